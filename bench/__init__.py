@@ -1,0 +1,1 @@
+"""The asv suite. The comparisons with other libraries are in ``peers``."""

@@ -1,0 +1,10 @@
+"""Values bank contingent convertible bonds (CoCos, AT1s) and the credit derivatives around them.
+
+The public names are those of ``__init__.pyi``. They load on first use, so importing the package costs nothing.
+"""
+
+import lazy_loader
+
+from coco_fast._version import __version__ as __version__
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

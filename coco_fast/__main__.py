@@ -1,0 +1,3 @@
+from coco_fast.cli.app import main
+
+main()

@@ -1,0 +1,130 @@
+"""Checks on the arguments of public functions, and broadcasting them into flat rows for a kernel."""
+
+import datetime
+import operator
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arrays import Floats, Numbers
+from coco_fast._limits import within_limit
+from coco_fast.errors import InputError
+
+DateLike = str | datetime.date | np.datetime64
+
+
+def numbers(
+    name: str,
+    value: ArrayLike | None,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    gaps: bool = True,
+) -> Floats:
+    """Return ``value`` as finite floats within the bounds, or raise an error that names it.
+
+    A NaN inside an array is a missing quote, which spoils only its own row, unless ``gaps`` is false.
+    A scalar NaN is always an error.
+    """
+    try:
+        given = np.asarray(value)
+        if value is None or given.dtype.kind in "USMmc":
+            raise TypeError
+        array = given.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or an array of numbers, not {value!r}") from None
+    if array.size == 0:
+        return array
+    if not (gaps and array.ndim) and np.isnan(array).any():
+        raise InputError(f"{name} must be a number, not NaN")
+    # Two reductions settle every bound without a temporary array; fmin and fmax skip NaN.
+    extremes = np.array([np.fmin.reduce(array, axis=None), np.fmax.reduce(array, axis=None)])
+    rules: list[tuple[str, Any, float | None]] = [
+        ("finite", lambda x, _: np.isinf(x), 0.0),
+        (f"above {above}", operator.le, above),
+        (f"at least {at_least}", operator.lt, at_least),
+        (f"below {below}", operator.ge, below),
+        (f"at most {at_most}", operator.gt, at_most),
+    ]
+    for rule, breaks, bound in rules:
+        if bound is not None and breaks(extremes, bound).any():
+            index = np.argwhere(breaks(array, bound))[0]
+            place = f" (at index {', '.join(map(str, index))})" if array.ndim else ""
+            raise InputError(f"{name} must be {rule}, not {array[tuple(index)]:g}{place}")
+    return array
+
+
+def number(name: str, value: ArrayLike | None, **bounds: Any) -> float:
+    """Like `numbers`, for an argument that must be a single number."""
+    array = numbers(name, value, **bounds)
+    if array.ndim:
+        raise InputError(f"{name} must be a single number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def count(name: str, value: Any, *, at_least: int = 1, limit: int | None = None) -> int:
+    """Return a whole number from ``at_least`` up to a stated limit."""
+    as_float = number(name, value, at_least=at_least)
+    if isinstance(value, bool) or not as_float.is_integer():
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if limit is not None:
+        within_limit(name, as_float, limit)
+    return int(value)
+
+
+def increasing(name: str, value: ArrayLike, **bounds: Any) -> Floats:
+    """Return a non-empty, strictly increasing list of numbers, such as call times."""
+    array = np.atleast_1d(numbers(name, value, gaps=False, **bounds))
+    if array.ndim != 1 or array.size == 0:
+        raise InputError(f"{name} must be a list of at least one number")
+    falls = np.flatnonzero(np.diff(array) <= 0)
+    if falls.size:
+        raise InputError(f"{name} must be strictly increasing, but {array[falls[0] + 1]:g} follows {array[falls[0]]:g}")
+    return np.array(array)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    allowed = list(options)
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+    return value
+
+
+def day(name: str, value: Any) -> np.datetime64:
+    """Return a date given as ISO text, a date, a timestamp or a NumPy date."""
+    try:
+        if isinstance(value, datetime.datetime):
+            value = value.date()
+        # NumPy would also read "2020", "20200302" and "today", none of them as meant.
+        is_iso_text = isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)
+        if is_iso_text or isinstance(value, datetime.date | np.datetime64):
+            result = np.datetime64(value).astype("datetime64[D]")
+            if not np.isnat(result):
+                return result
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a date such as 2020-03-02, not {value!r}")
+
+
+def flat_rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
+    """Broadcast the arguments; return the common shape and each as a flat, contiguous float array.
+
+    Every array is writable too, because Numba would compile a kernel again for a read-only one.
+    """
+    try:
+        shape = np.broadcast_shapes(*(np.shape(array) for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {np.shape(array)}" for name, array in arrays.items() if np.ndim(array))
+        raise InputError(f"these shapes do not broadcast together: {shapes}") from None
+    full = (array if np.shape(array) == shape else np.broadcast_to(array, shape) for array in arrays.values())
+    return shape, [np.require(array, np.float64, ["C", "W", "E"]).reshape(-1) for array in full]
+
+
+def shaped(rows: Floats, shape: tuple[int, ...]) -> Numbers:
+    """Undo `flat_rows` on a result: scalars in, a scalar out."""
+    return rows.reshape(shape) if shape else float(rows.reshape(()))

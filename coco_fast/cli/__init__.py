@@ -1,0 +1,1 @@
+"""The command line. Its modules import the heavy libraries inside commands, so that --help is instant."""

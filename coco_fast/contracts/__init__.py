@@ -1,0 +1,1 @@
+"""Frozen term sheets, day counts and schedules."""

@@ -1,0 +1,1 @@
+"""Backtests, revaluations, risk and studies: tables in, tables out."""

@@ -1,0 +1,1 @@
+"""The CoCo models, a module each, written to read like their formulas."""
