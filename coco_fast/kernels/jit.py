@@ -1,0 +1,53 @@
+"""The one place that configures Numba.
+
+No decorator sets ``nnan`` or ``ninf``, so NaN and infinity keep their meaning. Division by zero gives infinity, as in
+NumPy: the check for an exception would stop a loop from vectorising. Import other kernels by name
+(``from coco_fast.kernels.maths import exp``), which is how the cache finds a kernel's sources.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.registry import CPUDispatcher
+
+from coco_fast.kernels.cache import cache_for
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Inner(CPUDispatcher):
+    """Leaving out the Python wrapper shortens compilation, but a call from Python would then crash."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError(f"{self.py_func.__name__} can only be called from a kernel")
+
+
+def _inner(function: Function, fastmath: set[str], forceinline: bool) -> Function:
+    dispatcher = numba.njit(fastmath=fastmath, forceinline=forceinline, no_cpython_wrapper=True, **_OPTIONS)(function)
+    dispatcher.__class__ = _Inner
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """An entry point, called from Python: compiled on first use and cached on disk."""
+    dispatcher = numba.njit(fastmath={"contract"}, forceinline=False, **_OPTIONS)(function)
+    dispatcher._cache = cache_for(function)
+    return cast(Function, dispatcher)
+
+
+def helper(function: Function) -> Function:
+    """A function that only other kernels call."""
+    return _inner(function, {"contract"}, forceinline=False)
+
+
+def inline(function: Function) -> Function:
+    """A small `helper` that is always inlined, so that a loop around it can vectorise."""
+    return _inner(function, {"contract"}, forceinline=True)
+
+
+def summing(function: Function) -> Function:
+    """A `helper` whose own additions may be reordered, which a sum needs in order to vectorise."""
+    return _inner(function, {"contract", "reassoc", "nsz"}, forceinline=False)

@@ -1,0 +1,125 @@
+"""Discount curves, and the piecewise-constant rates that they share with survival curves."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import flat_rows, increasing, numbers, shaped
+from coco_fast._arrays import Bools, Floats, Ints, Numbers
+from coco_fast.errors import InputError
+from coco_fast.kernels.curves import INTEGRAL, RATE, START, integrals
+
+
+def pack(times: Floats, integrated_rates: Floats) -> Floats:
+    """Pack curves given by ∫rate at increasing nodes, a curve a row. NaN marks a node that a curve lacks."""
+    times = np.broadcast_to(times, integrated_rates.shape)
+    order = np.argsort(np.isnan(integrated_rates), axis=-1, kind="stable")
+    ends, totals = np.take_along_axis(times, order, -1), np.take_along_axis(integrated_rates, order, -1)
+    origin = np.zeros((*totals.shape[:-1], 1))
+    starts, before = (np.concatenate([origin, nodes[..., :-1]], axis=-1) for nodes in (ends, totals))
+    unused = np.isnan(totals)
+    unused[..., 0] = False
+    rates = (totals - before) / (ends - starts)
+    return np.stack([np.where(unused, np.inf, starts), np.where(unused, 0.0, before), np.where(unused, 0.0, rates)], -2)
+
+
+@dataclass(frozen=True, eq=False)
+class RateCurve:
+    """One curve of piecewise-constant rates, or a batch of them; the last rate continues for ever.
+
+    A batch of n curves evaluated at times of shape s gives shape (n, *s). Indexing picks curves from a batch.
+    """
+
+    packed: Floats
+    """Shape (3, pieces) or (n, 3, pieces); see `coco_fast.kernels.curves`."""
+
+    @property
+    def rows(self) -> Floats:
+        """The packed curves as a batch, ready for a kernel."""
+        return np.require(self.packed, np.float64, ["C", "W"]).reshape(-1, *self.packed.shape[-2:])
+
+    def __getitem__(self, index: int | slice | Ints | Bools) -> Self:
+        if self.packed.ndim == 2:
+            raise InputError("this is a single curve, not a batch that can be indexed")
+        return type(self)(self.packed[index])
+
+    def _integral(self, times: Floats, rows: ArrayLike) -> Floats:
+        shape, (flat_times, flat_index) = flat_rows(time=times, curve=rows)
+        out = np.empty_like(flat_times)
+        integrals(self.rows, flat_index.astype(np.int64), flat_times, out)
+        return out.reshape(shape)
+
+    def integral(self, time: ArrayLike) -> Floats:
+        """∫rate from 0 to each time, on every curve."""
+        times = numbers("time", time, at_least=0)
+        return self._integral(times, np.arange(len(self.rows)).reshape(self.packed.shape[:-2] + (1,) * times.ndim))
+
+    def integral_by_row(self, times: Floats) -> Floats:
+        """∫rate on curve i up to ``times[i]``, which may itself be a row of times."""
+        return self._integral(times, np.arange(len(self.rows)).reshape((-1,) + (1,) * (times.ndim - 1)))
+
+    def shifted(self, amount: ArrayLike) -> Self:
+        """Every rate raised by ``amount``: one number, or one for each curve."""
+        shift = numbers("amount", amount)[..., None]
+        packed, starts = self.packed.copy(), self.packed[..., START, :]
+        packed[..., INTEGRAL, :] += shift * np.where(np.isinf(starts), 0.0, starts)
+        packed[..., RATE, :] += shift
+        return type(self)(packed)
+
+    def scaled(self, factor: ArrayLike) -> Self:
+        """Every rate multiplied by ``factor``: one number, or one for each curve."""
+        packed = self.packed.copy()
+        packed[..., INTEGRAL:, :] *= numbers("factor", factor)[..., None, None]
+        return type(self)(packed)
+
+
+class DiscountCurve(RateCurve):
+    """Discount factors that are log-linear in time: forward rates are constant between nodes and after the last."""
+
+    @classmethod
+    def flat(cls, rate: ArrayLike) -> Self:
+        """One continuously compounded rate for every maturity."""
+        return cls(pack(np.ones(1), numbers("rate", rate)[..., None]))
+
+    @classmethod
+    def from_zero_rates(cls, *, times: ArrayLike, rates: ArrayLike) -> Self:
+        """From continuously compounded zero rates. A 2-D ``rates`` gives a curve a row."""
+        nodes, values = _nodes(times, "rates", numbers("rates", rates))
+        return cls(pack(nodes, values * nodes))
+
+    @classmethod
+    def from_discount_factors(cls, *, times: ArrayLike, factors: ArrayLike) -> Self:
+        """From discount factors, which may exceed 1."""
+        nodes, values = _nodes(times, "factors", numbers("factors", factors, above=0))
+        return cls(pack(nodes, -np.log(values)))
+
+    def discount(self, time: ArrayLike) -> Numbers:
+        """D(t)."""
+        factors = np.exp(-self.integral(time))
+        return shaped(factors, factors.shape)
+
+    def zero_rate(self, time: ArrayLike) -> Numbers:
+        """−ln D(t)/t; at t = 0, its limit."""
+        times = np.maximum(numbers("time", time, at_least=0), 1e-12)
+        rates = self.integral(times) / times
+        return shaped(rates, rates.shape)
+
+    def forward_rate(self, start: ArrayLike, end: ArrayLike) -> Numbers:
+        """The continuously compounded rate between two times, ln(D(start)/D(end))/(end − start)."""
+        starts, ends = np.broadcast_arrays(numbers("start", start, at_least=0), numbers("end", end, at_least=0))
+        rates = (self.integral(ends) - self.integral(starts)) / numbers("end - start", ends - starts, above=0)
+        return shaped(rates, rates.shape)
+
+
+def _nodes(times: ArrayLike, name: str, values: Floats) -> tuple[Floats, Floats]:
+    nodes, values = increasing("times", times, above=0), np.atleast_1d(values)
+    if values.ndim > 2 or values.shape[-1] != len(nodes):
+        raise InputError(f"{name} must hold one value for each of the {len(nodes)} times, not shape {values.shape}")
+    return nodes, values
+
+
+def as_discount_curve(name: str, value: "DiscountCurve | ArrayLike") -> DiscountCurve:
+    """Accept a curve, or flat continuous rates, for the argument called ``name``."""
+    return value if isinstance(value, DiscountCurve) else DiscountCurve.flat(numbers(name, value))
