@@ -1,0 +1,305 @@
+"""Survival curves, and their bootstrap from credit default swap quotes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import flat_rows, numbers, shaped
+from coco_fast._arrays import Bools, Dates, Floats, Ints, Numbers, Texts
+from coco_fast._threads import for_blocks
+from coco_fast.contracts.cds import CdsSchedules, dates_argument
+from coco_fast.errors import InputError, NoSolutionError
+from coco_fast.kernels import cds
+from coco_fast.kernels.curves import RATE, START
+from coco_fast.market.cds_terms import resolve_schedules
+from coco_fast.market.curves import DiscountCurve, RateCurve, _nodes, as_discount_curve, pack
+
+_CURVES_PER_BLOCK = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class SurvivalCurve(RateCurve):
+    """Q(t) = exp(−∫h) for a hazard rate h that is constant between nodes and after the last; one curve or a batch."""
+
+    trade_date: Dates | None = None
+    """The date of time zero, one for each curve; None on the plain time grid. Time is in ACT/365F years."""
+    failures: Texts | None = None
+    """See `reasons`."""
+
+    @classmethod
+    def flat(cls, hazard: ArrayLike) -> Self:
+        """One hazard rate for all time. A list of them gives a batch."""
+        rates = numbers("hazard", hazard, at_least=0)
+        if rates.ndim > 1:
+            raise InputError(f"hazard must be a number or a list of numbers, not shape {rates.shape}")
+        return cls(pack(np.ones(1), rates[..., None]))
+
+    @classmethod
+    def from_hazard_rates(cls, *, times: ArrayLike, rates: ArrayLike) -> Self:
+        """From the hazard rate that holds up to each time. A 2-D ``rates`` gives a curve a row."""
+        nodes, values = _nodes(times, "rates", numbers("rates", rates, at_least=0))
+        integrals = np.cumsum(values * np.diff(nodes, prepend=0.0), axis=-1)
+        return cls(pack(nodes, np.where(np.isnan(integrals[..., -1:]), np.nan, integrals)))
+
+    @classmethod
+    def from_default_probabilities(cls, *, times: ArrayLike, probabilities: ArrayLike) -> Self:
+        """From the cumulative probability of default by each time."""
+        nodes, values = _nodes(times, "probabilities", numbers("probabilities", probabilities, at_least=0, below=1))
+        if (values < np.fmax.accumulate(values, axis=-1)).any():
+            raise InputError("probabilities are cumulative, so they must not fall with time")
+        return cls(pack(nodes, -np.log1p(-values)))
+
+    @property
+    def available(self) -> Bools:
+        """For each curve, whether it could be built."""
+        return ~np.isnan(self.packed[..., RATE, 0])
+
+    @property
+    def reasons(self) -> Texts:
+        """For each curve, why it could not be built; empty text if it could."""
+        if self.failures is not None:
+            return self.failures
+        return np.where(self.available, "", "an input is missing").astype(object)
+
+    def __getitem__(self, index: int | slice | Ints | Bools) -> Self:
+        dates, failures = (None if part is None else part[index, ...] for part in (self.trade_date, self.failures))
+        return replace(super().__getitem__(index), trade_date=dates, failures=failures)
+
+    def shifted(self, amount: ArrayLike) -> Self:
+        """Every hazard rate raised by ``amount``: one number, or one for each curve."""
+        packed = super().shifted(amount).packed
+        if (packed[..., RATE, :][np.isfinite(packed[..., START, :])] < 0).any():
+            raise InputError("amount would make a hazard rate negative")
+        return replace(self, packed=packed)
+
+    def scaled(self, factor: ArrayLike) -> Self:
+        """Every hazard rate multiplied by ``factor``: one number, or one for each curve."""
+        return replace(self, packed=super().scaled(numbers("factor", factor, at_least=0)).packed)
+
+    def survival(self, time: ArrayLike) -> Numbers:
+        """Q(t), the probability of no default by each time."""
+        values = np.exp(-self.integral(time))
+        return shaped(values, values.shape)
+
+    def default_probability(self, time: ArrayLike) -> Numbers:
+        """1 − Q(t)."""
+        values = -np.expm1(-self.integral(time))
+        return shaped(values, values.shape)
+
+    def hazard(self, time: ArrayLike) -> Numbers:
+        """h(t). At a node it is the rate of the piece that ends there."""
+        times, rows = numbers("time", time, at_least=0), self.rows
+        pieces = (rows[:, START, 1:, None] < times.ravel()).sum(axis=1)
+        values = np.where(np.isnan(times.ravel()), np.nan, np.take_along_axis(rows[:, RATE], pieces, axis=1))
+        return shaped(values, self.packed.shape[:-2] + times.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What the bootstrap kernel returns, a row for each curve."""
+
+    packed: Floats
+    statuses: Ints
+    failed_quotes: Ints
+
+
+def fit_hazards(
+    schedules: CdsSchedules,
+    schedule_rows: Ints,
+    discount: DiscountCurve,
+    discount_rows: Ints,
+    *,
+    coupons: Floats,
+    upfronts: Floats,
+    recoveries: Floats,
+    skip_missing: bool = False,
+    floor_hazard: bool = False,
+    threads: int | None = None,
+) -> Fit:
+    """Bootstrap checked, contiguous rows of quotes that are in order of maturity."""
+    curves, quotes = coupons.shape
+    contracts = np.ascontiguousarray(schedules.contracts).reshape(-1, quotes, cds.CONTRACT_FIELDS)
+    fit = Fit(np.empty((curves, 3, quotes)), np.empty(curves, np.int64), np.empty(curves, np.int64))
+    rates = discount.rows
+
+    def work(rows: slice) -> None:
+        cds.bootstrap_hazards(
+            schedules.days,
+            contracts,
+            schedule_rows[rows],
+            schedules.convention,
+            rates,
+            discount_rows[rows],
+            coupons[rows],
+            upfronts[rows],
+            recoveries[rows],
+            bool(skip_missing),
+            bool(floor_hazard),
+            cds.workspace(schedules.days, rates),
+            fit.packed[rows],
+            fit.statuses[rows],
+            fit.failed_quotes[rows],
+        )
+
+    for_blocks(work, curves, _CURVES_PER_BLOCK, threads)
+    return fit
+
+
+def row_numbers(shape: tuple[int, ...], common: tuple[int, ...]) -> Ints:
+    """For each cell of the broadcast shape ``common``, the flat position in an array of ``shape`` that it takes."""
+    return np.broadcast_to(np.arange(np.prod(shape, dtype=np.int64)).reshape(shape), common).flatten()
+
+
+def explain(status: int, label: str, coupon: float, upfront: float, recovery: float) -> str:
+    """Why a quote could not be fitted."""
+    if status == cds.NO_DISCOUNT:
+        return "the discount curve is missing"
+    if status == cds.MISSING:
+        return "the recovery is missing" if np.isnan(recovery) else f"the {label} quote is missing"
+    size = f"{upfront * 100:g} points upfront and {coupon * 1e4:g} bp" if upfront else f"{coupon * 1e4:g} bp"
+    if status == cds.TOO_LOW:
+        return f"the {label} quote of {size} is too low: it needs a negative hazard rate"
+    return f"the {label} quote of {size} is too high: no hazard rate reaches it at a recovery of {recovery * 100:g}%"
+
+
+def _labels(tenors: Any) -> list[str]:
+    items = np.asarray(tenors, dtype=None if isinstance(tenors, np.ndarray) else object)
+    return [f"{item:g}Y" if isinstance(item, int | float | np.number) else str(item)[:10] for item in items.flat]
+
+
+def _quotes(
+    spreads: ArrayLike | None, upfronts: ArrayLike | None, coupon: ArrayLike | None, tenors: int
+) -> tuple[Floats, Floats]:
+    """Running coupons and upfronts, of one shape."""
+    if (spreads is None) == (upfronts is None) or (upfronts is None) != (coupon is None):
+        raise InputError("give either spreads, or upfronts with their running coupon")
+    name = "spreads" if upfronts is None else "upfronts"
+    quotes = np.atleast_1d(numbers(name, spreads, at_least=0) if upfronts is None else numbers(name, upfronts))
+    if quotes.ndim > 2 or quotes.shape[-1] != tenors:
+        raise InputError(
+            f"{name} must hold a quote for each of the {tenors} tenors, or a row of them for each curve, "
+            f"not shape {quotes.shape}"
+        )
+    if upfronts is None:
+        return quotes, np.zeros(quotes.shape)
+    shape, (coupons, paid) = flat_rows(coupon=numbers("coupon", coupon, at_least=0), upfronts=quotes)
+    if shape != quotes.shape:
+        raise InputError(f"coupon must broadcast to the shape of upfronts, {quotes.shape}")
+    return coupons.reshape(shape), paid.reshape(shape)
+
+
+def bootstrap_survival(
+    *,
+    tenors: Sequence[Any] | ArrayLike,
+    spreads: ArrayLike | None = None,
+    recovery: ArrayLike,
+    discount: DiscountCurve | ArrayLike,
+    trade_date: Any = None,
+    upfronts: ArrayLike | None = None,
+    coupon: ArrayLike | None = None,
+    legs: str | None = None,
+    floor_hazard: bool = False,
+    skip_missing: bool = False,
+    threads: int | None = None,
+) -> SurvivalCurve:
+    """Fit a piecewise-constant hazard rate to credit default swap quotes, one piece after another.
+
+    Each piece solves (1 − R)·protection − coupon·annuity = upfront; a par spread is a coupon with no upfront.
+
+    Parameters
+    ----------
+    tenors
+        Tenors such as ``"5Y"``, years, or maturity dates, in any order.
+    spreads
+        Par spreads, one for each tenor. A 2-D array gives a curve a row.
+    recovery, discount, trade_date
+        One for all curves, or one for each. ``discount`` is a curve or a flat, continuous rate. With a trade date
+        the contracts are ISDA's standard ones; without, premiums fall every quarter of a year from now.
+    upfronts, coupon
+        Instead of spreads: clean upfronts paid by the buyer, as fractions of the notional, and their running coupon.
+    legs
+        On the time grid, ``"midpoint"`` (the default) pays protection and accrued premium in the middle of the period
+        of default; ``"simple"`` pays protection at its end, and no accrued premium.
+    floor_hazard
+        Use a zero hazard rate where a quote needs a negative one. That quote is then not repriced.
+    skip_missing
+        Fit the other quotes where one is NaN, instead of failing the curve.
+
+    Returns
+    -------
+    SurvivalCurve
+        In a batch, a curve that fails is NaN, and its entry in ``reasons`` names the quote.
+
+    Raises
+    ------
+    NoSolutionError
+        If a single curve fails.
+    """
+    if np.ndim(tenors) > 1 or not np.size(tenors):
+        raise InputError("tenors must be a list of at least one tenor")
+    labels = _labels(tenors)
+    coupons, paid = _quotes(spreads, upfronts, coupon, len(labels))
+    recoveries = numbers("recovery", recovery, at_least=0, below=1)
+    rates = as_discount_curve("discount", discount)
+    dates = None if trade_date is None else dates_argument("trade_date", trade_date)
+    shape, (_, recoveries, _, _) = flat_rows(
+        **{"the rows of quotes": coupons[..., 0]},
+        recovery=recoveries,
+        discount=rates.packed[..., 0, 0],
+        trade_date=np.zeros(np.shape(dates)),
+    )
+    if len(shape) > 1:
+        raise InputError(f"recovery, discount and trade_date must each be one value or one a curve, not shape {shape}")
+
+    distinct, schedule_rows = None, np.zeros(len(recoveries), np.int64)
+    if dates is not None:
+        distinct, positions = np.unique(dates, return_inverse=True)
+        distinct, schedule_rows = distinct[:, None], np.broadcast_to(positions, shape).astype(np.int64).ravel()
+    schedules = resolve_schedules("tenors", tenors, distinct, legs)
+    contracts = schedules.contracts.reshape(-1, len(labels), cds.CONTRACT_FIELDS)
+    order = _order_of_maturity(contracts[..., cds.MATURITY], labels)
+    coupons, paid = (
+        np.broadcast_to(part, (*shape, len(order))).take(order, axis=-1).reshape(-1, len(order))
+        for part in (coupons, paid)
+    )
+    fit = fit_hazards(
+        replace(schedules, contracts=contracts[:, order]),
+        schedule_rows,
+        rates,
+        row_numbers(rates.packed.shape[:-2], shape),
+        coupons=coupons,
+        upfronts=paid,
+        recoveries=recoveries,
+        skip_missing=skip_missing,
+        floor_hazard=floor_hazard,
+        threads=threads,
+    )
+
+    reasons = np.full(len(recoveries), "", dtype=object)
+    for row in np.flatnonzero(fit.statuses):
+        at = fit.failed_quotes[row]
+        quote = labels[order[at]], coupons[row, at], paid[row, at], recoveries[row]
+        reasons[row] = "every quote is missing" if at < 0 else explain(fit.statuses[row], *quote)
+    if not shape and reasons[0]:
+        remedy = "; floor_hazard=True would use zero instead" if fit.statuses[0] == cds.TOO_LOW else ""
+        raise (NoSolutionError if fit.statuses[0] in (cds.TOO_LOW, cds.TOO_HIGH) else InputError)(reasons[0] + remedy)
+    return SurvivalCurve(
+        fit.packed.reshape(*shape, 3, len(order)),
+        None if dates is None else np.broadcast_to(dates, shape),
+        reasons.reshape(shape),
+    )
+
+
+def _order_of_maturity(maturities: Floats, labels: list[str]) -> Ints:
+    """The order of the tenors, which is the same on every trade date."""
+    if not len(maturities):
+        return np.arange(len(labels))
+    first = numbers("tenors", maturities[0], gaps=False)
+    order = np.argsort(first)
+    if (repeats := np.flatnonzero(np.diff(first[order]) == 0)).size:
+        one, other = order[repeats[0] : repeats[0] + 2]
+        raise InputError(f"tenors {labels[one]} and {labels[other]} are the same maturity")
+    return order
