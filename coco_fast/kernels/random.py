@@ -13,13 +13,15 @@ as they are in the blocks of `coco_fast._sampling`. Steps and streams are below 
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import inline, kernel
-from coco_fast.kernels.maths import bits_of, choose, exp, float_from, log_in_range, polynomial
+from coco_fast.kernels.jit import helper, inline, kernel
+from coco_fast.kernels.maths import choose, exp, float_from, log_in_range
 
 Source = tuple[int, int, int]
 """The seed, the block's first path, and a sign: −1 gives the antithetic draws, −Z for Z and 1 − U for U."""
@@ -28,24 +30,19 @@ _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _WORD = 0xFFFFFFFF
 _ONE_BITS = 0x3FF0000000000000
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_TWO_52_BITS = 0x4330000000000000
-_LN2 = math.log(2.0)
+_TILE = 256
+"""Counters worked on at a time. Short loops over a tile overlap better than one long chain of dependent steps."""
 
-# Chebyshev fits, good to 6e-11: finer than the 2e-10 between neighbouring uniforms, and half the work of `maths`.
-# fmt: off
-# sin(πx)/x and cos(πx) as polynomials in x², for |x| ≤ 1/2
-_SINE = (
-    -0.007028303855203096, 0.08205035020147247, -0.599252186531583, 2.550163317938427, -5.167712764593,
-    3.141592653536132,
-)
-_COSINE = (
-    0.0018399894372694043, -0.02577631642731586, 0.2353254365877112, -1.33526231526157, 4.0587121075374375,
-    -4.93480220024985, 0.9999999999992479,
-)
-# 2 artanh(s)/s as a polynomial in s², for |s| ≤ 3 − 2√2
-_ARTANH = (0.23616359099145984, 0.2853505103781631, 0.4000038467237519, 0.6666666524748752, 2.0000000000083595)
-# fmt: on
+# Box and Muller's transform runs in single precision, on twice the lanes. Its relative rounding of about 1e-7 would
+# take some 1e14 paths to show. The polynomials are Chebyshev fits, highest power first.
+_single = np.float32
+# sin(πx)/x and cos(πx) in x², for |x| ≤ 1/2
+_SINE = tuple(map(_single, (0.0776559123, -0.598290411, 2.55007739, -5.16771008, 3.14159264)))
+_COSINE = tuple(map(_single, (-0.0243959321, 0.234937069, -1.33521195, 4.05870915, -4.93480214, 1.0)))
+# 4 artanh(s)/s in s², for |s| ≤ 3 − 2√2
+_ARTANH = tuple(map(_single, (0.59848781, 0.79949701, 1.333336306, 4.0)))
+_ROOT_HALF_BITS = 0x3F3504F3
+_TWO_LN2 = _single(2.0 * math.log(2.0))
 
 
 @intrinsic
@@ -84,22 +81,34 @@ def _uniform(word: int) -> float:
     return float_from(_ONE_BITS | (word << 20)) - (1.0 - 2.0**-33)
 
 
-@inline
-def _minus_log(uniform: float) -> float:
-    exponent = (bits_of(uniform) - _ROOT_HALF_BITS + _ONE_BITS) >> 52
-    mantissa = float_from(bits_of(uniform) + _ONE_BITS - (exponent << 52))
-    halvings = (2.0**52 + 1023.0) - float_from(exponent | _TWO_52_BITS)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    return halvings * _LN2 - s * polynomial(s * s, _ARTANH)
+@intrinsic
+def _stack_tiles(typing_context: Any) -> Any:
+    """Room on the stack for a tile's words, and for its normals."""
+    pointers = types.Tuple([types.CPointer(types.int32), types.CPointer(types.float32)])
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        tiles = [cgutils.alloca_once(builder, kind, size=4 * _TILE) for kind in (ir.IntType(32), ir.FloatType())]
+        return context.make_tuple(builder, pointers, tiles)
+
+    return pointers(), generate
 
 
 @inline
-def _normal_pair(radial: int, angular: int, sign: int) -> tuple[float, float]:
-    """Box and Muller's transform. The angle's top bit picks the half circle, and its other bits the place on it."""
-    radius = sign * math.sqrt(2.0 * _minus_log(_uniform(radial)))
-    x = float_from(_ONE_BITS | ((angular & 0x7FFFFFFF) << 21)) - (1.5 - 2.0**-32)
-    signed_radius = float_from(bits_of(radius) ^ ((angular >> 31) << 63))
-    return radius * x * polynomial(x * x, _SINE), signed_radius * polynomial(x * x, _COSINE)
+def _normal_pair(radial: int, angular: int) -> tuple[np.float32, np.float32]:
+    """Two normals from two words. The angle's top bit picks the half circle, and its other bits the place on it."""
+    bits = _single(_single(np.uint32(radial)) + _single(0.5)).view(np.int32)
+    exponent = np.int32(bits - _ROOT_HALF_BITS) >> 23
+    mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
+    s = (mantissa - _single(1.0)) / (mantissa + _single(1.0))
+    t = s * s
+    twice_log = s * (((_ARTANH[0] * t + _ARTANH[1]) * t + _ARTANH[2]) * t + _ARTANH[3])
+    radius = _single(math.sqrt(_single(np.int32(32 - exponent)) * _TWO_LN2 - twice_log))
+    signed_radius = np.int32(radius.view(np.int32) ^ (angular & 0x80000000)).view(np.float32)
+    x = _single(np.int32((angular << 1) | 1)) * _single(2.0**-32)
+    y = x * x
+    sine = x * ((((_SINE[0] * y + _SINE[1]) * y + _SINE[2]) * y + _SINE[3]) * y + _SINE[4])
+    cosine = ((((_COSINE[0] * y + _COSINE[1]) * y + _COSINE[2]) * y + _COSINE[3]) * y + _COSINE[4]) * y + _COSINE[5]
+    return radius * sine, signed_radius * cosine
 
 
 @inline
@@ -114,9 +123,10 @@ def four_uniforms(seed: int, index: int, step: int, stream: int, sign: int) -> t
 def four_normals(seed: int, index: int, step: int, stream: int, sign: int) -> tuple[float, float, float, float]:
     """Four standard normals, addressed like `four_uniforms`. None exceeds 6.77 in size."""
     a, b, c, d = philox(seed, index, step, stream, 0)
-    first, second = _normal_pair(a, b, sign)
-    third, fourth = _normal_pair(c, d, sign)
-    return first, second, third, fourth
+    first, second = _normal_pair(a, b)
+    third, fourth = _normal_pair(c, d)
+    scale = np.float64(sign)
+    return scale * first, scale * second, scale * third, scale * fourth
 
 
 @kernel
@@ -129,10 +139,21 @@ def fill_uniforms(source: Source, step: int, stream: int, out: Floats) -> None:
 
 @kernel
 def fill_normals(source: Source, step: int, stream: int, out: Floats) -> None:
+    """The draws of `four_normals`, in three short passes that cost two thirds as much."""
     seed, first, sign = source
-    for i in range(len(out) >> 2):
-        a, b, c, d = four_normals(seed, (first >> 2) + i, step, stream, sign)
-        out[4 * i], out[4 * i + 1], out[4 * i + 2], out[4 * i + 3] = a, b, c, d
+    words, normals = _stack_tiles()
+    scale = np.float64(sign)
+    for start in range(0, len(out), 4 * _TILE):
+        part = out[start : start + 4 * _TILE]
+        for i in range(len(part) >> 2):
+            a, b, c, d = philox(seed, ((first + start) >> 2) + i, step, stream, 0)
+            words[i], words[i + _TILE], words[i + 2 * _TILE], words[i + 3 * _TILE] = a, b, c, d
+        for pair in range(0, 4 * _TILE, 2 * _TILE):
+            for i in range(pair, pair + (len(part) >> 2)):
+                normals[i], normals[i + _TILE] = _normal_pair(words[i], words[i + _TILE])
+        for i in range(len(part) >> 2):
+            part[4 * i], part[4 * i + 1] = scale * normals[i], scale * normals[i + _TILE]
+            part[4 * i + 2], part[4 * i + 3] = scale * normals[i + 2 * _TILE], scale * normals[i + 3 * _TILE]
 
 
 @kernel
@@ -140,13 +161,12 @@ def fill_exponentials(source: Source, step: int, stream: int, out: Floats) -> No
     """Exponential draws of mean 1."""
     fill_uniforms(source, step, stream, out)
     for i in range(len(out)):
-        out[i] = _minus_log(out[i])
+        out[i] = -log_in_range(out[i])
 
 
-@kernel
-def fill_poissons(source: Source, step: int, stream: int, mean: float, out: Floats) -> None:
-    """Poisson counts by inversion, so that a larger mean never gives a smaller count. The cost grows as √mean."""
-    fill_uniforms(source, step, stream, out)
+@helper
+def uniforms_to_poissons(mean: float, out: Floats) -> None:
+    """Replace each uniform by that quantile of the Poisson distribution. The cost grows as √mean."""
     # Counts further below the mean have less mass than the smallest uniform.
     count = max(0.0, math.floor(mean - 8.0 * math.sqrt(mean)))
     mass = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1.0) if count else -mean)
@@ -166,6 +186,13 @@ def fill_poissons(source: Source, step: int, stream: int, mean: float, out: Floa
         out[i] = abs(out[i])
 
 
+@kernel
+def fill_poissons(source: Source, step: int, stream: int, mean: float, out: Floats) -> None:
+    """Poisson counts by inversion, so that a larger mean never gives a smaller count."""
+    fill_uniforms(source, step, stream, out)
+    uniforms_to_poissons(mean, out)
+
+
 @inline
 def _gamma_attempt(source: Source, i: int, step: int, stream: int, attempt: int, shape: float) -> float:
     """One try of Marsaglia and Tsang's (2000) method, or −1 if it is rejected; at least 95% are accepted."""
@@ -174,12 +201,12 @@ def _gamma_attempt(source: Source, i: int, step: int, stream: int, attempt: int,
     # A shape below 1 is drawn at shape + 1 and scaled by U^(1/shape).
     small = shape < 1.0
     centre = choose(small, shape + 1.0, shape) - 1.0 / 3.0
-    normal = _normal_pair(a, b, sign)[0]
+    normal = np.float64(sign) * _normal_pair(a, b)[0]
     root = 1.0 + normal * (1.0 / math.sqrt(9.0 * centre))
     cube = choose(root > 1e-50, root * root * root, 1e-150)
     bound = 0.5 * normal * normal + centre * (1.0 - cube + log_in_range(cube))
-    scale = exp(_minus_log(_uniform(d ^ ((sign >> 1) & _WORD))) * choose(small, -1.0 / shape, 0.0))
-    return choose(-_minus_log(_uniform(c)) >= bound, -1.0, centre * cube * scale)
+    scale = exp(log_in_range(_uniform(d ^ ((sign >> 1) & _WORD))) * choose(small, 1.0 / shape, 0.0))
+    return choose(log_in_range(_uniform(c)) >= bound, -1.0, centre * cube * scale)
 
 
 @kernel

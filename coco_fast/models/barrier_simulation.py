@@ -1,0 +1,96 @@
+"""The chance that a share falls to its trigger price, by simulation."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import count, flat_rows, numbers, shaped
+from coco_fast._arrays import Floats, Numbers
+from coco_fast._limits import MAX_STEPS
+from coco_fast._sampling import Sampling
+from coco_fast.errors import InputError
+from coco_fast.kernels.barrier_paths import barrier_hits, share_paths
+from coco_fast.kernels.random import Source
+
+
+@dataclass(frozen=True)
+class SimulatedBarrier:
+    """The result of `simulate_barrier`."""
+
+    probability: Numbers
+    standard_error: Numbers
+    paths: Floats | None = None
+    """On request, the share prices: a path a row, from today to maturity in ``steps + 1`` columns."""
+
+
+def simulate_barrier(
+    *,
+    spot: ArrayLike,
+    trigger_price: ArrayLike,
+    rate: ArrayLike,
+    dividend_yield: ArrayLike = 0.0,
+    volatility: ArrayLike,
+    maturity: ArrayLike,
+    steps: int,
+    paths: int = 100_000,
+    seed: int = 0,
+    bridge: bool = False,
+    antithetic: bool = False,
+    return_paths: bool = False,
+    threads: int | None = None,
+) -> SimulatedBarrier:
+    """The chance that the share is at or below ``trigger_price`` today or after one of ``steps`` equal steps.
+
+    Each step adds (r − q − σ²/2)Δt + σ√Δt·Z to ln S. Arrays broadcast, and every element uses the same draws,
+    so that differences between elements are much more accurate than the elements themselves.
+
+    Parameters
+    ----------
+    bridge
+        Also count touches between steps. A path at heights a and b above ln S* survives a step with chance
+        1 − exp(−2ab/(σ²Δt)), so the result estimates `trigger_probability` for any number of steps.
+    antithetic
+        Draw half of the paths, and mirror them.
+    return_paths
+        Also return the share prices, for scalar arguments. Only then does memory grow with ``paths``.
+    """
+    sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
+    steps = count("steps", steps, limit=MAX_STEPS)
+    shape, columns = flat_rows(
+        spot=numbers("spot", spot, above=0),
+        trigger_price=numbers("trigger_price", trigger_price, at_least=0),
+        rate=numbers("rate", rate),
+        dividend_yield=numbers("dividend_yield", dividend_yield),
+        volatility=numbers("volatility", volatility, at_least=0),
+        maturity=numbers("maturity", maturity, at_least=0),
+    )
+    if return_paths and shape:
+        raise InputError(f"return_paths needs scalar arguments, but these broadcast to shape {shape}")
+    probabilities, errors = np.full((2, len(columns[0])), np.nan)
+    prices = None
+    for row, values in enumerate(np.column_stack(columns).tolist()):
+        if any(map(math.isnan, values)):
+            continue
+        s, barrier, r, q, sigma, years = values
+        move = ((r - q - 0.5 * sigma * sigma) * years / steps, sigma * math.sqrt(years / steps))
+        if return_paths:
+            prices = sampling.collect(partial(_prices, s, move, steps), steps + 1)
+        height = math.log(s) - math.log(barrier) if barrier else math.inf
+        estimate = sampling.estimate(partial(_hits, height, move, steps, bool(bridge)))
+        probabilities[row], errors[row] = estimate.mean, estimate.standard_error
+    return SimulatedBarrier(shaped(probabilities, shape), shaped(errors, shape), prices)
+
+
+def _hits(height: float, move: tuple[float, float], steps: int, bridge: bool, source: Source, paths: int) -> Floats:
+    out = np.empty(paths)
+    barrier_hits(source, height, *move, steps, bridge, np.empty((2, paths)), out)
+    return out
+
+
+def _prices(spot: float, move: tuple[float, float], steps: int, source: Source, paths: int) -> Floats:
+    out = np.empty((steps + 1, paths))
+    share_paths(source, spot, *move, np.empty((2, paths)), out)
+    return out
