@@ -1,0 +1,118 @@
+"""A bond's remaining coupons as seen from one day, and their present value. Amounts are per unit of face.
+
+`project` fills a work array ``flows`` of shape (3, periods + 1). Column 0 is the start of the current period, whose time
+is not positive; column i ≥ 1 is the i-th coupon still to be paid.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
+from coco_fast.kernels.curves import integral_in, integral_to, piece_at
+from coco_fast.kernels.jit import helper, kernel, summing
+from coco_fast.kernels.maths import exp
+
+TIME, AMOUNT, RATE_INTEGRAL = 0, 1, 2
+
+
+class Periods(NamedTuple):
+    """See `coco_fast.contracts.schedule.Schedule`. Dates are day numbers."""
+
+    days: Floats
+    accruals: Floats
+    fixing_ends: Ints
+    exit_days: Floats
+    exit_shares: Floats
+    """The part of its period's coupon that is paid at each exit: 1 on a coupon date."""
+    reset_spread: float
+
+
+@helper
+def count_up_to(values: Floats, limit: float) -> int:
+    """How many of the increasing values are at most the limit."""
+    low, high = 0, len(values)
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] <= limit:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@helper
+def reset_coupon(periods: Periods, first: int, day: float, curves: Floats, row: int) -> float:
+    """The coupon rate that starts with period ``first``: the swap rate as seen from ``day``, plus the reset spread.
+
+    The swap pays on the bond's own dates, so a bond with no reset spread is worth par at a reset.
+    """
+    time = (periods.days[first] - day) / DAYS_PER_YEAR
+    piece = piece_at(curves, row, time, np.int64(0))
+    opening, annuity, discount = integral_in(curves, row, piece, time), 0.0, 1.0
+    for period in range(first, periods.fixing_ends[first]):
+        time = (periods.days[period + 1] - day) / DAYS_PER_YEAR
+        piece = piece_at(curves, row, time, piece)
+        discount = exp(opening - integral_in(curves, row, piece, time))
+        annuity += periods.accruals[period] * discount
+    rate = (1.0 - discount) / annuity + periods.reset_spread
+    # A holder never pays the bank, and a period that accrues nothing has no rate.
+    return 0.0 if rate < 0.0 or annuity == 0.0 else rate
+
+
+@helper
+def project(
+    periods: Periods, day: float, until: float, coupon: float, curves: Floats, row: int, from_spot: bool, flows: Floats
+) -> int:
+    """Fill ``flows`` up to the period that holds the day ``until``, and return the last column filled.
+
+    ``coupon`` is the rate now accruing. Later resets take forward rates, or today's spot rate if ``from_spot``.
+    """
+    first = max(count_up_to(periods.days, day) - 1, 0)
+    flows[TIME, 0] = (periods.days[first] - day) / DAYS_PER_YEAR
+    column, piece = np.int64(0), np.int64(0)
+    for period in range(first, len(periods.accruals)):
+        if period > first and periods.fixing_ends[period - 1] == period:
+            coupon = reset_coupon(periods, period, periods.days[period] if from_spot else day, curves, row)
+        time = (periods.days[period + 1] - day) / DAYS_PER_YEAR
+        piece = piece_at(curves, row, time, piece)
+        column += 1
+        flows[TIME, column] = time
+        flows[AMOUNT, column] = coupon * periods.accruals[period]
+        flows[RATE_INTEGRAL, column] = integral_in(curves, row, piece, time)
+        if periods.days[period + 1] >= until:
+            break
+    return column
+
+
+@summing
+def coupons_value(flows: Floats, count: int, spread: float) -> float:
+    """The first ``count`` coupons, discounted on the curve plus a spread."""
+    total = 0.0
+    for i in range(count):
+        total += flows[AMOUNT, i + 1] * exp(-flows[RATE_INTEGRAL, i + 1] - spread * flows[TIME, i + 1])
+    return total
+
+
+@helper
+def value_to(flows: Floats, last: int, share: float, time: float, curves: Floats, row: int, spread: float) -> float:
+    """The bond if redeemed at ``time``, within the period that ends at column ``last``, with a share of that coupon."""
+    redemption = (1.0 + share * flows[AMOUNT, last]) * exp(-integral_to(curves, row, time) - spread * time)
+    return coupons_value(flows, last - 1, spread) + redemption
+
+
+@kernel
+def spot_reset_coupons(periods: Periods, first_periods: Ints, curves: Floats, out: Floats) -> None:
+    """The coupon rate that each reset gives if the matching curve is the curve on the day of the reset."""
+    for i in range(len(out)):
+        out[i] = reset_coupon(periods, first_periods[i], periods.days[first_periods[i]], curves, i)
+
+
+@kernel
+def projected_coupons(periods: Periods, days: Floats, coupons: Floats, curves: Floats, out: Floats) -> None:
+    """Each day's row of coupons, a column a period; those already paid are left as they are."""
+    flows = np.empty((3, len(periods.days)))
+    for i in range(len(days)):
+        count = project(periods, days[i], periods.days[-1], coupons[i], curves, i, np.bool_(False), flows)
+        for column in range(count):
+            out[i, out.shape[1] - count + column] = flows[AMOUNT, column + 1]
