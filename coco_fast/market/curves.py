@@ -40,6 +40,11 @@ class RateCurve:
         """The packed curves as a batch, ready for a kernel."""
         return np.require(self.packed, np.float64, ["C", "W"]).reshape(-1, *self.packed.shape[-2:])
 
+    @property
+    def index(self) -> Ints:
+        """Each curve's position in `rows`, in the batch's own shape."""
+        return np.arange(len(self.rows)).reshape(self.packed.shape[:-2])
+
     def __getitem__(self, index: int | slice | Ints | Bools) -> Self:
         if self.packed.ndim == 2:
             raise InputError("this is a single curve, not a batch that can be indexed")
@@ -54,7 +59,7 @@ class RateCurve:
     def integral(self, time: ArrayLike) -> Floats:
         """∫rate from 0 to each time, on every curve."""
         times = numbers("time", time, at_least=0)
-        return self._integral(times, np.arange(len(self.rows)).reshape(self.packed.shape[:-2] + (1,) * times.ndim))
+        return self._integral(times, self.index.reshape(self.index.shape + (1,) * times.ndim))
 
     def integral_by_row(self, times: Floats) -> Floats:
         """∫rate on curve i up to ``times[i]``, which may itself be a row of times."""
@@ -105,6 +110,11 @@ class DiscountCurve(RateCurve):
         times = np.maximum(numbers("time", time, at_least=0), 1e-12)
         rates = self.integral(times) / times
         return shaped(rates, rates.shape)
+
+    def zero_rate_by_row(self, times: Floats) -> Floats:
+        """Zero rates with the curves of a batch broadcast against the times, as any two arguments would be."""
+        times = np.maximum(times, 1e-12)
+        return self._integral(times, self.index) / times
 
     def forward_rate(self, start: ArrayLike, end: ArrayLike) -> Numbers:
         """The continuously compounded rate between two times, ln(D(start)/D(end))/(end − start)."""

@@ -1,0 +1,239 @@
+"""The batch kernel of the closed-form models: every day of one bond, calibrated where it has a target price."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coco_fast._arrays import DAYS_PER_YEAR, Floats
+from coco_fast.kernels.cash_flows import Periods, project
+from coco_fast.kernels.closed_form import (
+    EQUITY,
+    EXTENSION,
+    RISKLESS,
+    Day,
+    credit_spread,
+    drift_to,
+    equity_parts,
+    expected_maturity,
+    life_and_spread,
+    price,
+    probability_by,
+    value_to_time,
+)
+from coco_fast.kernels.extension import Table
+from coco_fast.kernels.jit import helper, kernel
+from coco_fast.kernels.maths import exp, log
+from coco_fast.kernels.solvers import (
+    best_minimum,
+    best_root,
+    minimum_found,
+    narrow_minimum,
+    narrow_root,
+    next_minimum_guess,
+    next_root_guess,
+    root_found,
+    start_minimum,
+    start_root,
+)
+
+_PRICE_TOLERANCE = 1e-12
+_REACHED = 1e-9
+"""A price this close to its target, per unit of face, leaves no remainder to carry."""
+_STEEPEST = 50.0
+"""A price that moves by more faces than this per deviation of the trigger has jumped."""
+
+# What a search matches with its target, and by moving what.
+_PRICE_BY_TRIGGER, _SPREAD_BY_TRIGGER, _PRICE_BY_CARRIED, _EXTENDED_PRICE_BY_SPREAD = range(4)
+
+
+class Inputs(NamedTuple):
+    """The rows of the ``inputs`` matrix, whose columns are bond-days."""
+
+    day: Floats
+    next_exit: Floats
+    coupon: Floats
+    spot: Floats
+    dividend_yield: Floats
+    volatility: Floats
+    conversion_price: Floats
+    fraction: Floats
+    trigger_price: Floats
+    carried_spread: Floats
+    target: Floats
+    """A dirty price to calibrate to, in place of the two rows above; NaN for none."""
+
+
+class Outputs(NamedTuple):
+    """The rows of the ``out`` matrix."""
+
+    price: Floats
+    spread: Floats
+    trigger_price: Floats
+    carried_spread: Floats
+    trigger_probability: Floats
+    maturity: Floats
+    forwards: Floats
+    coupons_lost: Floats
+
+
+class _Goal(NamedTuple):
+    kind: int
+    target: float
+    log_barrier: float
+    time: float
+    spread: float
+
+
+@helper
+def _miss(day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal, x: float) -> float:
+    """How far x is from the goal: positive where the price is too high, or the spread too low."""
+    if goal.kind == _SPREAD_BY_TRIGGER:
+        return goal.target - credit_spread(day, curves, x, goal.time)
+    if goal.kind == _EXTENDED_PRICE_BY_SPREAD:
+        return value_to_time(day, flows, curves, expected_maturity(day, table, x), x) - goal.target
+    if goal.kind == _PRICE_BY_CARRIED:
+        return price(day, flows, curves, goal.log_barrier, goal.time, goal.spread, x) - goal.target
+    time, spread = life_and_spread(day, curves, table, x)
+    return price(day, flows, curves, x, time, spread, 0.0) - goal.target
+
+
+@helper
+def _root(
+    day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal, ends: tuple[float, float, float, float]
+) -> float:
+    """The root between two points, given with their values; or the nearer side of a jump across zero."""
+    search = start_root(ends[0], ends[1], ends[2], ends[3])
+    deviation = day.volatility * math.sqrt(day.exit_time)
+    can_jump = day.model == EXTENSION and goal.kind == _PRICE_BY_TRIGGER
+    while not root_found(search, 1e-15):
+        width = abs(search[0] - search[2]) / deviation
+        if can_jump and width < 1e-3 and abs(search[1] - search[3]) > _STEEPEST * width:
+            break
+        guess = next_root_guess(search, 1e-15)
+        miss = _miss(day, flows, curves, table, goal, guess)
+        if abs(miss) < _PRICE_TOLERANCE:
+            return guess
+        search = narrow_root(search, guess, miss)
+    return best_root(search)
+
+
+@helper
+def _solve_spread(day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal, at_zero: float) -> float:
+    """The spread that meets the goal, given the miss at a spread of zero; NaN if there is none."""
+    near, miss_near = 0.0, at_zero
+    far = log(1.0 + at_zero / goal.target) / goal.time
+    far += math.copysign(0.25 * abs(far) + 1e-4, at_zero)
+    for _ in range(40):
+        miss_far = _miss(day, flows, curves, table, goal, far)
+        if miss_far * at_zero <= 0.0:
+            return _root(day, flows, curves, table, goal, (near, miss_near, far, miss_far))
+        near, miss_near, far = far, miss_far, 2.0 * far
+    return math.nan
+
+
+@helper
+def _lowest_trigger(day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal) -> float:
+    """ln(S*/S) of the lowest trigger that meets the goal, or else of the one that comes nearest.
+
+    The miss falls from its riskless value as the trigger rises, and for a converting bond climbs again towards Cp.
+    Triggers above Cp, at which conversion would be a gain, are not tried.
+    """
+    deviation = day.volatility * math.sqrt(goal.time) + 1e-9
+    fall = drift_to(day, curves, goal.time) * goal.time
+    high = day.log_conversion if -math.inf < day.log_conversion < -1e-12 else -1e-12
+    low = high - 7.5 * deviation + (fall if fall < 0.0 else 0.0)
+    inside = high - 1.2 * deviation
+    miss_low, miss = _miss(day, flows, curves, table, goal, low), _miss(day, flows, curves, table, goal, inside)
+    if not miss_low > 0.0:
+        return low
+    search = start_minimum(low, miss_low, inside, miss, high, math.inf)
+    if miss > 0.0:
+        miss_high = _miss(day, flows, curves, table, goal, high)
+        if miss_high <= 0.0:
+            return _root(day, flows, curves, table, goal, (inside, miss, high, miss_high))
+        search = start_minimum(low, miss_low, inside, miss, high, miss_high)
+    tolerance = (1e-3 if day.model == EXTENSION else 1e-6) * deviation
+    while search[3] > 0.0 and not minimum_found(search, tolerance):
+        guess = next_minimum_guess(search, tolerance)
+        search = narrow_minimum(search, guess, _miss(day, flows, curves, table, goal, guess))
+    best, miss = best_minimum(search)
+    return best if miss > 0.0 else _root(day, flows, curves, table, goal, (search[0], search[1], best, miss))
+
+
+@helper
+def _calibrate(
+    day: Day, flows: Floats, curves: Floats, table: Table, target: float
+) -> tuple[float, float, float, float]:
+    """ln(S*/S), the life and spread that go with it, and the spread that carries the rest of the target."""
+    log_barrier, nothing = -math.inf, math.nan
+    time, spread = day.exit_time, 0.0
+    miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
+    can_lose = day.model == EQUITY or day.log_conversion > -math.inf
+    if miss > 0.0 and day.model != RISKLESS and can_lose:
+        search_directly = True
+        if day.model == EXTENSION:
+            # The price depends on the trigger only through the spread, so two plain searches replace two nested ones.
+            goal = _Goal(_EXTENDED_PRICE_BY_SPREAD, target, nothing, time, nothing)
+            wanted = _solve_spread(day, flows, curves, table, goal, miss)
+            goal = _Goal(_SPREAD_BY_TRIGGER, wanted, nothing, expected_maturity(day, table, wanted), nothing)
+            log_barrier = _lowest_trigger(day, flows, curves, table, goal)
+            time, spread = life_and_spread(day, curves, table, log_barrier)
+            miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
+            # That fails if the spread is out of reach, or if the trigger has an earlier fixed point.
+            search_directly = not abs(miss) < _REACHED
+        if search_directly:
+            goal = _Goal(_PRICE_BY_TRIGGER, target, nothing, day.exit_time, nothing)
+            log_barrier = _lowest_trigger(day, flows, curves, table, goal)
+            time, spread = life_and_spread(day, curves, table, log_barrier)
+            miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
+    if abs(miss) < _REACHED and day.model != RISKLESS:
+        return log_barrier, time, spread, 0.0
+    goal = _Goal(_PRICE_BY_CARRIED, target, log_barrier, time, spread)
+    return log_barrier, time, spread, _solve_spread(day, flows, curves, table, goal, miss)
+
+
+@kernel
+def value_bond_days(
+    model: int,
+    periods: Periods,
+    table: Table,
+    spread_volatility: float,
+    floored: bool,
+    curves: Floats,
+    inputs: Floats,
+    out: Floats,
+) -> None:
+    """Value each column of ``inputs`` on its own curve. The table's clock starts at day 0."""
+    flows = np.empty((3, len(periods.days)))
+    for i in range(inputs.shape[1]):
+        today, exit_, spot, target = inputs[0, i], int(inputs[1, i]), inputs[3, i], inputs[10, i]
+        until = periods.exit_days[-1 if model == EXTENSION else exit_]
+        day = Day(
+            model=model,
+            row=i,
+            dividend_yield=inputs[4, i],
+            volatility=inputs[5, i],
+            fraction=inputs[7, i],
+            log_conversion=log(inputs[6, i] / spot),
+            floored=floored,
+            last=project(periods, today, until, inputs[2, i], curves, i, np.bool_(False), flows),
+            exit_share=periods.exit_shares[exit_],
+            next_call=exit_,
+            exit_time=(periods.exit_days[exit_] - today) / DAYS_PER_YEAR,
+            horizon=(until - today) / DAYS_PER_YEAR,
+            table_time=today / DAYS_PER_YEAR,
+            spread_volatility=spread_volatility,
+            reset_spread=periods.reset_spread if periods.reset_spread > 1e-12 else 1e-12,
+        )
+        if math.isnan(target):
+            trigger, carried = inputs[8, i], inputs[9, i]
+            log_barrier = log(trigger / spot)
+            time, spread = life_and_spread(day, curves, table, log_barrier)
+        else:
+            log_barrier, time, spread, carried = _calibrate(day, flows, curves, table, target)
+            trigger = spot * exp(log_barrier)
+        out[0, i] = price(day, flows, curves, log_barrier, time, spread, carried)
+        out[1, i], out[2, i], out[3, i] = spread + carried, trigger, carried
+        out[4, i], out[5, i] = probability_by(day, curves, log_barrier, time, 0.0), time
+        out[6, i], out[7, i] = equity_parts(day, flows, curves, log_barrier, carried) if model == EQUITY else (0.0, 0.0)

@@ -1,0 +1,173 @@
+"""The credit derivative, equity derivative and extension prices of one bond-day, per unit of face."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coco_fast._arrays import Floats
+from coco_fast.kernels.barrier import hit_probability, trigger_intensity
+from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, value_to
+from coco_fast.kernels.curves import integral_to
+from coco_fast.kernels.extension import Table, shortfall
+from coco_fast.kernels.jit import helper, inline, summing
+from coco_fast.kernels.maths import exp, log
+from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root
+
+RISKLESS, CREDIT, EQUITY, EXTENSION = range(4)
+
+_YEARS_TOLERANCE = 1e-10
+
+
+class Day(NamedTuple):
+    """What is fixed about a bond-day while its trigger is sought. Times are in years from the day."""
+
+    model: int
+    row: int
+    dividend_yield: float
+    volatility: float
+    fraction: float
+    log_conversion: float
+    """ln(Cp/S), or of the floor; infinite for a write-down."""
+    floored: bool
+    last: int
+    """The last column of the cash flows."""
+    exit_share: float
+    next_call: int
+    exit_time: float
+    horizon: float
+    table_time: float
+    """The day, on the clock of the extension table."""
+    spread_volatility: float
+    reset_spread: float
+
+
+@helper
+def drift_to(day: Day, curves: Floats, time: float) -> float:
+    """μ = r − q − σ²/2, with the zero rate to that time."""
+    return integral_to(curves, day.row, time) / time - day.dividend_yield - 0.5 * day.volatility * day.volatility
+
+
+@helper
+def credit_spread(day: Day, curves: Floats, log_barrier: float, time: float) -> float:
+    """(1 − R)λ."""
+    if not log_barrier < day.log_conversion:
+        return 0.0 if log_barrier >= day.log_conversion else math.nan
+    loss = day.fraction * (1.0 - exp(log_barrier - day.log_conversion))
+    if loss == 0.0:
+        return 0.0
+    return loss * trigger_intensity(log_barrier, drift_to(day, curves, time), day.volatility, time)
+
+
+@inline
+def _loss_at(day: Day, log_barrier: float, time: float, rate_integral: float, carried: float) -> float:
+    """The present value of 1 at a time, paid only if the trigger has been hit by then."""
+    drift = rate_integral / time - day.dividend_yield - 0.5 * day.volatility * day.volatility
+    return exp(-rate_integral - carried * time) * hit_probability(log_barrier, drift, day.volatility, time)
+
+
+@summing
+def _coupons_at_risk(day: Day, flows: Floats, log_barrier: float, carried: float) -> float:
+    total = 0.0
+    for i in range(day.last - 1):
+        weight = _loss_at(day, log_barrier, flows[TIME, i + 1], flows[RATE_INTEGRAL, i + 1], carried)
+        total += flows[AMOUNT, i + 1] * weight
+    return total
+
+
+@helper
+def probability_by(day: Day, curves: Floats, log_barrier: float, time: float, extra_drift: float) -> float:
+    return hit_probability(log_barrier, drift_to(day, curves, time) + extra_drift, day.volatility, time)
+
+
+@helper
+def equity_parts(day: Day, flows: Floats, curves: Floats, log_barrier: float, carried: float) -> tuple[float, float]:
+    """B, the knock-in forwards, and C, the coupons lost."""
+    time = day.exit_time
+    discount = exp(-integral_to(curves, day.row, time) - carried * time)
+    at_exit = discount * probability_by(day, curves, log_barrier, time, 0.0)
+    # With the share as numeraire the drift gains σ², which turns p* into e^(2kb) Φ(y) + Φ(−x).
+    in_shares = probability_by(day, curves, log_barrier, time, day.volatility * day.volatility)
+    at_trigger = log_barrier if log_barrier < 0.0 else 0.0
+    log_price = at_trigger if day.floored and at_trigger > day.log_conversion else day.log_conversion
+    shares = 0.0 if in_shares == 0.0 else in_shares * exp(-log_price - (day.dividend_yield + carried) * time)
+    coupons = _coupons_at_risk(day, flows, log_barrier, carried) + day.exit_share * flows[AMOUNT, day.last] * at_exit
+    return day.fraction * (shares - at_exit), -day.fraction * coupons
+
+
+@helper
+def expected_maturity(day: Day, table: Table, spread: float) -> float:
+    """T_E for a spread. The table's levels are those of a spread that starts at the reset spread."""
+    if day.next_call >= len(table.layout) - 1:
+        return day.horizon
+    position = log(spread / day.reset_spread) / day.spread_volatility + 0.5 * day.spread_volatility * day.table_time
+    maturity = day.horizon - shortfall(table, day.next_call, day.table_time, position)
+    return day.exit_time if maturity < day.exit_time else maturity
+
+
+@helper
+def _excess_life(day: Day, curves: Floats, table: Table, log_barrier: float, time: float) -> float:
+    return expected_maturity(day, table, credit_spread(day, curves, log_barrier, time)) - time
+
+
+@helper
+def fixed_point(day: Day, curves: Floats, table: Table, log_barrier: float) -> float:
+    """The smallest τ with T_E(cs(τ)) = τ.
+
+    The search walks up from the next call. Where cs rises, a step to T_E(cs(τ)) cannot pass a root, and where it falls
+    there is only one. Secant steps speed that up; they are capped so as not to leap a pair of roots.
+    """
+    time = day.exit_time
+    excess = _excess_life(day, curves, table, log_barrier, time)
+    step = excess
+    for _ in range(500):
+        if not step > _YEARS_TOLERANCE:
+            break
+        ahead = time + step if time + step < day.horizon else day.horizon
+        excess_ahead = _excess_life(day, curves, table, log_barrier, ahead)
+        if excess_ahead <= 0.0:
+            search = start_root(time, excess, ahead, excess_ahead)
+            while not root_found(search, _YEARS_TOLERANCE):
+                guess = next_root_guess(search, _YEARS_TOLERANCE)
+                excess = _excess_life(day, curves, table, log_barrier, guess)
+                if abs(excess) < 0.1 * _YEARS_TOLERANCE:
+                    return guess
+                search = narrow_root(search, guess, excess)
+            return best_root(search)
+        step = step * excess_ahead / (excess - excess_ahead) if excess_ahead < excess else 2.0 * step
+        time, excess = ahead, excess_ahead
+        step = 0.15 * time if step > 0.15 * time else step
+        step = step if step > excess else excess
+    return time + step
+
+
+@helper
+def value_to_time(day: Day, flows: Floats, curves: Floats, time: float, spread: float) -> float:
+    """The bond redeemed at any time, with a part coupon in proportion to time, so that the value is continuous."""
+    last = np.int64(1)
+    while last < day.last and flows[TIME, last] < time:
+        last += 1
+    share = (time - flows[TIME, last - 1]) / (flows[TIME, last] - flows[TIME, last - 1])
+    return value_to(flows, last, share, time, curves, day.row, spread)
+
+
+@helper
+def life_and_spread(day: Day, curves: Floats, table: Table, log_barrier: float) -> tuple[float, float]:
+    """The time to which the model prices the bond, and its spread; the equity model has no spread of its own."""
+    time = fixed_point(day, curves, table, log_barrier) if day.model == EXTENSION else day.exit_time
+    has_spread = day.model == CREDIT or day.model == EXTENSION
+    return time, credit_spread(day, curves, log_barrier, time) if has_spread else 0.0
+
+
+@helper
+def price(
+    day: Day, flows: Floats, curves: Floats, log_barrier: float, time: float, spread: float, carried: float
+) -> float:
+    """The dirty price, given `life_and_spread`. The carried spread only discounts: it moves no decision."""
+    if day.model == EXTENSION:
+        return value_to_time(day, flows, curves, time, spread + carried)
+    value = value_to(flows, day.last, day.exit_share, time, curves, day.row, spread + carried)
+    if day.model == EQUITY:
+        forwards, coupons = equity_parts(day, flows, curves, log_barrier, carried)
+        return value + forwards + coupons
+    return value

@@ -1,0 +1,149 @@
+"""The chance that a standard Brownian motion W stays above given levels on given dates.
+
+A spread cs that is a driftless geometric Brownian motion is above a reset spread K at time t exactly when
+W(t) > ln(K/cs)/s + st/2, so this is the chance of extension. W is Markov, so the multivariate normal probability is a
+chain of one-dimensional integrals. Each uses Gauss-Legendre panels that start at the level, where the integrand jumps.
+
+Forwards, the chain gives every probability for one starting point. Backwards, it gives a table for all starting
+points: with a reward for passing each date, the table holds the *shortfall*, the expected reward that is missed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coco_fast._arrays import Floats
+from coco_fast.kernels.jit import helper, kernel, summing
+from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, exp_in_range, normal_cdf
+
+POINTS = 16
+PANEL = 5.0
+"""A panel's width, in deviations of the shorter of the steps into and out of its date."""
+REACH = 7.5
+"""Deviations beyond which the normal density is ignored: a mass of 6e-14."""
+SPARE_PANELS = 6
+"""Enough to span twice the reach, when panels are as little as half as wide as they could be."""
+
+_ABSCISSAE, _WEIGHTS = np.polynomial.legendre.leggauss(POINTS)
+_ABSCISSAE, _WEIGHTS = (_ABSCISSAE + 1.0) / 2.0, _WEIGHTS / 2.0
+
+DATE, LEVEL, REWARD, WIDTH, OFFSET, PANELS = range(6)
+
+
+class Table(NamedTuple):
+    layout: Floats
+    """A row a date: its time, its level, the rewards from it on, and its panels' width, offset and number.
+
+    One spare row at the end holds a finer grid for a starting point close to a date.
+    """
+    nodes: Floats
+    masses: Floats
+    """The function's value at each node times the node's weight."""
+
+
+@summing
+def _gaussian_sum(nodes: Floats, masses: Floats, first: int, count: int, centre: float, inverse: float) -> float:
+    total = 0.0
+    for k in range(count):
+        # An unsigned index spares Numba's test for a negative one, which would turn the loads into gathers.
+        i = np.uint64(first + k)
+        z = (nodes[i] - centre) * inverse
+        total += masses[i] * exp_in_range(-0.5 * z * z)
+    return total
+
+
+@helper
+def _smoothed(table: Table, slot: int, centre: float, deviation: float) -> float:
+    """The integral of a slot's function against the normal density with this centre and deviation."""
+    layout = table.layout
+    panels, scale = layout[slot, PANELS], 1.0 / layout[slot, WIDTH]
+    low = (centre - REACH * deviation - layout[slot, LEVEL]) * scale
+    high = (centre + REACH * deviation - layout[slot, LEVEL]) * scale
+    if not (low < panels and high > 0.0 and panels > 0.0):
+        return 0.0
+    first = int(low) if low > 0.0 else 0
+    count = (int(high) + 1 if high < panels else int(panels)) - first
+    inverse = 1.0 / deviation
+    start = int(layout[slot, OFFSET]) + first * POINTS
+    return (
+        _gaussian_sum(table.nodes, table.masses, start, count * POINTS, centre, inverse) * inverse * INVERSE_ROOT_TWO_PI
+    )
+
+
+@helper
+def _direct_shortfall(table: Table, slot: int, time: float, position: float) -> float:
+    deviation = math.sqrt(table.layout[slot, DATE] - time)
+    distance = (table.layout[slot, LEVEL] - position) / deviation
+    stopped = 0.0 if distance < -8.5 else normal_cdf(distance)
+    return table.layout[slot, REWARD] * stopped + _smoothed(table, slot, position, deviation)
+
+
+@helper
+def _fill(table: Table, slot: int, following: int) -> None:
+    layout = table.layout
+    offset, width = int(layout[slot, OFFSET]), layout[slot, WIDTH]
+    for i in range(int(layout[slot, PANELS]) * POINTS):
+        node = layout[slot, LEVEL] + width * (i // POINTS + _ABSCISSAE[i % POINTS])
+        table.nodes[offset + i] = node
+        shortfall = _direct_shortfall(table, following, layout[slot, DATE], node)
+        table.masses[offset + i] = width * _WEIGHTS[i % POINTS] * shortfall
+
+
+@helper
+def shortfall(table: Table, date: int, time: float, position: float) -> float:
+    """The expected reward missed from a date on, for W at ``position`` at an earlier time. It may write the spare row."""
+    layout, spare = table.layout, len(table.layout) - 1
+    deviation, width = math.sqrt(layout[date, DATE] - time), layout[date, WIDTH]
+    if layout[date, PANELS] == 0.0 or PANEL * deviation >= width:
+        return _direct_shortfall(table, date, time, position)
+    if position - layout[date, LEVEL] > REACH * deviation:
+        return _direct_shortfall(table, date + 1, time, position)
+    # Widths go by halves, so that a run of days shares one fine grid, whatever order they come in.
+    while PANEL * deviation < width:
+        width *= 0.5
+    if layout[spare, DATE] != layout[date, DATE] or layout[spare, WIDTH] != width:
+        layout[spare, DATE], layout[spare, LEVEL] = layout[date, DATE], layout[date, LEVEL]
+        layout[spare, REWARD], layout[spare, WIDTH] = layout[date, REWARD], width
+        _fill(table, spare, date + 1)
+    return _direct_shortfall(table, spare, time, position)
+
+
+@kernel
+def fill_table(table: Table) -> None:
+    for date in range(len(table.layout) - 3, -1, -1):
+        _fill(table, date, date + 1)
+
+
+@kernel
+def shortfalls(table: Table, positions: Floats, out: Floats) -> None:
+    """The shortfall from time 0, for each starting position."""
+    for i in range(len(out)):
+        out[i] = shortfall(table, np.int64(0), 0.0, positions[i])
+
+
+@kernel
+def survive_forwards(times: Floats, widths: Floats, levels: Floats, table: Table, out: Floats) -> None:
+    """P(W is above its level on each date so far), from W(0) = 0, for each row of levels.
+
+    The table has two slots, which hold the surviving density on the last date and on this one.
+    """
+    layout = table.layout
+    for row in range(len(out)):
+        for date in range(len(times)):
+            slot, width, spread = date % 2, widths[date], math.sqrt(times[date])
+            step = math.sqrt(times[date] - times[date - 1]) if date else spread
+            level = levels[row, date] if levels[row, date] > -REACH * spread else -REACH * spread
+            panels = int((REACH * spread - level) / width) + 1 if level < REACH * spread else 0
+            layout[slot, LEVEL], layout[slot, WIDTH], layout[slot, PANELS] = level, width, panels
+            offset, total = int(layout[slot, OFFSET]), 0.0
+            for i in range(panels * POINTS):
+                node = level + width * (i // POINTS + _ABSCISSAE[i % POINTS])
+                if date:
+                    density = _smoothed(table, 1 - slot, node, step)
+                else:
+                    density = exp_in_range(-0.5 * (node / step) * (node / step)) * INVERSE_ROOT_TWO_PI / step
+                table.nodes[offset + i] = node
+                table.masses[offset + i] = width * _WEIGHTS[i % POINTS] * density
+                total += table.masses[offset + i]
+            out[row, date] = total
