@@ -1,0 +1,75 @@
+"""Valuing every bond on every day of its history."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from coco_fast._arguments import DateLike, count
+from coco_fast._arrays import Dates
+from coco_fast.contracts.dates import as_dates
+from coco_fast.jobs.registry import DEFAULT_MODELS
+from coco_fast.jobs.results import Results
+from coco_fast.jobs.runner import Job, Progress
+from coco_fast.jobs.settings import Settings
+from coco_fast.jobs.tables import DETAILS, VALUATIONS
+from coco_fast.market.bonds import Listing
+from coco_fast.market.book import Book
+from coco_fast.market.history import Market
+
+
+def backtest_job(book: Book, settings: Settings) -> Job:
+    count("lag", settings.lag)
+    window = as_dates([settings.start or "0001-01-01", settings.end or "9999-12-31"]) + np.array(
+        [0, 1], "timedelta64[D]"
+    )
+
+    def dates_of(market: Market, listing: Listing) -> Dates:
+        dates = market.share(listing.issuer).dates
+        if len(dates):
+            return dates[slice(*np.searchsorted(dates, window))]
+        # With no share price at all, as after a misspelt issuer, one failed row keeps the bond from vanishing.
+        anyone = as_dates(market.book.shares["date"].to_numpy())
+        live = anyone[(anyone >= max(window[0], listing.first_day)) & (anyone < min(window[1], listing.end_day))]
+        return np.sort(live)[-1:]
+
+    return Job("backtest", book, settings, dates_of, (VALUATIONS, DETAILS))
+
+
+def backtest(
+    book: Book,
+    *,
+    models: Sequence[str] = DEFAULT_MODELS,
+    setup: str = "marked",
+    lag: int = 1,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Results:
+    """Value each live bond on each day that its issuer has a share price, from data known by that day.
+
+    Parameters
+    ----------
+    setup
+        Where the trigger and the volatility come from: ``half-price``, ``issue`` or ``marked``.
+    lag
+        Under ``marked``, the trigger is implied by the market price this many observations earlier.
+    start, end
+        The first and last date to value. Earlier data is still used.
+    executor
+        Runs the chunks in place of local threads.
+    progress
+        Called with the number of chunks done and their total.
+    **settings
+        ``volatility``, ``spread_volatility``, ``max_age``, ``cet1_max_age``, ``cds_recovery``, ``seed``, ``parameters``.
+
+    Returns
+    -------
+    The tables ``valuations`` and ``metrics``, and for each bond's last valued day ``calls`` and ``details``.
+    """
+    job = backtest_job(book, Settings(models=models, setup=setup, lag=lag, start=start, end=end, **settings))
+    return Results(job.name, job.settings.as_dict(), job.run(executor, threads, progress))

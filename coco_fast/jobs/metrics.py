@@ -1,0 +1,74 @@
+"""How closely one price series follows another, for each bond and for the universe."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from coco_fast._arrays import Floats
+
+UNIVERSE = "ALL"
+MEASURES = ["observations", "rmse", "correlation", "change_rmse", "same_sign_share", "last_price_rmse"]
+TALLIES = (
+    *("observations", "squared_error", "last_price_squared_error", "changes", "change_squared_error", "same_sign"),
+    *("mean", "reference_mean", "variation", "reference_variation", "covariation"),
+)
+
+
+def tally(prices: Floats, reference: Floats, last_prices: Floats | None = None) -> dict[str, float]:
+    """The sums behind the measures, which can be pooled across bonds without keeping their rows.
+
+    Only days on which every series is known count, so that the model and the old price are judged on the same days.
+    """
+    known = ~np.isnan(prices + reference + (0 if last_prices is None else last_prices))
+    x, y = prices[known], reference[known]
+    dx, dy = np.diff(x), np.diff(y)
+    mean_x, mean_y = (x.mean(), y.mean()) if len(x) else (0.0, 0.0)
+    sums = (
+        len(x),
+        np.square(x - y).sum(),
+        np.nan if last_prices is None else np.square(last_prices[known] - y).sum(),
+        len(dx),
+        np.square(dx - dy).sum(),
+        np.count_nonzero(np.sign(dx) == np.sign(dy)),
+        mean_x,
+        mean_y,
+        np.square(x - mean_x).sum(),
+        np.square(y - mean_y).sum(),
+        ((x - mean_x) * (y - mean_y)).sum(),
+    )
+    return dict(zip(TALLIES, map(float, sums), strict=True))
+
+
+def _pooled(tallies: pd.DataFrame) -> dict[str, float]:
+    total = tallies[list(TALLIES)].sum(skipna=False).to_dict()
+    weights = tallies["observations"]
+    x, y = (tallies[m] - (weights * tallies[m]).sum() / max(weights.sum(), 1) for m in ("mean", "reference_mean"))
+    for name, between in (("variation", x * x), ("reference_variation", y * y), ("covariation", x * y)):
+        total[name] += (weights * between).sum()
+    return total
+
+
+def measures(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """A row for each bond with observations, then one for the universe, within each group of the columns ``by``."""
+    pooled = [
+        {"isin": UNIVERSE, **dict(zip(by, group, strict=True)), **_pooled(rows)}
+        for group, rows in tallies.groupby(list(by), sort=False)
+    ]
+    sums = pd.concat(
+        [tallies[tallies["observations"] > 0], pd.DataFrame(pooled, columns=tallies.columns)], ignore_index=True
+    )
+    sums = sums.astype(tallies.dtypes)
+    days, changes = (sums[name].where(sums[name] > 0) for name in ("observations", "changes"))
+    spread = np.sqrt(sums["variation"] * sums["reference_variation"])
+    return sums[["isin", *by]].assign(
+        observations=sums["observations"].astype(np.int64),
+        rmse=np.sqrt(sums["squared_error"] / days),
+        # A constant series has no correlation; what is left of its variation is rounding.
+        correlation=(sums["covariation"] / spread)
+        .where(sums[["variation", "reference_variation"]].min(axis=1) > 1e-20)
+        .clip(-1, 1),
+        change_rmse=np.sqrt(sums["change_squared_error"] / changes),
+        same_sign_share=sums["same_sign"] / changes,
+        last_price_rmse=np.sqrt(sums["last_price_squared_error"] / days),
+    )

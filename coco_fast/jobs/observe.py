@@ -1,0 +1,158 @@
+"""Gathering a bond's market on given days, with the reason wherever an input is lacking."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coco_fast._arrays import Dates, Floats
+from coco_fast.contracts.dates import as_dates
+from coco_fast.contracts.schedule import PERPETUAL_YEARS, Schedule, schedule_of
+from coco_fast.contracts.terms import Bond
+from coco_fast.jobs.bond_days import BondDays
+from coco_fast.jobs.log import RowLog, Status
+from coco_fast.jobs.protocol import Needs
+from coco_fast.jobs.settings import Settings
+from coco_fast.kernels.cash_flows import spot_reset_coupons
+from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.history import LEAST_RETURNS, AsOf, Market, as_of, is_built
+from coco_fast.market.survival import SurvivalCurve
+
+DEFAULT_CONVERSION_RATIO = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    days: BondDays
+    logs: dict[Needs, RowLog]
+
+    def log_for(self, needs: Needs) -> RowLog:
+        """The failures and notes that concern a model with these needs."""
+        log = RowLog(len(self.days))
+        for need, own in self.logs.items():
+            if need in needs:
+                log.merge(own)
+        return log
+
+
+def _require(log: RowLog, found: AsOf, what: str, max_age: int) -> None:
+    log.fail(found.missing, Status.MISSING_DATA, f"no {what} on or before this date")
+    for dated in np.unique(found.dated[found.stale]):
+        reason = f"the last {what} is from {dated}, more than {max_age} days earlier"
+        log.fail(found.stale & (found.dated == dated), Status.STALE_DATA, reason)
+
+
+def _spot(market: Market, bond: Bond, dates: Dates, log: RowLog) -> tuple[Floats, AsOf]:
+    share = market.share(bond.issuer)
+    found = as_of(share.dates, dates, market.max_age)
+    _require(log, found, f"{bond.issuer} share price", market.max_age)
+    spot = found.pick(share.prices)
+    if bond.loss.converts and found.usable.any():
+        quoted_in = share.currencies[found.rows]
+        for currency in np.unique(quoted_in[found.usable & (quoted_in != bond.currency)]):
+            rows, fx_log = np.flatnonzero(quoted_in == currency), RowLog(np.count_nonzero(quoted_in == currency))
+            rates, fx_found = market.fx(str(currency), bond.currency, dates[rows])
+            _require(fx_log, fx_found, f"{currency}{bond.currency} rate", market.max_age)
+            log.merge(fx_log, rows)
+            spot[rows] *= rates
+    return spot, found
+
+
+def spot_at_issue(market: Market, bond: Bond) -> tuple[float, RowLog]:
+    """The share price on the issue date, or NaN and the reason."""
+    log = RowLog(1)
+    return float(_spot(market, bond, as_dates([bond.issue_date]), log)[0][0]), log
+
+
+def _conversion_price(market: Market, bond: Bond, log: RowLog) -> float:
+    if not np.isnan(bond.loss.level):
+        return bond.loss.level
+    spot, issue_log = spot_at_issue(market, bond)
+    prefix = f"no conversion_price or conversion_floor, and none can be assumed at issue ({bond.issue_date}): "
+    log.merge(issue_log.take(np.zeros(len(log.status), dtype=np.int64)), prefix=prefix)
+    log.note(True, f"conversion price taken as {DEFAULT_CONVERSION_RATIO:.0%} of the share price at issue")
+    return DEFAULT_CONVERSION_RATIO * spot
+
+
+def _volatility(market: Market, bond: Bond, found: AsOf, settings: Settings, log: RowLog) -> Floats:
+    share = market.share(bond.issuer)
+    if settings.setup != "marked":
+        trailing = found.pick(share.trailing_volatilities)
+        log.fail(np.isnan(trailing), Status.MISSING_DATA, f"fewer than {LEAST_RETURNS} share returns for a volatility")
+        return trailing
+    implied = found.pick(share.implied_volatilities)
+    log.note(np.isnan(implied), f"volatility held at {100 * settings.volatility:g}%")
+    return np.where(np.isnan(implied), settings.volatility, implied)
+
+
+def _coupon_rates(market: Market, schedule: Schedule, dates: Dates, curves: DiscountCurve, log: RowLog) -> Floats:
+    """The rate accruing on each date. A past reset was fixed on the curve of its own day."""
+    bond = schedule.bond
+    rates = np.full(len(dates), bond.coupon)
+    first_periods = schedule.fixing_starts[schedule.period_on(dates)]
+    reset = np.flatnonzero(first_periods > 0)
+    if reset.size:
+        then = market.curves(bond.currency, schedule.dates[first_periods[reset]])[0]
+        known = is_built(then)
+        fixed = np.empty(len(reset))
+        fixing_curves = np.where(known[:, None, None], then.rows, curves.rows[reset])
+        spot_reset_coupons(schedule.periods, first_periods[reset], fixing_curves, fixed)
+        rates[reset] = fixed
+        log.note(
+            np.isin(np.arange(len(dates)), reset[~known]), "no curve on the reset date, so today's sets the coupon"
+        )
+    return rates
+
+
+def _survival(market: Market, bond: Bond, dates: Dates, settings: Settings, log: RowLog) -> SurvivalCurve | None:
+    if not market.has_cds(bond.issuer):
+        log.fail(True, Status.MISSING_DATA, f"no CDS quotes for {bond.issuer}")
+        return None
+    # Imported here so that a book without CDS quotes never loads the credit kernels.
+    from coco_fast.jobs.survival import issuer_curves
+
+    found = issuer_curves(market.book, bond.issuer, dates, max_age=market.max_age, recovery=settings.cds_recovery)
+    log.fail(~found.available, Status.MISSING_DATA, np.asarray(found.reasons))
+    return found.curves
+
+
+def observe(market: Market, bond: Bond, dates: Dates, settings: Settings) -> Observed:
+    """The bond's inputs on each date, from data dated no later."""
+    schedule = schedule_of(bond)
+    logs = {need: RowLog(len(dates)) for need in (Needs.SHARE, Needs.CURVE, Needs.CET1, Needs.CDS, Needs.OWN_PRICE)}
+    share_log, curve_log = logs[Needs.SHARE], logs[Needs.CURVE]
+
+    reason = f"a perpetual is valued only up to {PERPETUAL_YEARS} years after issue"
+    curve_log.fail(dates >= schedule.exits[-1], Status.INVALID_TERMS, reason)
+    curves, found = market.curves(bond.currency, dates)
+    _require(curve_log, found, f"{bond.currency} curve", market.max_age)
+    curve_log.fail(~is_built(curves), Status.NO_SOLUTION, f"no {bond.currency} curve fits the day's par rates")
+    coupon_rate = _coupon_rates(market, schedule, dates, curves, curve_log)
+
+    spot, found = _spot(market, bond, dates, share_log)
+    conversion_price = _conversion_price(market, bond, share_log)
+    volatility = _volatility(market, bond, found, settings, share_log)
+    dividend_yield = found.pick(market.share(bond.issuer).dividend_yields)
+    share_log.note(np.isnan(dividend_yield), "dividend yield taken as 0")
+
+    ratios, prices = market.cet1(bond.issuer), market.prices(bond.isin)
+    found = as_of(ratios.dates, dates, market.cet1_max_age)
+    _require(logs[Needs.CET1], found, f"{bond.issuer} CET1 ratio", market.cet1_max_age)
+    market_price = as_of(prices.dates, dates, 0).pick(prices.values)
+    logs[Needs.OWN_PRICE].fail(np.isnan(market_price), Status.MISSING_DATA, "no market price on this date")
+
+    days = BondDays(
+        schedule=schedule,
+        dates=dates,
+        next_exit=np.minimum(schedule.next_exit(dates), len(schedule.exits) - 1),
+        coupon_rate=coupon_rate,
+        accrued=100 * coupon_rate * schedule.accrued_years(dates),
+        curves=curves,
+        spot=spot,
+        dividend_yield=np.nan_to_num(dividend_yield),
+        volatility=volatility,
+        conversion_price=np.full(len(dates), conversion_price),
+        cet1=found.pick(ratios.values),
+        survival=_survival(market, bond, dates, settings, logs[Needs.CDS]),
+        market_price=market_price,
+    )
+    return Observed(days, logs)

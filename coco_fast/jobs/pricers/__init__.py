@@ -1,0 +1,1 @@
+"""Each model as the jobs see it: a module a family of models."""
