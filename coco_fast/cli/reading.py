@@ -4,6 +4,8 @@ A command declares ``book: BookFolder, dates: Dates = None, decimal: Decimal = N
 duplicates: Duplicates = None`` and passes them to `load_book`.
 """
 
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +13,10 @@ import typer
 
 if TYPE_CHECKING:
     from coco_fast.market.book import Book
+    from coco_fast.market.problems import Problem
+
+_SHOWN = 5
+_COLOURS = {"fatal": "red", "error": "red", "warning": "yellow", "note": None}
 
 
 def _flag(name: str, metavar: str, text: str) -> Any:
@@ -29,6 +35,7 @@ Encoding = Annotated[
 Duplicates = Annotated[
     str | None, _flag("--duplicates", "WHICH", "first or last: which of two different rows for one key to keep.")
 ]
+ListAll = Annotated[bool, typer.Option("--all", help="List every problem, not only the first 20 in a column.")]
 
 
 def load_book(
@@ -38,7 +45,29 @@ def load_book(
     encoding: str | None = None,
     duplicates: str | None = None,
 ) -> "Book":
-    """Read a book with the reading flags as they were given."""
-    from coco_fast.files.book import read_book
+    """Read a book with the reading flags as they were given, and tell standard error of its first problems."""
+    from coco_fast.files.book import inspect_book
+    from coco_fast.market.problems import refuse_fatal, summary
+    from coco_fast.market.reading import Reading
 
-    return read_book(folder, dates=dates, decimal=decimal, encoding=encoding, duplicates=duplicates)
+    book, _ = inspect_book(folder, Reading(dates, decimal, encoding, duplicates))
+    refuse_fatal(book.problems)
+    serious = [problem for problem in book.problems if problem.severity != "note"]
+    print_problems(serious[:_SHOWN], err=True)
+    if len(serious) > _SHOWN:
+        typer.echo(f"The book has {summary(serious)}; coco-fast check lists them all.", err=True)
+    return book
+
+
+def print_problems(problems: "Iterable[Problem]", *, most: int | None = None, err: bool = False) -> None:
+    """A line each, unwrapped for the sake of logs and grep. ``most`` caps the lines of a severity in one column."""
+    counts: Counter[tuple[str, str, str]] = Counter()
+    for problem in problems:
+        kind = (problem.severity, problem.file or problem.table, problem.column)
+        counts[kind] += 1
+        if most is None or counts[kind] <= most:
+            typer.echo(f"{typer.style(problem.severity, fg=_COLOURS[problem.severity])}: {problem}", err=err)
+    for (severity, file, column), count in counts.items():
+        if most is not None and count > most:
+            place = f"{file}, column {column}" if column else file
+            typer.echo(f"{severity}: {place}: {count - most:,} more; --all lists them", err=err)

@@ -2,20 +2,52 @@
 
 import copy
 import hashlib
-from collections.abc import Iterable
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
-from coco_fast.errors import InputError
-from coco_fast.market.problems import Problem
+from coco_fast._arguments import DateLike, day
+from coco_fast.errors import DataWarning, InputError
+from coco_fast.market.cells.column import tidy, without_unused
+from coco_fast.market.cells.labels import Spellings
+from coco_fast.market.cleaning import Cleaned, Sheet, clean
+from coco_fast.market.problems import SEVERITIES, Findings, Problem, refuse_fatal, summary
+from coco_fast.market.reading import Reading
+from coco_fast.market.slips import look_for_gaps, look_for_slips
 from coco_fast.market.tables import TABLES, Table
-from coco_fast.market.tenors import tenor_years
 
 
 class Book:
-    """Seven clean tables. In all but ``bonds``, text columns are categorical, with categories in sort order."""
+    """Bond terms and market data as seven clean tables. `read_book` makes one from a folder of files.
+
+    Parameters
+    ----------
+    bonds, shares, curves, prices, fx, cet1, cds
+        DataFrames with a book's columns, as text or typed, in any row order. They are not changed.
+    dates, decimal, duplicates
+        What to do where a table is ambiguous; see `read_book`.
+
+    Attributes
+    ----------
+    bonds, shares, curves, prices, fx, cet1, cds : DataFrame
+        Every column is present, NaN or NaT where blank. Dates are ``datetime64[s]``, and numbers are floats in the
+        unit that the column's name gives. Rows are sorted by series, date and tenor, and keys are unique.
+        In the market tables, text columns are categorical, with exactly the categories in use, in sort order.
+        ``bonds`` has one more column, ``problem``: why that bond cannot be valued, or an empty string.
+    problems : tuple of Problem
+        Rows left out, bonds that cannot be read, and values that look wrong.
+    sources : dict
+        The SHA-256 of each file that was read, by name.
+    reading : dict
+        The reading options that were given, as `read_book` takes them.
+
+    Raises
+    ------
+    InputError
+        If a required column is missing or a table is ambiguous. A bad row is only recorded, with a `DataWarning`.
+    """
 
     bonds: pd.DataFrame
     shares: pd.DataFrame
@@ -24,6 +56,9 @@ class Book:
     fx: pd.DataFrame
     cet1: pd.DataFrame
     cds: pd.DataFrame
+    problems: tuple[Problem, ...]
+    sources: dict[str, str]
+    reading: dict[str, str]
 
     def __init__(
         self,
@@ -34,57 +69,124 @@ class Book:
         fx: pd.DataFrame | None = None,
         cet1: pd.DataFrame | None = None,
         cds: pd.DataFrame | None = None,
+        *,
+        dates: str | None = None,
+        decimal: str | None = None,
+        duplicates: str | None = None,
     ) -> None:
-        for table, frame in zip(TABLES.values(), (bonds, shares, curves, prices, fx, cet1, cds), strict=True):
-            setattr(self, table.name, _clean(table, frame))
-        self.problems: tuple[Problem, ...] = ()
-        self.sources: dict[str, str] = {}
-        self.reading: dict[str, Any] = {}
+        frames = dict(zip(TABLES, (bonds, shares, curves, prices, fx, cet1, cds), strict=True))
+
+        def sheet_of(table: Table, _: Findings) -> Sheet | None:
+            frame = frames[table.name]
+            return None if frame is None and not table.required else Sheet.of_frame(frame, table.name)
+
+        reading = Reading(dates=dates, decimal=decimal, duplicates=duplicates)
+        vars(self).update(vars(assemble(clean_tables(sheet_of, reading), reading, {})))
+        announce(self.problems)
+
+    def __repr__(self) -> str:
+        sizes = [f"{name}={len(getattr(self, name)):,}" for name in TABLES if len(getattr(self, name))]
+        return f"<Book {' '.join(sizes) or 'of nothing'}{'; ' * bool(self.problems)}{summary(self.problems)}>"
 
     def digest(self) -> str:
-        """A SHA-256 of the cleaned content."""
+        """A SHA-256 of the clean content, the same whatever the files' format, spelling and row order."""
         digest = hashlib.sha256()
         for name in TABLES:
-            digest.update(pd.util.hash_pandas_object(getattr(self, name)).to_numpy().tobytes())
+            for column, cells in getattr(self, name).items():
+                digest.update(f"\n{name}.{column} {len(cells)}\n".encode())
+                if column == "problem":  # its text names a file and a row
+                    digest.update((cells != "").to_numpy().tobytes())
+                elif cells.dtype.kind in "Mb":
+                    digest.update(cells.to_numpy().astype("<i8"))
+                elif cells.dtype.kind == "f":  # one NaN and one zero
+                    digest.update(np.where(cells.isna(), np.nan, cells + 0.0).astype("<f8", copy=False))
+                else:
+                    codes, labels = pd.factorize(cells)
+                    digest.update(ascii(labels.tolist()).encode())
+                    digest.update(codes.astype("<i4"))
         return digest.hexdigest()
 
-    def until(self, date: Any) -> "Book":
-        """The book with no market data dated later than ``date``."""
-        book = copy.copy(self)
-        for name in list(TABLES)[1:]:
+    def until(self, date: DateLike) -> "Book":
+        """The same bonds, with no market data dated later than ``date``."""
+        last, book = day("date", date), copy.copy(self)
+        for name in TABLES:
             frame = getattr(self, name)
-            setattr(book, name, frame[frame["date"] <= pd.Timestamp(date)].reset_index(drop=True))
+            if "date" in frame:
+                setattr(book, name, _subset(frame, frame["date"].to_numpy() <= last))
         return book
 
-    def select(self, isins: Iterable[str]) -> "Book":
+    def select(self, isins: str | Iterable[str]) -> "Book":
         """These bonds, with only the market data that they need."""
+        known = {isin.casefold(): isin for isin in self.bonds["isin"].tolist()}
+        wanted = [tidy(isin) for isin in ([isins] if isinstance(isins, str) else isins)]
+        if unknown := [isin for isin in wanted if isin.casefold() not in known]:
+            raise InputError(f"the book has no bond {', '.join(unknown[:5])}")
         book = copy.copy(self)
-        book.bonds = self.bonds[self.bonds["isin"].isin(list(isins))].reset_index(drop=True)
-        for name, key in (("shares", "issuer"), ("prices", "isin"), ("cet1", "issuer"), ("cds", "issuer")):
-            frame = getattr(self, name)
-            setattr(book, name, frame[frame[key].isin(book.bonds[key])].reset_index(drop=True))
+        book.bonds = _having(self.bonds, "isin", {known[isin.casefold()] for isin in wanted})
+        book.prices = _having(self.prices, "isin", set(book.bonds["isin"].tolist()))
+        issuers = set(book.bonds["issuer"].tolist())
+        book.shares, book.cet1, book.cds = (
+            _having(part, "issuer", issuers) for part in (self.shares, self.cet1, self.cds)
+        )
+        currencies = {
+            str(code).upper() for part in (book.bonds, book.shares, book.cds) for code in part["currency"].unique()
+        }
+        book.curves = _having(self.curves, "currency", currencies)
+        # One side of a pair is enough, since a rate may be crossed through a third currency.
+        pairs = {pair for pair in self.fx["pair"].cat.categories if {pair[:3], pair[3:]} & currencies}
+        book.fx = _having(self.fx, "pair", pairs if len(currencies) > 1 else set())
         return book
 
 
-def _clean(table: Table, frame: pd.DataFrame | None) -> pd.DataFrame:
-    frame = pd.DataFrame(columns=table.names) if frame is None else frame
-    if missing := [column.name for column in table.columns if column.required and column.name not in frame]:
-        raise InputError(f"{table.name}: no column {', '.join(missing)}")
-    frame = frame.reindex(columns=table.names)
-    for column in table.columns:
-        cells = frame[column.name]
-        if column.kind == "date":
-            cells = pd.to_datetime(cells).astype("datetime64[s]")
-        elif column.kind == "number":
-            cells = pd.to_numeric(cells).astype(np.float64)
-        elif column.kind == "flag":
-            cells = cells.astype(str).str.lower().isin(["true", "1", "1.0", "yes"])
-        elif table.name == "bonds":
-            cells = cells.astype(str)
-        else:
-            order = sorted(cells.dropna().unique(), key=tenor_years if column.kind == "tenor" else str)
-            cells = pd.Categorical(cells, categories=order)
-        frame[column.name] = cells
-    if table.name == "bonds":
-        frame["problem"] = ""
-    return frame.sort_values(list(table.key)).reset_index(drop=True)
+def clean_tables(sheet_of: Callable[[Table, Findings], Sheet | None], reading: Reading) -> dict[str, Cleaned]:
+    """Clean and check every table, one at a time so that only one is held as raw cells."""
+    spellings: Spellings = {}
+    tables = {}
+    for name, table in TABLES.items():
+        findings = Findings(name)
+        tables[name] = clean(sheet_of(table, findings), table, reading.for_table(name), findings, spellings)
+    look_for_slips(tables)
+    if not any(problem.severity == "fatal" for table in tables.values() for problem in table.findings.problems):
+        look_for_gaps(tables)
+    return tables
+
+
+def assemble(tables: dict[str, Cleaned], reading: Reading, sources: dict[str, str]) -> Book:
+    """The book of these tables, even if one has a fatal problem."""
+    book = object.__new__(Book)
+    problems: list[Problem] = []
+    for name, table in tables.items():
+        setattr(book, name, table.frame)
+        problems += sorted(table.findings.problems, key=lambda problem: problem.row or 0)
+    book.problems = tuple(sorted(problems, key=lambda problem: SEVERITIES.index(problem.severity)))
+    book.sources, book.reading = sources, reading.given()
+    return book
+
+
+def announce(problems: tuple[Problem, ...]) -> None:
+    """Raise for fatal problems, and give the caller's caller one warning for all the others that matter."""
+    refuse_fatal(problems)
+    if serious := [problem for problem in problems if problem.severity != "note"]:
+        message = f"the book has {summary(serious)}, listed in book.problems. The first: {serious[0]}"
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _having(frame: pd.DataFrame, column: str, labels: set[str]) -> pd.DataFrame:
+    cells = frame[column].array
+    if isinstance(cells, pd.Categorical):
+        return _subset(frame, np.array([label in labels for label in cells.categories.tolist()], bool)[cells.codes])
+    return _subset(frame, cells.isin(list(labels)))
+
+
+def _subset(frame: pd.DataFrame, marks: np.ndarray) -> pd.DataFrame:
+    if marks.all():
+        return frame.copy(deep=False)
+    positions = np.flatnonzero(marks)
+    columns = {name: cells.array.take(positions) for name, cells in frame.items()}
+    return pd.DataFrame(
+        {
+            name: without_unused(cells) if isinstance(cells, pd.Categorical) else cells
+            for name, cells in columns.items()
+        },
+        copy=False,
+    )
