@@ -7,7 +7,7 @@ has neither problem, and starting it costs about 0.1 ms.
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -44,7 +44,9 @@ def run_alone(work: Callable[[Task], Outcome], task: Task) -> Outcome:
         _this_thread.alone = before
 
 
-def map_on(executor: Executor, work: Callable[[Task], Outcome], tasks: Iterable[Task], ahead: int) -> Iterator[Outcome]:
+def map_on(
+    executor: Executor, work: Callable[[Task], Outcome], tasks: Iterable[Task], ahead: int
+) -> Generator[Outcome]:
     """Yield ``work(task)`` in order, with at most ``ahead`` tasks under way, so that memory stays bounded."""
     pending: deque[Future[Outcome]] = deque()
     try:
@@ -61,7 +63,7 @@ def map_on(executor: Executor, work: Callable[[Task], Outcome], tasks: Iterable[
 
 def map_in_order(
     work: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int | None = None
-) -> Iterator[Outcome]:
+) -> Generator[Outcome]:
     """Yield ``work(task)`` for each task in order, computed on a pool of threads."""
     workers = thread_count(threads)
     if workers == 1:

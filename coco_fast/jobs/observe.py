@@ -110,7 +110,7 @@ def _survival(market: Market, bond: Bond, dates: Dates, settings: Settings, log:
     # Imported here so that a book without CDS quotes never loads the credit kernels.
     from coco_fast.jobs.survival import issuer_curves
 
-    found = issuer_curves(market.book, bond.issuer, dates, max_age=market.max_age, recovery=settings.cds_recovery)
+    found = issuer_curves(market, bond.issuer, dates, max_age=market.max_age, recovery=settings.cds_recovery)
     log.fail(~found.available, Status.MISSING_DATA, np.asarray(found.reasons))
     return found.curves
 

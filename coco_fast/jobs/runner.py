@@ -1,6 +1,6 @@
 """Dividing a job into chunks of bonds, and running them on threads or on any executor."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -85,6 +85,10 @@ class Job:
         return self._market_of(self.book)
 
     @cached_property
+    def pricers(self) -> dict[str, Pricer]:
+        return make_pricers(self.market, self.settings)
+
+    @cached_property
     def groups(self) -> list[list[tuple[Listing, Dates]]]:
         """The live bonds with their dates, a list a chunk. There is always one chunk, so that tables have columns."""
         live = []
@@ -97,15 +101,14 @@ class Job:
 
     def run_chunks(
         self, indices: Sequence[int], executor: Executor | None = None, threads: int | None = None
-    ) -> Iterator[Tables]:
+    ) -> Generator[Tables]:
         """The tables of these chunks, in order."""
-        pricers = make_pricers(self.market, self.settings)
 
         def chunk(index: int) -> Chunk:
             bonds, market = self.groups[index], self.market
             if executor is not None:
                 market = self._market_of(self.book.select([listing.isin for listing, _ in bonds]))
-            return Chunk(market, bonds, pricers, self.settings, self.outputs)
+            return Chunk(market, bonds, self.pricers, self.settings, self.outputs)
 
         if executor is None:
             return map_in_order(run_chunk, map(chunk, indices), threads)
