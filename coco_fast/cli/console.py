@@ -35,8 +35,8 @@ def _cell(value: Any, number_format: str) -> str:
     return f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value)
 
 
-def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], number_format: str = ",.2f") -> None:
-    """Print plain aligned columns, numbers to the right and NaN as a blank."""
+def table_text(headers: Sequence[str], rows: Iterable[Sequence[Any]], number_format: str = ",.2f") -> str:
+    """Plain aligned columns, numbers to the right and NaN as a blank."""
     body = list(rows)
     table = Table(
         box=box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True), show_edge=False, pad_edge=False
@@ -46,10 +46,14 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], number_for
         table.add_column(Text(header), justify="right" if numeric else "left", overflow="fold")
     for row in body:
         table.add_row(*(Text(_cell(value, number_format)) for value in row))
-    console = _console()
+    console = Console(width=_console().width, color_system=None)
     with console.capture() as drawn:
         console.print(table)
-    console.file.write("".join(line.rstrip() + "\n" for line in drawn.get().splitlines()))
+    return "\n".join(line.rstrip() for line in drawn.get().splitlines())
+
+
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], number_format: str = ",.2f") -> None:
+    say(table_text(headers, rows, number_format))
 
 
 @contextmanager

@@ -1,0 +1,37 @@
+"""The example command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from coco_fast.cli.console import say
+from coco_fast.errors import InputError
+
+_LABEL = "SYNTHETIC.md"
+
+
+def example(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the book.")],
+    bonds: Annotated[int, Option(help="How many bonds.")] = 171,
+    issuers: Annotated[int, Option(help="How many banks issue them.")] = 42,
+    days: Annotated[int, Option(help="Business days of history.")] = 1500,
+    seed: Annotated[int, Option(help="The same seed gives the same book.")] = 1,
+) -> None:
+    """Write a synthetic book to try the other commands on."""
+    from coco_fast.files.book import table_files, write_book
+    from coco_fast.jobs.example import example_book
+    from coco_fast.market.tables import TABLES
+
+    if folder.exists() and not (folder / _LABEL).exists() and table_files(folder).keys() & TABLES.keys():
+        raise InputError(f"{folder} already holds a book that is not an example; choose another folder")
+    book = example_book(bonds=bonds, issuers=issuers, days=days, seed=seed)
+    write_book(book, folder)
+    command = f"coco-fast example DIR --bonds {bonds} --issuers {issuers} --days {days} --seed {seed}"
+    (folder / _LABEL).write_text(
+        f"This book is synthetic: no bank, bond or price in it is real.\nMade by `{command}`.\n"
+    )
+    say(
+        f"Wrote a synthetic book to {folder}: {bonds:,} bonds of {book.bonds['issuer'].nunique():,} issuers, {days:,} days."
+    )
+    say(f"Next: coco-fast backtest {folder} --out results --lag 20")

@@ -1,0 +1,131 @@
+"""Running a job from the command line into a results folder."""
+
+import contextlib
+import time
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from coco_fast._arguments import choice, number
+from coco_fast._threads import thread_count
+from coco_fast.cli import summary
+from coco_fast.cli.cluster import executor_at
+from coco_fast.cli.console import progress_bar, warn
+from coco_fast.cli.journal import Journal
+from coco_fast.cli.reading import load_book
+from coco_fast.errors import InputError
+from coco_fast.files.checkpoints import Checkpoints
+from coco_fast.files.folder import Folder
+from coco_fast.files.results import REPORT, own_files, publish
+from coco_fast.files.tables_out import FORMATS, TableWriter
+from coco_fast.jobs.counts import Counts
+from coco_fast.jobs.runner import Job, Tables
+from coco_fast.jobs.settings import Settings
+from coco_fast.market.book import Book
+from coco_fast.report.html import Report
+
+WAIT_SECONDS = 600
+READING = ("dates", "decimal", "encoding", "duplicates")
+
+Plan = Callable[[Book, Settings, dict[str, Any], Journal], tuple[Job, dict[str, Any]]]
+"""From the book, the settings and all options, to the job and what else ``run.json`` needs in order to repeat it."""
+
+
+def _chunks(
+    job: Job, saved: Checkpoints | None, executor: Executor | None, threads: int, journal: Journal
+) -> Generator[Tables]:
+    """Every chunk in order: from an earlier, broken run where possible."""
+    indices = range(len(job.groups))
+    if saved and (foreign := saved.discard_foreign()):
+        journal.warning(f"{foreign} finished chunks of an earlier run were made from other input, and are not used")
+    done = {index for index in indices if saved and saved.holds(index)}
+    if done:
+        journal.info(f"Resuming: {len(done)} of {len(indices)} chunks are already finished.")
+    with contextlib.closing(job.run_chunks([i for i in indices if i not in done], executor, threads)) as fresh:
+        for index in indices:
+            tables = saved.load(index) if saved and index in done else next(fresh)
+            if saved and index not in done:
+                saved.save(index, tables)
+            yield tables
+
+
+def _write(job: Job, chunks: Iterator[Tables], draft: Path, format: str) -> tuple[Counts, Tables, dict[str, Any]]:
+    """Stream the valuations to their file, so that memory does not grow with the book; then write the rest."""
+    counts, report, rest = Counts(), Report(job.name, job.settings.as_dict(), job.book), []
+    with progress_bar(job.name) as progress, TableWriter(draft / f"valuations.{format}", format) as writer:
+        progress(0, len(job.groups))
+        for tables in chunks:
+            valuations = tables.pop("valuations")
+            for take in (writer.write, counts.add, report.add):
+                take(valuations)
+            rest.append(tables)
+            progress(len(rest), len(job.groups))
+    kinds, tables = {"valuations": writer.kinds}, job.finish(rest)
+    for name, table in tables.items():
+        with TableWriter(draft / f"{name}.{format}", format) as writer:
+            writer.write(table)
+        kinds[name] = writer.kinds
+    (draft / REPORT).write_text(report.render(tables), encoding="utf-8", newline="\n")
+    return counts, tables, kinds
+
+
+def _run(plan: Plan, options: dict[str, Any], journal: Journal) -> int:
+    started, out = time.monotonic(), Path(options["out"])
+    settings = Settings(**{field.name: options[field.name] for field in fields(Settings) if field.name in options})
+    format, threads = choice("--format", options.get("format", "csv"), FORMATS), thread_count(options.get("threads"))
+    wait = number("--wait", options.get("wait", WAIT_SECONDS), at_least=0)
+    book = load_book(options["book"], *(options.get(name) for name in READING))
+    for problem in book.problems:
+        journal.record(problem.severity.upper(), str(problem))
+    job, inputs = plan(book, settings, options, journal)
+    job.pricers  # noqa: B018 - a bad model parameter is refused before the folder is touched
+    try:
+        with (
+            executor_at(options.get("scheduler")) as executor,
+            Folder(out).held(wait, lambda: journal.warning(f"another run is writing to {out}; waiting")) as folder,
+        ):
+            own_files(out, [REPORT, f"valuations.{format}", f"metrics.{format}"])
+            one_day = job.settings.end is not None and job.settings.start == job.settings.end
+            saved = None if one_day else Checkpoints(folder.work / "chunks", job)
+            with contextlib.closing(_chunks(job, saved, executor, threads, journal)) as chunks:
+                counts, tables, kinds = _write(job, chunks, folder.draft, format)
+            source = {"path": str(Path(options["book"]).resolve()), "reading": book.reading, "files": book.sources}
+            record = {"job": job.name, "settings": job.settings.as_dict(), "seed": job.settings.seed, "format": format}
+            record |= {"inputs": {"book": source, **inputs}, "counts": counts.as_dict(), "tables": kinds}
+            publish(folder, record | {"problems": [str(problem) for problem in book.problems]}, journal.warning)
+            if saved:
+                saved.clear()
+    except OSError as error:
+        raise InputError(f"{out} cannot be written: {error.strerror or error}. Any results in it are whole") from None
+
+    parts = [
+        summary.headline(job, counts),
+        counts.failed and summary.failures(counts),
+        summary.errors(job, tables["metrics"]),
+    ]
+    parts.append(f"Wrote {len(kinds)} tables and {out / REPORT} in {time.monotonic() - started:.1f} s.")
+    text, failed = (
+        "\n\n".join(str(part) for part in parts if part),
+        not counts.valued or (options.get("strict") and counts.failed),
+    )
+    journal.info(text)
+    if failed and journal.quiet:
+        warn(text)
+    return 1 if failed else 0
+
+
+def run_command(plan: Plan, options: dict[str, Any]) -> None:
+    """Run the job, and leave with its exit code."""
+    journal = Journal(bool(options.get("quiet")), options.get("log"))
+    journal.record("INFO", f"started on {options['book']}")
+    try:
+        code = _run(plan, options, journal)
+    except Exception as error:
+        journal.record("ERROR", str(error))
+        raise
+    journal.record("INFO", f"exit {code}")
+    raise typer.Exit(code)
