@@ -10,11 +10,16 @@ import pandas as pd
 from coco_fast._arguments import DateLike, day
 from coco_fast.contracts.dates import as_dates
 from coco_fast.errors import InputError
+from coco_fast.jobs.changes import Changes
+from coco_fast.jobs.inputs import INPUTS
 from coco_fast.jobs.registry import DEFAULT_MODELS
 from coco_fast.jobs.results import Results
-from coco_fast.jobs.runner import Job, Progress
+from coco_fast.jobs.risk import RISK, with_next_call
+from coco_fast.jobs.runner import Job, Progress, Tables
+from coco_fast.jobs.scenarios import scenario_output
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.tables import DETAILS, VALUATIONS
+from coco_fast.jobs.totals import amount, change_totals, scenario_totals, totals, with_positions
 from coco_fast.market.book import Book
 
 
@@ -22,13 +27,34 @@ def revalue_job(
     book: Book, settings: Settings, *, scenarios: pd.DataFrame | None = None, previous: Results | None = None
 ) -> Job:
     """The job for the date ``settings.end``, by default that of the book's latest share price."""
-    if scenarios is not None or previous is not None:
-        raise InputError("scenarios and previous are not available yet")
+    if not isinstance(book, Book):
+        raise InputError(f"book must be a Book, from read_book or from DataFrames, not {type(book).__name__}")
     if settings.end is None and book.shares.empty:
         raise InputError("the book has no share prices, so give the date to value")
     date = day("date", settings.end or book.shares["date"].max())
-    dates = as_dates([date])
-    return Job("revalue", book, replace(settings, start=date, end=date), lambda *_: dates, (VALUATIONS, DETAILS))
+    dates, outputs = as_dates([date]), [VALUATIONS, DETAILS, RISK, INPUTS]
+    if scenarios is not None:
+        outputs.append(scenario_output(scenarios))
+    changes = None if previous is None else Changes.since_run(previous, date)
+    if changes:
+        outputs.append(changes.output)
+
+    def summarise(tables: Tables) -> Tables:
+        risk = with_next_call(with_positions(tables["risk"], book.bonds), tables["calls"])
+        summary = {"risk": risk, "totals": totals(risk)}
+        if scenarios is not None:
+            table = with_positions(tables["scenarios"], book.bonds)
+            table["pnl"] = amount(table, table["change_pts"])
+            summary |= {"scenarios": table, "scenario_totals": scenario_totals(table)}
+        if changes:
+            table = with_positions(changes.completed(tables["changes"], date, tuple(settings.models)), book.bonds)
+            table["pnl"] = amount(table, table["change_pts"] + table["income_pts"])
+            summary |= {"changes": table, "change_totals": change_totals(table)}
+        return summary
+
+    # Carry values tomorrow, and a model that reads history must not find tomorrow's data there.
+    known = book.until(date)
+    return Job("revalue", known, replace(settings, start=date, end=date), lambda *_: dates, outputs, summarise)
 
 
 def revalue(
@@ -48,7 +74,21 @@ def revalue(
     """Value each live bond on one date, by default that of the book's latest share price.
 
     Under ``marked`` the trigger is implied by the latest market price, the day's own included.
-    The other parameters are those of `backtest`.
+
+    Parameters
+    ----------
+    scenarios
+        A row a scenario: its name in ``scenario``, and any of the shocks ``share_pct``, ``volatility_pct``,
+        ``rates_bp``, ``spread_bp``, ``cds_bp`` and ``cet1_pct``.
+    previous
+        An earlier revaluation, from which to explain each price's change.
+    **settings
+        These and the other parameters are those of `backtest`.
+
+    Returns
+    -------
+    The tables of `backtest`, and ``risk``, ``totals`` and ``inputs``. ``scenarios`` adds ``scenarios`` and
+    ``scenario_totals``; ``previous`` adds ``changes`` and ``change_totals``.
     """
     end = None if date is None else day("date", date)
     checked = Settings(models=models, setup=setup, lag=lag, end=end, **settings)
