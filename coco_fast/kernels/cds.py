@@ -162,7 +162,8 @@ def _solve_piece(
         else:
             low = hazard
         if high == 0.0:
-            return 0.0, TOO_LOW
+            # Earlier pieces leave some rounding in ``rest``, which must not refuse a true rate of zero.
+            return 0.0, TOO_LOW if value > 500.0 * noise else SOLVED
         if not low < MAX_HAZARD:
             return math.nan, TOO_HIGH
         step = value / (loss * protection_slope - coupon * annuity_slope)

@@ -91,10 +91,13 @@ class SurvivalCurve(RateCurve):
 
     def hazard(self, time: ArrayLike) -> Numbers:
         """h(t). At a node it is the rate of the piece that ends there."""
-        times, rows = numbers("time", time, at_least=0), self.rows
-        pieces = (rows[:, START, 1:, None] < times.ravel()).sum(axis=1)
-        values = np.where(np.isnan(times.ravel()), np.nan, np.take_along_axis(rows[:, RATE], pieces, axis=1))
-        return shaped(values, self.packed.shape[:-2] + times.shape)
+        times = numbers("time", time, at_least=0)
+        return shaped(self.hazard_by_row(times.reshape(1, -1)), self.packed.shape[:-2] + times.shape)
+
+    def hazard_by_row(self, times: Floats) -> Floats:
+        """The hazard rate of curve i at the times in row i of a 2-D array."""
+        pieces = (self.rows[:, START, 1:, None] < times[:, None, :]).sum(axis=1)
+        return np.where(np.isnan(times), np.nan, np.take_along_axis(self.rows[:, RATE], pieces, axis=1))
 
 
 @dataclass(frozen=True, eq=False)

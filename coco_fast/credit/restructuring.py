@@ -1,0 +1,185 @@
+"""What it is worth that restructuring is a credit event (Merrill Lynch, Credit Derivative Handbook 2003, chapter 9).
+
+R_D (``default_recovery``) is the recovery after bankruptcy or failure to pay, R_R (``restructuring_recovery``) that
+after a restructuring, and M (``odds``) the probability of restructuring over that of the other events.
+Arguments broadcast, so a column against a row gives a grid. Contracts run on the time grid.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arrays import Floats, Numbers
+from coco_fast.credit._common import fraction, not_negative, plain, positive, recovery_rate, report_unsolved, together
+from coco_fast.credit._legs import Contracts
+from coco_fast.credit.cds import spread_from_upfront, value_cds
+from coco_fast.market.curves import DiscountCurve
+
+_BISECTIONS = 56
+
+
+@dataclass(frozen=True)
+class RestructuringValue:
+    spread_without: Numbers
+    """x, the spread of the same contract without restructuring."""
+    spread_difference: Numbers
+    """s − x."""
+    relative_discount: Numbers
+    """1 − x/s."""
+    blended_recovery: Numbers
+    value_with: Numbers
+    """The protection's present value, notional·s·A, in currency."""
+    value_of_clause: Numbers
+    """The part of it that is due to restructuring, in currency."""
+    restructuring_probability: Numbers
+    """By maturity, (1 − Q)·M/(1 + M)."""
+
+
+def _blend(on_default: Floats, on_restructuring: Floats, odds: Floats) -> Floats:
+    return (on_default + odds * on_restructuring) / (1.0 + odds)
+
+
+def blended_recovery(*, default_recovery: ArrayLike, restructuring_recovery: ArrayLike, odds: ArrayLike) -> Numbers:
+    """R_B = (R_D + M·R_R)/(1 + M)."""
+    recoveries_and_odds = together(
+        default_recovery=recovery_rate(default_recovery, "default_recovery"),
+        restructuring_recovery=fraction("restructuring_recovery", restructuring_recovery),
+        odds=not_negative("odds", odds),
+    )
+    return plain(_blend(*recoveries_and_odds))
+
+
+def restructuring_recovery(*, blended_recovery: ArrayLike, default_recovery: ArrayLike, odds: ArrayLike) -> Numbers:
+    """R_R = ((1 + M)·R_B − R_D)/M.
+
+    A result above 1 is returned, and shows that the inputs are implausible. A negative one has no meaning: it raises
+    `NoSolutionError`, or in an array is NaN with a warning.
+    """
+    blended, on_default, m = together(
+        blended_recovery=recovery_rate(blended_recovery, "blended_recovery"),
+        default_recovery=recovery_rate(default_recovery, "default_recovery"),
+        odds=positive("odds", odds),
+    )
+    recovery = ((1.0 + m) * blended - on_default) / m
+    negative = recovery < -1e-12
+    report_unsolved(
+        negative,
+        lambda i: f"a blended_recovery below {on_default[i] / (1 + m[i]):.4g} needs a negative restructuring recovery",
+    )
+    return plain(np.where(negative, np.nan, np.maximum(recovery, 0.0)))
+
+
+def restructuring_value(
+    *,
+    spread: ArrayLike,
+    default_recovery: ArrayLike,
+    restructuring_recovery: ArrayLike,
+    odds: ArrayLike,
+    maturity: ArrayLike,
+    discount: DiscountCurve | ArrayLike,
+    notional: ArrayLike = 1.0,
+) -> RestructuringValue:
+    """Split the value of a contract that covers restructuring, and find the spread of one that does not.
+
+    Of PV = s·A(s, R_B), restructuring accounts for the share M/(1 + M)·(1 − R_R)/(1 − R_B). The spread x solves
+    x·A(x, R_D) = the rest. As the survival curve is fitted anew, x < s even when R_R is 100%.
+    """
+    s, on_default, on_restructuring, m, amount = together(
+        spread=positive("spread", spread),
+        default_recovery=recovery_rate(default_recovery, "default_recovery"),
+        restructuring_recovery=fraction("restructuring_recovery", restructuring_recovery),
+        odds=not_negative("odds", odds),
+        notional=not_negative("notional", notional),
+    )
+    blended = _blend(on_default, on_restructuring, m)
+    contracts = Contracts.resolve(maturity, discount, None, None, spread=s)
+    curves = contracts.flat_hazards(s, 0.0, blended)
+    value = s * contracts.legs(curves).annuity
+    clause = value * m / (1.0 + m) * (1.0 - on_restructuring) / (1.0 - blended)
+    x = spread_from_upfront(
+        upfront=value - clause, coupon=0.0, maturity=maturity, recovery=on_default, discount=discount
+    )
+    ends = np.broadcast_to(contracts.schedules.maturities, contracts.shape)
+    any_event = -np.expm1(-curves.integral_by_row(ends.ravel())).reshape(contracts.shape)
+    return RestructuringValue(
+        spread_without=x,
+        spread_difference=plain(s - x),
+        relative_discount=plain(1.0 - x / s),
+        blended_recovery=plain(np.broadcast_to(blended, contracts.shape).copy()),
+        value_with=plain(amount * value),
+        value_of_clause=plain(amount * clause),
+        restructuring_probability=plain(any_event * m / (1.0 + m)),
+    )
+
+
+def _invert(
+    unknown: str,
+    spread: ArrayLike,
+    spread_without: ArrayLike,
+    default_recovery: ArrayLike,
+    known: Floats,
+    maturity: ArrayLike,
+    discount: DiscountCurve | ArrayLike,
+) -> Numbers:
+    """Bisect on R_R, or on M/(1 + M): either lies between 0 and 1."""
+    s, x, on_default, known = together(
+        spread=positive("spread", spread),
+        spread_without=positive("spread_without", spread_without),
+        default_recovery=recovery_rate(default_recovery, "default_recovery"),
+        **{"restructuring_recovery" if unknown == "odds" else "odds": known},
+    )
+    target = value_cds(spread=x, coupon=x, maturity=maturity, recovery=on_default, discount=discount).premium_leg
+    contracts = Contracts.resolve(maturity, discount, None, None, spread=s)
+
+    def excess(trial: Floats) -> Floats:
+        """The value of the other events, less that of the contract without restructuring."""
+        share, on_restructuring = (trial, known) if unknown == "odds" else (known / (1.0 + known), trial)
+        loss_on_default = (1.0 - share) * (1.0 - on_default)
+        loss = loss_on_default + share * (1.0 - on_restructuring)
+        # Where no hazard rate reaches s the event is certain, in the limit, and comes in the first period.
+        recovery = 1.0 - np.maximum(loss, 0.13 * s)
+        return loss_on_default * contracts.legs(contracts.flat_hazards(s, 0.0, recovery)).protection - target
+
+    low, high = np.zeros(contracts.shape), np.ones(contracts.shape)
+    at_low, at_high = excess(low), excess(high)
+    at_low, at_high = (np.where(np.abs(end) < 1e-14, 0.0, end) for end in (at_low, at_high))
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (low + high)
+        root_is_above = excess(middle) * at_low > 0
+        low, high = np.where(root_is_above, middle, low), np.where(root_is_above, high, middle)
+    with_clause, without = np.broadcast_arrays(s, x, low)[:2]
+    report_unsolved(
+        at_low * at_high > 0,
+        lambda i: f"no value of {unknown} takes a spread of {with_clause[i]:g} to {without[i]:g} without restructuring",
+    )
+    root = np.where(at_low * at_high <= 0, low, np.nan)
+    return plain(root / (1.0 - root) if unknown == "odds" else root)
+
+
+def implied_restructuring_odds(
+    *,
+    spread: ArrayLike,
+    spread_without: ArrayLike,
+    default_recovery: ArrayLike,
+    restructuring_recovery: ArrayLike,
+    maturity: ArrayLike,
+    discount: DiscountCurve | ArrayLike,
+) -> Numbers:
+    """The M at which `restructuring_value` reproduces a pair of quotes, with and without restructuring."""
+    known = fraction("restructuring_recovery", restructuring_recovery)
+    return _invert("odds", spread, spread_without, default_recovery, known, maturity, discount)
+
+
+def implied_restructuring_recovery(
+    *,
+    spread: ArrayLike,
+    spread_without: ArrayLike,
+    default_recovery: ArrayLike,
+    odds: ArrayLike,
+    maturity: ArrayLike,
+    discount: DiscountCurve | ArrayLike,
+) -> Numbers:
+    """The R_R, from 0 to 1, at which `restructuring_value` reproduces a pair of quotes."""
+    known = positive("odds", odds)
+    return _invert("restructuring_recovery", spread, spread_without, default_recovery, known, maturity, discount)
