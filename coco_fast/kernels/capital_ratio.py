@@ -72,18 +72,25 @@ def ratio_paths(source: Source, law: Ratio, work: Floats, out: Floats) -> None:
 
 
 @kernel
-def count_breaches(source: Source, law: Ratio, trigger: float, work: Floats, out: Floats) -> None:
-    """Add to ``out`` the paths that first breach at each quarter's end. ``work`` has three rows, a column a path."""
-    ratios = work[0]
+def count_minima(source: Source, law: Ratio, spacing: float, work: Floats, out: Floats) -> None:
+    """Add each path's lowest ratio so far to a histogram: a row a quarter's end, a column a level from 0.
+
+    The running sum along a row counts the paths below each level. A path is shared between two neighbouring columns,
+    so that the counts move smoothly with the inputs. ``work`` has four rows, a column a path.
+    """
+    ratios, lowest, top = work[0], work[1], out.shape[1] - 1.000001
     for i in range(len(ratios)):
-        ratios[i] = law.today
+        ratios[i], lowest[i] = law.today, top
     for quarter in range(len(out)):
-        _step_ratio(source, quarter, law, ratios, work[1], work[2])
-        breaches = 0
+        _step_ratio(source, quarter, law, ratios, work[2], work[3])
         for i in range(len(ratios)):
-            breaches += ratios[i] < trigger
-            ratios[i] = choose(ratios[i] < trigger, math.nan, ratios[i])
-        out[quarter] += breaches
+            position = ratios[i] * (1.0 / spacing) + 0.5
+            lowest[i] = choose(position < lowest[i], choose(position > 0.0, position, 0.0), lowest[i])
+        counts = out[quarter]
+        for i in range(len(ratios)):
+            column = int(lowest[i])
+            counts[column] += 1.0 - (lowest[i] - column)
+            counts[column + 1] += lowest[i] - column
 
 
 @helper

@@ -12,7 +12,7 @@ from coco_fast._arrays import Floats
 from coco_fast._sampling import Estimate, Sampling
 from coco_fast.contracts.coco_terms import INSTANT, CocoTerms
 from coco_fast.errors import InputError
-from coco_fast.kernels.capital_ratio import DAYS_PER_QUARTER, Ratio, Share, count_breaches, ratio_paths, trigger_paths
+from coco_fast.kernels.capital_ratio import DAYS_PER_QUARTER, Ratio, Share, ratio_paths, trigger_paths
 from coco_fast.kernels.random import Source
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
 from coco_fast.models.ratio_processes import TRADING_DAYS_PER_YEAR, RatioProcess, ShareProcess
@@ -79,7 +79,7 @@ def capital_ratio_model(
     if not isinstance(terms, CocoTerms):
         raise InputError(f"terms must be a CocoTerms, not {terms!r}")
     triggers = _trigger_levels(trigger, terms.maturity)
-    ratio_law = _ratio_law(number("ratio", ratio, at_least=0, at_most=1), ratio_process)
+    law = ratio_law(number("ratio", ratio, at_least=0, at_most=1), ratio_process)
     share_law = _share_law(share_process, averaging_days, correlation, trigger_price)
     share_matters = terms.loss.converts or trigger_price is not None
     spot = number("spot", spot, above=0) if share_matters or spot is not None else 1.0
@@ -89,7 +89,7 @@ def capital_ratio_model(
     payout = number("dividend_yield", dividend_yield) * times
     curves = as_discount_curve("rate", rate)
     shape, (curve_rows, shocks) = flat_rows(rate=curves.index, shock=numbers("shock", shock, at_least=0, at_most=1))
-    history = sampling.collect(partial(_history, ratio_law, len(triggers)), len(triggers) + 1) if return_paths else None
+    history = sampling.collect(partial(_history, law, len(triggers)), len(triggers) + 1) if return_paths else None
 
     figures = np.full((2, 3, len(shocks)), np.nan)
     for row, packed in enumerate(curves.rows):
@@ -101,20 +101,11 @@ def capital_ratio_model(
         cells = np.flatnonzero((curve_rows == row) & ~np.isnan(shocks))
         for start in range(0, len(cells), _SHOCKS_AT_ONCE):
             some = cells[start : start + _SHOCKS_AT_ONCE]
-            values = partial(_values, terms, ratio_law, share_law, triggers, forwards, outcomes, shocks[some])
+            values = partial(_values, terms, law, share_law, triggers, forwards, outcomes, shocks[some])
             estimate = sampling.estimate(values)
             for figure, found in zip(figures, (estimate.mean, estimate.standard_error), strict=True):
                 figure[0, some], figure[1:, some] = found[2:], found[:2, None]
     return CapitalRatioPrice.from_estimate(Estimate(*figures.reshape(2, 3, *shape)), paths=history)
-
-
-def breach_probabilities(process: RatioProcess, ratio: float, trigger: float, quarters: int, paths: int) -> Floats:
-    """The chance of a first breach at each quarter's end, always on the same draws, in blocks of 1,024 paths."""
-    law, counts, work = _ratio_law(ratio, process), np.zeros(quarters), np.empty((3, 1024))
-    starts = range(0, paths, work.shape[1])
-    for first in starts:
-        count_breaches((0, first, 1), law, float(trigger), work, counts)
-    return counts / (len(starts) * work.shape[1])
 
 
 @dataclass(frozen=True)
@@ -170,7 +161,8 @@ def _trigger_levels(trigger: ArrayLike, maturity: float) -> Floats:
     return np.full(quarters, levels)
 
 
-def _ratio_law(ratio: float, process: RatioProcess | None) -> Ratio:
+def ratio_law(ratio: float, process: RatioProcess | None) -> Ratio:
+    """The process as the kernels take it; by default the published one."""
     process = RatioProcess.published() if process is None else process
     if not isinstance(process, RatioProcess):
         raise InputError(f"ratio_process must be a RatioProcess, not {process!r}")
