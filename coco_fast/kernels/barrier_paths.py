@@ -2,54 +2,76 @@
 
 import numpy as np
 
-from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import kernel
+from coco_fast._arrays import Floats, Ints
+from coco_fast.kernels.jit import helper, kernel
 from coco_fast.kernels.maths import choose, exp
-from coco_fast.kernels.paths import bridge_survival, brownian_step
-from coco_fast.kernels.random import Source, fill_normals
+from coco_fast.kernels.paths import bridge_survival
+from coco_fast.kernels.random import Source, fill_four_normals
 
 _STREAM = np.int64(0)
-# Three arrays of this many paths stay in the first-level cache.
+# The arrays for this many paths stay in the first-level cache.
 _PATHS_AT_ONCE = 512
+_STEPS_BETWEEN_SWEEPS = 64
+
+
+@helper
+def _drop_hit_paths(alive: int, paths: Ints, heights: Floats, survival: Floats) -> int:
+    """Move the paths still above the barrier to the front, and count them."""
+    kept = 0
+    for i in range(alive):
+        height = heights[i]
+        paths[kept], heights[kept], survival[kept] = paths[i], height, survival[i]
+        kept += height > 0.0
+    return kept
 
 
 @kernel
 def barrier_hits(
-    source: Source, height: float, drift: float, deviation: float, steps: int, bridge: bool, work: Floats, out: Floats
+    source: Source, height: float, drift: float, deviation: float, steps: int, bridge: bool, out: Floats
 ) -> None:
     """1 for a path at or below the barrier after some step; with ``bridge``, its chance of a touch at any time.
 
-    ``height`` is ln(S/S*), and ``work`` has two rows as long as ``out``.
+    ``height`` is ln(S/S*). A path that has hit the barrier is drawn no further.
     """
-    seed, first, sign = source
+    paths, normals = np.empty(_PATHS_AT_ONCE, np.int64), np.empty(4 * _PATHS_AT_ONCE)
+    heights, survival = np.empty(_PATHS_AT_ONCE), np.empty(_PATHS_AT_ONCE)
     for start in range(0, len(out), _PATHS_AT_ONCE):
-        survival = out[start : start + _PATHS_AT_ONCE]
-        heights, normals = work[0][: len(survival)], work[1][: len(survival)]
-        for i in range(len(survival)):
-            heights[i] = height
-            survival[i] = choose(height > 0.0, 1.0, 0.0)
+        alive = min(_PATHS_AT_ONCE, len(out) - start)
+        for i in range(alive):
+            paths[i], heights[i], survival[i], out[start + i] = start + i, height, 1.0, 1.0
         for step in range(steps):
-            fill_normals((seed, first + start, sign), step, _STREAM, normals)
+            if step % _STEPS_BETWEEN_SWEEPS == 0 and step:
+                alive = _drop_hit_paths(alive, paths, heights, survival)
+            # Running on over a few dropped paths is quicker than a scalar remainder.
+            width = (alive + 31) & -32
+            if step & 3 == 0:
+                fill_four_normals(source, step >> 2, _STREAM, paths[:width], normals)
+            shocks = normals[(step & 3) * width :]
             if bridge:
-                for i in range(len(survival)):
-                    after = heights[i] + (drift + deviation * normals[i])
+                for i in range(width):
+                    after = heights[i] + (drift + deviation * shocks[i])
                     survival[i] *= bridge_survival(heights[i], after, deviation * deviation)
-                    heights[i] = after
+                    heights[i] = choose(heights[i] > 0.0, after, 0.0)
             else:
-                # A path that has hit the barrier stays down, which saves keeping its minimum.
-                for i in range(len(survival)):
-                    heights[i] = choose(heights[i] > 0.0, heights[i] + (drift + deviation * normals[i]), 0.0)
-        for i in range(len(survival)):
-            survival[i] = choose(heights[i] > 0.0, 1.0 - survival[i], 1.0)
+                for i in range(width):
+                    heights[i] = choose(heights[i] > 0.0, heights[i] + (drift + deviation * shocks[i]), 0.0)
+        for i in range(alive):
+            out[paths[i]] = choose(heights[i] > 0.0, 1.0 - survival[i], 1.0)
 
 
 @kernel
-def share_paths(source: Source, spot: float, drift: float, deviation: float, work: Floats, out: Floats) -> None:
+def share_paths(
+    source: Source, spot: float, drift: float, deviation: float, paths: Ints, normals: Floats, out: Floats
+) -> None:
     """The prices behind `barrier_hits`, a row for each step after a first row for today."""
-    growth, normals = work[0], work[1]
-    for i in range(len(growth)):
-        growth[i], out[0, i] = 0.0, spot
+    for i in range(len(paths)):
+        out[0, i] = 0.0
     for step in range(len(out) - 1):
-        brownian_step(source, step, _STREAM, drift, deviation, growth, normals)
-        for i in range(len(growth)):
-            out[step + 1, i] = spot * exp(growth[i])
+        if step & 3 == 0:
+            fill_four_normals(source, step >> 2, _STREAM, paths, normals)
+        shocks = normals[(step & 3) * len(paths) :]
+        for i in range(len(paths)):
+            out[step + 1, i] = out[step, i] + (drift + deviation * shocks[i])
+    for step in range(len(out)):
+        for i in range(len(paths)):
+            out[step, i] = spot * exp(out[step, i])

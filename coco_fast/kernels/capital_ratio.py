@@ -15,9 +15,9 @@ from coco_fast.kernels.maths import choose, exp
 from coco_fast.kernels.paths import Jumps, jump_diffusion_move, mean_reverting_step
 from coco_fast.kernels.random import (
     Source,
+    fill_four_normals,
     fill_normals,
     fill_poissons,
-    four_normals,
     four_uniforms,
     uniforms_to_poissons,
 )
@@ -100,9 +100,7 @@ def _draw_days(source: Source, first_step: int, paths: Ints, days: int, normals:
     n = len(paths)
     for day in range(0, days, 4):
         step = first_step + day
-        a, b, c, d = normals[day * n :], normals[(day + 1) * n :], normals[(day + 2) * n :], normals[(day + 3) * n :]
-        for i in range(n):
-            a[i], b[i], c[i], d[i] = four_normals(seed, first + paths[i], step, _DAY_NORMALS, sign)
+        fill_four_normals(source, step, _DAY_NORMALS, paths, normals[day * n :])
         a, b, c, d = (
             uniforms[day * n :],
             uniforms[(day + 1) * n :],

@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.jit import helper, inline, kernel
 from coco_fast.kernels.maths import choose, exp, float_from, log_in_range
 
@@ -129,6 +129,14 @@ def four_normals(seed: int, index: int, step: int, stream: int, sign: int) -> tu
     return scale * first, scale * second, scale * third, scale * fourth
 
 
+@inline
+def _transform_tile(words: Any, normals: Any, counters: int) -> None:
+    """Each tile has four planes, one for each word of a counter."""
+    for pair in range(0, 4 * _TILE, 2 * _TILE):
+        for i in range(pair, pair + counters):
+            normals[i], normals[i + _TILE] = _normal_pair(words[i], words[i + _TILE])
+
+
 @kernel
 def fill_uniforms(source: Source, step: int, stream: int, out: Floats) -> None:
     seed, first, sign = source
@@ -148,12 +156,28 @@ def fill_normals(source: Source, step: int, stream: int, out: Floats) -> None:
         for i in range(len(part) >> 2):
             a, b, c, d = philox(seed, ((first + start) >> 2) + i, step, stream, 0)
             words[i], words[i + _TILE], words[i + 2 * _TILE], words[i + 3 * _TILE] = a, b, c, d
-        for pair in range(0, 4 * _TILE, 2 * _TILE):
-            for i in range(pair, pair + (len(part) >> 2)):
-                normals[i], normals[i + _TILE] = _normal_pair(words[i], words[i + _TILE])
+        _transform_tile(words, normals, len(part) >> 2)
         for i in range(len(part) >> 2):
             part[4 * i], part[4 * i + 1] = scale * normals[i], scale * normals[i + _TILE]
             part[4 * i + 2], part[4 * i + 3] = scale * normals[i + 2 * _TILE], scale * normals[i + 3 * _TILE]
+
+
+@kernel
+def fill_four_normals(source: Source, step: int, stream: int, paths: Ints, out: Floats) -> None:
+    """`four_normals` for chosen paths of the block, such as those still alive. ``out`` gets four runs, end to end."""
+    seed, first, sign = source
+    words, normals = _stack_tiles()
+    scale = np.float64(sign)
+    for start in range(0, len(paths), _TILE):
+        part = paths[start : start + _TILE]
+        for i in range(len(part)):
+            a, b, c, d = philox(seed, first + part[i], step, stream, 0)
+            words[i], words[i + _TILE], words[i + 2 * _TILE], words[i + 3 * _TILE] = a, b, c, d
+        _transform_tile(words, normals, len(part))
+        for plane in range(4):
+            run = out[plane * len(paths) + start :]
+            for i in range(len(part)):
+                run[i] = scale * normals[plane * _TILE + i]
 
 
 @kernel

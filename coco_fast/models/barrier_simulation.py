@@ -86,11 +86,11 @@ def simulate_barrier(
 
 def _hits(height: float, move: tuple[float, float], steps: int, bridge: bool, source: Source, paths: int) -> Floats:
     out = np.empty(paths)
-    barrier_hits(source, height, *move, steps, bridge, np.empty((2, paths)), out)
+    barrier_hits(source, height, *move, steps, bridge, out)
     return out
 
 
 def _prices(spot: float, move: tuple[float, float], steps: int, source: Source, paths: int) -> Floats:
     out = np.empty((steps + 1, paths))
-    share_paths(source, spot, *move, np.empty((2, paths)), out)
+    share_paths(source, spot, *move, np.arange(paths), np.empty(4 * paths), out)
     return out
