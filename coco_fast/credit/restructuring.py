@@ -5,18 +5,19 @@ after a restructuring, and M (``odds``) the probability of restructuring over th
 Arguments broadcast, so a column against a row gives a grid. Contracts run on the time grid.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arrays import Floats, Numbers
+from coco_fast._arrays import Bools, Floats, Numbers
 from coco_fast.credit._common import fraction, not_negative, plain, positive, recovery_rate, report_unsolved, together
 from coco_fast.credit._legs import Contracts
 from coco_fast.credit.cds import spread_from_upfront, value_cds
 from coco_fast.market.curves import DiscountCurve
 
-_BISECTIONS = 56
+_MAX_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,23 @@ def restructuring_value(
     )
 
 
+def _false_position(function: Callable[[Floats], Floats], shape: tuple[int, ...]) -> tuple[Floats, Bools]:
+    """Roots between 0 and 1 by the Illinois method, all at once. Where the ends agree in sign: NaN, and False."""
+    old, new = np.zeros(shape), np.ones(shape)
+    at_old, at_new = (np.where(np.abs(end) < 1e-14, 0.0, end) for end in (function(old), function(new)))
+    bracketed, solvable = ~(at_old * at_new > 0), at_old * at_new <= 0
+    for _ in range(_MAX_STEPS):
+        searching = solvable & (np.abs(at_new) > 1e-15) & (np.abs(new - old) > 1e-15)
+        if not searching.any():
+            break
+        trial = new - (new - old) * np.divide(at_new, at_new - at_old, out=np.zeros(shape), where=searching)
+        at_trial = np.where(searching & (trial != new), function(trial), 0.0)
+        crossed = at_trial * at_new < 0
+        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, 0.5 * at_old)
+        new, at_new = trial, at_trial
+    return np.where(solvable, new, np.nan), bracketed
+
+
 def _invert(
     unknown: str,
     spread: ArrayLike,
@@ -122,7 +140,7 @@ def _invert(
     maturity: ArrayLike,
     discount: DiscountCurve | ArrayLike,
 ) -> Numbers:
-    """Bisect on R_R, or on M/(1 + M): either lies between 0 and 1."""
+    """Solve for R_R, or for M/(1 + M); either lies between 0 and 1."""
     s, x, on_default, known = together(
         spread=positive("spread", spread),
         spread_without=positive("spread_without", spread_without),
@@ -141,19 +159,12 @@ def _invert(
         recovery = 1.0 - np.maximum(loss, 0.13 * s)
         return loss_on_default * contracts.legs(contracts.flat_hazards(s, 0.0, recovery)).protection - target
 
-    low, high = np.zeros(contracts.shape), np.ones(contracts.shape)
-    at_low, at_high = excess(low), excess(high)
-    at_low, at_high = (np.where(np.abs(end) < 1e-14, 0.0, end) for end in (at_low, at_high))
-    for _ in range(_BISECTIONS):
-        middle = 0.5 * (low + high)
-        root_is_above = excess(middle) * at_low > 0
-        low, high = np.where(root_is_above, middle, low), np.where(root_is_above, high, middle)
-    with_clause, without = np.broadcast_arrays(s, x, low)[:2]
+    root, bracketed = _false_position(excess, contracts.shape)
+    with_clause, without = np.broadcast_arrays(s, x, root)[:2]
     report_unsolved(
-        at_low * at_high > 0,
+        ~bracketed,
         lambda i: f"no value of {unknown} takes a spread of {with_clause[i]:g} to {without[i]:g} without restructuring",
     )
-    root = np.where(at_low * at_high <= 0, low, np.nan)
     return plain(root / (1.0 - root) if unknown == "odds" else root)
 
 

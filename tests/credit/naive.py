@@ -3,6 +3,8 @@
 import datetime
 
 import numpy as np
+from scipy.integrate import quad_vec
+from scipy.special import ndtr, ndtri
 
 DAY = datetime.timedelta(days=1)
 
@@ -48,3 +50,16 @@ def grid_par_spread(survival, discount, maturity, recovery, legs="midpoint"):
         return (1 - recovery) * (discount(times[1:]) * defaults).sum() / annuity
     paid = discount((times[1:] + times[:-1]) / 2) * defaults
     return (1 - recovery) * paid.sum() / (annuity + 0.5 * (accruals * paid).sum())
+
+
+def loss_distribution(probabilities, units, correlation):
+    """By convolution, and adaptive quadrature over the common factor."""
+
+    def density(z):
+        distribution = np.ones(1)
+        chances = ndtr((ndtri(probabilities) - np.sqrt(correlation) * z) / np.sqrt(1 - correlation))
+        for chance, size in zip(chances, units, strict=True):
+            distribution = np.convolve(distribution, np.r_[1 - chance, np.zeros(size - 1), chance])
+        return distribution * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+
+    return quad_vec(density, -8, 8, epsabs=1e-11, epsrel=0)[0]

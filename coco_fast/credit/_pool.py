@@ -1,0 +1,186 @@
+"""A pool of names on the grid of quarterly premium dates, and the legs of a contract written on it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from coco_fast._arguments import flat_rows, number, numbers
+from coco_fast._arrays import DAYS_PER_YEAR, Floats
+from coco_fast._limits import within_limit
+from coco_fast.credit._common import one_curve
+from coco_fast.errors import InputError, NoSolutionError
+from coco_fast.market.cds_terms import years_argument
+from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
+
+MAX_NAMES = 5_000
+
+
+@dataclass(frozen=True)
+class PremiumGrid:
+    """The midpoint legs, as sums over premium dates of a weight times the fraction of the notional lost by then."""
+
+    times: Floats
+    discount: DiscountCurve
+    coupons: Floats
+    """Accrual times discount factor."""
+    payouts: Floats
+    """The discount factor in the middle of each period."""
+    owed: Floats
+    """The present value of half a period's accrual, which is paid on default."""
+
+    @classmethod
+    def to(cls, maturity: ArrayLike, discount: DiscountCurve | ArrayLike) -> Self:
+        end, curve = number("maturity", years_argument("maturity", maturity)), one_curve(discount)
+        edges = np.minimum(np.arange(2 * np.ceil(4 * end) + 1) / 8, end)
+        edges[-2] = 0.5 * (edges[-3] + end)
+        factors = np.asarray(curve.discount(edges))
+        accruals = (edges[2::2] - edges[:-2:2]) * (DAYS_PER_YEAR / 360.0)
+        return cls(edges[2::2], curve, accruals * factors[2::2], factors[1::2], 0.5 * accruals * factors[1::2])
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Two rows: what a loss by each date adds to the protection leg, and to the annuity."""
+        weights = np.array([self.payouts, self.owed])
+        weights[:, :-1] -= weights[:, 1:].copy()
+        weights[1] -= self.coupons
+        return weights
+
+    def legs(self, lost: Floats) -> tuple[Floats, Floats]:
+        """The protection leg and the annuity, from the expected fraction lost by each date (the first axis)."""
+        protection, annuity = self.weights @ lost
+        return protection, annuity + self.coupons.sum()
+
+
+def complete_curves(survival: SurvivalCurve) -> SurvivalCurve:
+    """A batch in which every name has a curve, since one gap would spoil the whole pool."""
+    if not isinstance(survival, SurvivalCurve):
+        raise InputError(f"survival must be a SurvivalCurve with a curve for each name, not {type(survival).__name__}")
+    if not survival.available.all():
+        name = np.flatnonzero(~survival.available)[0]
+        raise NoSolutionError(f"the name at index {name} has no survival curve: {survival.reasons.flat[name]}")
+    return SurvivalCurve(survival.rows)
+
+
+@dataclass(frozen=True)
+class Pool:
+    grid: PremiumGrid
+    survival: SurvivalCurve
+    recoveries: Floats
+    notionals: Floats
+    quotes: Floats | None = None
+    """The spreads to which flat curves were fitted, if the pool was given that way."""
+
+    @classmethod
+    def checked(
+        cls,
+        spreads: ArrayLike | None,
+        survival: SurvivalCurve | None,
+        recovery: ArrayLike,
+        notional: ArrayLike,
+        maturity: ArrayLike,
+        discount: DiscountCurve | ArrayLike,
+    ) -> Self:
+        """From a public function's arguments, which broadcast to one value for each name."""
+        if (spreads is None) == (survival is None):
+            raise InputError("give either spreads or survival curves for the names")
+        grid = PremiumGrid.to(maturity, discount)
+        if survival is None:
+            names = {"spreads": numbers("spreads", spreads, at_least=0, gaps=False)}
+        else:
+            survival = complete_curves(survival)
+            names = {"survival": np.arange(len(survival.packed), dtype=np.float64)}
+        shape, (quotes, recoveries, notionals) = flat_rows(
+            **names,
+            recovery=numbers("recovery", recovery, at_least=0, below=1, gaps=False),
+            notional=numbers("notional", notional, above=0, gaps=False),
+        )
+        if len(shape) > 1 or not quotes.size:
+            raise InputError(
+                f"a pool takes one value for each name, not shape {shape}; for term structures give survival"
+            )
+        within_limit("the number of names", len(quotes), MAX_NAMES)
+        if survival is None:
+            fitted = bootstrap_survival(
+                tenors=grid.times[-1:], spreads=quotes[:, None], recovery=recoveries, discount=grid.discount, threads=1
+            )
+            return cls(grid, complete_curves(fitted), recoveries, notionals, quotes)
+        return cls(grid, survival[quotes.astype(np.int64)], recoveries, notionals)
+
+    @classmethod
+    def undiscounted(
+        cls,
+        spreads: ArrayLike | None,
+        survival: SurvivalCurve | None,
+        recovery: ArrayLike,
+        notional: ArrayLike,
+        maturity: ArrayLike,
+        discount: DiscountCurve | ArrayLike | None,
+    ) -> Self:
+        """For losses alone, where only spreads need a discount curve."""
+        if discount is None and spreads is not None:
+            raise InputError("spreads need a discount rate or curve, to turn them into default probabilities")
+        return cls.checked(spreads, survival, recovery, notional, maturity, 0.0 if discount is None else discount)
+
+    @cached_property
+    def size(self) -> float:
+        return float(self.notionals.sum())
+
+    @cached_property
+    def losses(self) -> Floats:
+        """What each name's default costs, as a fraction of the pool."""
+        return self.notionals * (1.0 - self.recoveries) / self.size
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """Of default by each date (rows), for each name (columns)."""
+        return np.ascontiguousarray(np.transpose(self.survival.default_probability(self.grid.times)))
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        return normal_thresholds(self.probabilities)
+
+    def name_legs(self) -> tuple[Floats, Floats]:
+        """The protection leg and annuity of each name's own contract, per unit of its notional."""
+        protection, annuity = self.grid.legs(self.probabilities)
+        return (1.0 - self.recoveries) * protection, annuity
+
+    def requoted(self, spread_change: float = 0.0, recovery_change: float = 0.0) -> Self:
+        """Refitted after a move in the quotes, or in the recovery behind them.
+
+        A pool that was given as curves is quoted by its par spreads to every premium date.
+        """
+        grid = self.grid
+        if self.quotes is None:
+            defaults = np.diff(self.probabilities, axis=0, prepend=0.0).T
+            annuities = np.cumsum(grid.coupons * (1.0 - self.probabilities.T) + grid.owed * defaults, axis=1)
+            spreads = (1.0 - self.recoveries[:, None]) * np.cumsum(grid.payouts * defaults, axis=1) / annuities
+        else:
+            spreads = self.quotes[:, None]
+        recoveries = self.recoveries + recovery_change
+        fitted = bootstrap_survival(
+            tenors=grid.times[-spreads.shape[1] :],
+            spreads=spreads + spread_change,
+            recovery=recoveries,
+            discount=grid.discount,
+            floor_hazard=True,
+            threads=1,
+        )
+        return replace(self, survival=complete_curves(fitted), recoveries=recoveries, quotes=None)
+
+    def with_name_from(self, other: Self, name: int) -> Self:
+        """This pool with one name's curve taken from another."""
+        pieces = max(self.survival.packed.shape[2], other.survival.packed.shape[2])
+        packed = np.tile([[np.inf], [0.0], [0.0]], (len(self.notionals), 1, pieces))
+        for source, rows in ((self, np.arange(len(packed)) != name), (other, name)):
+            packed[rows, :, : source.survival.packed.shape[2]] = source.survival.packed[rows]
+        return replace(self, survival=SurvivalCurve(packed), quotes=None)
+
+
+def normal_thresholds(probabilities: Floats) -> Floats:
+    """Φ⁻¹(p), kept finite."""
+    return np.clip(ndtri(probabilities), -40.0, 40.0)

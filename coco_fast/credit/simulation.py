@@ -1,0 +1,181 @@
+"""Pools and baskets by simulated default times, under a Gaussian copula with any correlation matrix (Li 2000).
+
+Name j defaults when its default probability reaches Φ(X_j), for correlated standard normals X. Every function takes
+``correlation`` as a matrix or as one number for all pairs. A seed gives the same bits on any number of threads, and
+the same defaults in all these functions. Only `simulate_default_times` needs memory that grows with the paths.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import shaped
+from coco_fast._arrays import Floats, Ints, Numbers
+from coco_fast._sampling import Estimate, Sampling
+from coco_fast._threads import map_in_order
+from coco_fast.credit._copula import PATHS_PER_BLOCK, Copula
+from coco_fast.credit._nth_default import which_default
+from coco_fast.credit._one_factor import LOSS_LEVELS, LossGrid
+from coco_fast.credit._pool import Pool, complete_curves
+from coco_fast.credit._tranche_terms import tranche_rows
+from coco_fast.credit.baskets import Basket
+from coco_fast.credit.losses import TIE, LossDistribution
+from coco_fast.credit.tranches import Tranches
+from coco_fast.errors import InputError
+from coco_fast.kernels.defaults import add_losses, add_tranche_legs, to_default_times
+from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.survival import SurvivalCurve
+
+_Source = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class SimulatedTranches(Tranches):
+    """Each figure that ends in ``error`` is a standard error."""
+
+    spread_error: Numbers
+    expected_loss_fraction_error: Numbers
+    attachment_probability_error: Numbers
+
+
+@dataclass(frozen=True)
+class SimulatedBasket(Basket):
+    """Each figure that ends in ``error`` is a standard error."""
+
+    spread_error: float
+    trigger_probability_error: float
+
+
+def _default_times(copula: Copula, survival: SurvivalCurve, source: _Source, paths: int) -> Floats:
+    latents = copula.draw(source, paths)
+    to_default_times(survival.rows, latents)
+    return latents
+
+
+def _pool_losses(copula: Copula, thresholds: Floats, losses: Floats, source: _Source, paths: int) -> Floats:
+    by_date = np.zeros((len(thresholds), paths))
+    add_losses(copula.draw(source, paths), thresholds, losses, by_date)
+    return by_date
+
+
+def _spread_and_error(estimate: Estimate) -> tuple[Floats, Floats]:
+    """From protection P, annuity A and P + A, whose variance gives the covariance that the error of P/A needs."""
+    spread, (protection, annuity, both) = estimate.mean[0] / estimate.mean[1], estimate.standard_error[:3] ** 2
+    variance = protection + spread**2 * annuity - spread * (both - protection - annuity)
+    return spread, np.sqrt(np.maximum(variance, 0.0)) / estimate.mean[1]
+
+
+def simulate_default_times(
+    *, survival: SurvivalCurve, correlation: ArrayLike, paths: int, seed: int = 1, threads: int | None = None
+) -> Floats:
+    """Default times in years, a row for each path and a column for each curve; infinity for never."""
+    curves = complete_curves(survival)
+    if not (names := len(curves.packed)):
+        raise InputError("survival must hold at least one curve")
+    copula, sampling = Copula.checked(correlation, names), Sampling.checked(paths=paths, seed=seed, threads=threads)
+    return sampling.collect(lambda source, size: _default_times(copula, curves, source, size), names)
+
+
+def simulate_loss_distribution(
+    *,
+    spreads: ArrayLike | None = None,
+    survival: SurvivalCurve | None = None,
+    recovery: ArrayLike,
+    correlation: ArrayLike,
+    maturity: float | str,
+    discount: DiscountCurve | float | None = None,
+    notional: ArrayLike = 1.0,
+    paths: int = 100_000,
+    seed: int = 1,
+    loss_levels: int = LOSS_LEVELS,
+    threads: int | None = None,
+) -> LossDistribution:
+    """Like `loss_distribution`, with each path's loss counted at the nearest of the same levels."""
+    pool = Pool.undiscounted(spreads, survival, recovery, notional, maturity, discount)
+    copula, grid = Copula.checked(correlation, len(pool.losses)), LossGrid.of(pool.losses, loss_levels)
+    sampling = Sampling.checked(paths=paths, seed=seed, threads=threads)
+    thresholds, levels = pool.thresholds[-1:], grid.levels
+
+    def tally(first: int) -> Ints:
+        units = _pool_losses(copula, thresholds, pool.losses / grid.unit, (sampling.seed, first, 1), PATHS_PER_BLOCK)
+        return np.bincount(np.rint(units[0, : sampling.paths - first]).astype(np.int64), minlength=levels)
+
+    counts = sum(map_in_order(tally, range(0, sampling.paths, PATHS_PER_BLOCK), sampling.threads))
+    chances = np.asarray(counts) / sampling.paths
+    errors = np.sqrt(chances * (1.0 - chances) / (sampling.paths - 1))
+    return LossDistribution(grid.unit * np.arange(levels), chances, pool.size, float(pool.grid.times[-1]), errors)
+
+
+def simulate_tranches(
+    *,
+    attachment: ArrayLike,
+    detachment: ArrayLike,
+    spreads: ArrayLike | None = None,
+    survival: SurvivalCurve | None = None,
+    recovery: ArrayLike,
+    correlation: ArrayLike,
+    maturity: float | str,
+    discount: DiscountCurve | float,
+    notional: ArrayLike = 1.0,
+    paths: int = 100_000,
+    seed: int = 1,
+    threads: int | None = None,
+) -> SimulatedTranches:
+    """Like `price_tranches`, on the same premium dates and with the same legs. Losses are not rounded to levels."""
+    pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
+    shape, (lows, highs) = tranche_rows(attachment, detachment)
+    copula, sampling = (
+        Copula.checked(correlation, len(pool.losses)),
+        Sampling.checked(paths=paths, seed=seed, threads=threads),
+    )
+    thresholds, weights, riskless_annuity = pool.thresholds, pool.grid.weights, pool.grid.coupons.sum()
+
+    def simulate(source: _Source, size: int) -> Floats:
+        losses, values = _pool_losses(copula, thresholds, pool.losses, source, size), np.zeros((5, len(lows), size))
+        values[1] = riskless_annuity
+        add_tranche_legs(losses, lows, highs, weights, values)
+        beyond = losses[-1] - lows[:, None]
+        values[2] = values[0] + values[1]
+        values[3], values[4] = np.clip(beyond / (highs - lows)[:, None], 0.0, 1.0), beyond > TIE
+        return values
+
+    estimate = sampling.estimate(simulate, PATHS_PER_BLOCK)
+    (spread, spread_error), (protection, annuity, _, lost, attached) = _spread_and_error(estimate), estimate.mean
+    figures = (spread, lost, attached, protection, annuity, (highs - lows) * pool.size)
+    errors = (spread_error, *estimate.standard_error[3:])
+    return SimulatedTranches(*(shaped(field, shape) for field in (*figures, *errors)))
+
+
+def simulate_basket(
+    *,
+    spreads: ArrayLike | None = None,
+    survival: SurvivalCurve | None = None,
+    recovery: ArrayLike,
+    correlation: ArrayLike,
+    maturity: float | str,
+    discount: DiscountCurve | float,
+    nth: int = 1,
+    paths: int = 100_000,
+    seed: int = 1,
+    threads: int | None = None,
+) -> SimulatedBasket:
+    """Like `price_basket`. Where several names default at the very time of the nth, it pays their mean loss."""
+    pool = Pool.checked(spreads, survival, recovery, 1.0, maturity, discount)
+    rank, grid = which_default(nth, pool) - 1, pool.grid
+    copula = Copula.checked(correlation, len(pool.losses))
+    # By the period of the default, with one more entry for none.
+    payouts, annuities = np.append(grid.payouts, 0.0), np.append(0.0, np.cumsum(grid.coupons)) + np.append(grid.owed, 0)
+
+    def simulate(source: _Source, size: int) -> Floats:
+        times = _default_times(copula, pool.survival, source, size)
+        trigger = np.partition(times, rank, axis=0)[rank]
+        period, defaulters = np.searchsorted(grid.times, trigger), times == trigger
+        loss = (defaulters * (1.0 - pool.recoveries[:, None])).sum(axis=0) / defaulters.sum(axis=0)
+        protection, annuity = loss * payouts[period], annuities[period]
+        return np.array([protection, annuity, protection + annuity, period < len(grid.times)])
+
+    estimate = Sampling.checked(paths=paths, seed=seed, threads=threads).estimate(simulate)
+    (spread, spread_error), (protection, annuity, _, triggered) = _spread_and_error(estimate), estimate.mean
+    figures = (spread, triggered, protection, annuity, spread_error, estimate.standard_error[3])
+    return SimulatedBasket(*map(float, figures))

@@ -1,0 +1,239 @@
+"""Tranches of a synthetic CDO under a one-factor Gaussian copula.
+
+A tranche from a to b loses the fraction min(max(L − a, 0), b − a)/(b − a) of itself when the pool loses L.
+Premiums fall every quarter of a year on what is left of it; recoveries do not reduce its notional.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import number, numbers, shaped
+from coco_fast._arrays import Floats, Numbers
+from coco_fast.credit._common import BASIS_POINT, not_negative, plain, together
+from coco_fast.credit._one_factor import (
+    LOSS_LEVELS,
+    LossGrid,
+    loss_probabilities,
+    solve_correlation,
+)
+from coco_fast.credit._pool import Pool
+from coco_fast.credit._tranche_terms import tranche_rows
+from coco_fast.credit.cds import side_sign
+from coco_fast.credit.cds_sensitivities import RECOVERY_STEP
+from coco_fast.credit.losses import TIE
+from coco_fast.errors import InputError
+from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.survival import SurvivalCurve
+
+_CORRELATION_STEP = 0.01
+
+
+@dataclass(frozen=True)
+class Tranches:
+    """A name that ends in ``fraction`` is a fraction of the tranche, and one in ``amount`` is in currency."""
+
+    spread: Numbers
+    """The break-even running spread, protection over annuity."""
+    expected_loss_fraction: Numbers
+    """By maturity, undiscounted."""
+    attachment_probability: Numbers
+    """That the tranche loses anything by maturity."""
+    protection_fraction: Numbers
+    """The present value of its losses."""
+    annuity: Numbers
+    """The present value of a unit of spread on a unit of the tranche."""
+    tranche_amount: Numbers
+
+    @property
+    def expected_loss_amount(self) -> Numbers:
+        return self.expected_loss_fraction * self.tranche_amount
+
+    def upfront_fraction(self, coupon: ArrayLike) -> Numbers:
+        """What the buyer of protection pays now for this running coupon."""
+        running, annuity = together(coupon=not_negative("coupon", coupon), tranches=self.annuity)
+        return plain(self.protection_fraction - running * annuity)
+
+
+def _expected_losses(
+    pool: Pool, lows: Floats, highs: Floats, correlation: float, loss_levels: int, threads: int | None
+) -> tuple[Floats, Floats]:
+    """The expected fraction of each tranche lost by each date, and each one's chance of attachment.
+
+    Only losses below the highest boundary that the pool can reach are needed: above it E[min(L, x)] is the mean.
+    """
+    grid, bounds = LossGrid.of(pool.losses, loss_levels), np.concatenate([lows, highs])
+    reachable = bounds < pool.losses.sum() - TIE
+    bounds = np.where(reachable, bounds, 0.0)
+    losses = grid.unit * np.arange(int((bounds.max(initial=0.0) + TIE) / grid.unit) + 1)
+    chances = loss_probabilities(pool.thresholds, correlation, grid, len(losses), threads)
+    capped = bounds - chances @ np.maximum(bounds - losses[:, None], 0.0)
+    capped = np.where(reachable, capped, (pool.probabilities @ pool.losses)[:, None])
+    size = len(lows)
+    attached = (1.0 - chances[-1] @ (losses[:, None] <= lows + TIE)) * reachable[:size]
+    lost = (capped[:, size:] - capped[:, :size]) / (highs - lows)
+    return np.minimum(np.maximum(lost, 0.0), 1.0), np.maximum(attached, 0.0)
+
+
+def _figures(
+    pool: Pool, lows: Floats, highs: Floats, correlations: Floats, loss_levels: int, threads: int | None
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Protection, annuity, final expected loss and chance of attachment."""
+    lost, attached = np.empty((len(pool.grid.times), len(lows))), np.empty(len(lows))
+    for correlation in set(correlations.tolist()):
+        rows = correlations == correlation
+        lost[:, rows], attached[rows] = _expected_losses(
+            pool, lows[rows], highs[rows], correlation, loss_levels, threads
+        )
+    return *pool.grid.legs(lost), lost[-1], attached
+
+
+def _correlations(value: ArrayLike, names: int) -> Floats:
+    correlations = np.asarray(value)
+    if names > 1 and correlations.shape == (names, names):
+        raise InputError("correlation must be a number, or one for each tranche; simulate_tranches takes a matrix")
+    return numbers("correlation", value, at_least=0, at_most=1, gaps=False)
+
+
+def price_tranches(
+    *,
+    attachment: ArrayLike,
+    detachment: ArrayLike,
+    spreads: ArrayLike | None = None,
+    survival: SurvivalCurve | None = None,
+    recovery: ArrayLike,
+    correlation: ArrayLike,
+    maturity: float | str,
+    discount: DiscountCurve | float,
+    notional: ArrayLike = 1.0,
+    loss_levels: int = LOSS_LEVELS,
+    threads: int | None = None,
+) -> Tranches:
+    """Break-even spreads and expected losses, from the loss distribution on every premium date.
+
+    Parameters
+    ----------
+    attachment, detachment, correlation
+        These broadcast together. The boundaries are fractions of the pool's notional.
+    spreads, survival, recovery, notional, loss_levels
+        The pool, as for `loss_distribution`.
+    """
+    pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
+    shape, (lows, highs, correlations) = tranche_rows(
+        attachment, detachment, correlation=_correlations(correlation, len(pool.notionals))
+    )
+    protection, annuity, lost, attached = _figures(pool, lows, highs, correlations, loss_levels, threads)
+    fields = (protection / annuity, lost, attached, protection, annuity, (highs - lows) * pool.size)
+    return Tranches(*(shaped(field, shape) for field in fields))
+
+
+def implied_tranche_correlation(
+    *,
+    tranche_spread: float,
+    attachment: float,
+    detachment: float,
+    spreads: ArrayLike | None = None,
+    survival: SurvivalCurve | None = None,
+    recovery: ArrayLike,
+    maturity: float | str,
+    discount: DiscountCurve | float,
+    notional: ArrayLike = 1.0,
+    upfront: float = 0.0,
+    root: str | None = None,
+    loss_levels: int = LOSS_LEVELS,
+    threads: int | None = None,
+) -> float:
+    """The (compound) correlation at which a tranche is fair at a running spread and an upfront fraction of itself.
+
+    A mezzanine quote can have two; ``root`` picks the ``"lowest"`` or ``"highest"``, and without it the lowest comes
+    with a warning. If there is none, `NoSolutionError` gives the range of spreads that can be reached.
+    """
+    pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
+    _, (lows, highs) = tranche_rows(number("attachment", attachment), number("detachment", detachment))
+    paid = number("upfront", upfront, at_least=-1, at_most=1)
+
+    def spread_at(correlation: float) -> float:
+        protection, annuity = pool.grid.legs(_expected_losses(pool, lows, highs, correlation, loss_levels, threads)[0])
+        return float((protection[0] - paid) / annuity[0])
+
+    return solve_correlation(spread_at, number("tranche_spread", tranche_spread, at_least=0), root)
+
+
+@dataclass(frozen=True)
+class TrancheRisk:
+    """The value to the chosen side, and changes in it, all in currency."""
+
+    value: Numbers
+    spread: Numbers
+    """For a rise of 1 bp in the par spreads of all names."""
+    recovery: Numbers
+    """For a rise of one point in every recovery, with spreads unchanged."""
+    recovery_at_fixed_probability: Numbers
+    """For the same rise, with default probabilities unchanged."""
+    correlation: Numbers
+    """For a rise of one point in correlation."""
+    delta: Numbers
+    """The notional of the whole pool that has the same sensitivity to spreads, per unit of the tranche."""
+    by_name: Floats | None
+    """For a rise of 1 bp in each name alone, along the first axis; only if asked for."""
+
+
+def tranche_risk(
+    *,
+    attachment: ArrayLike,
+    detachment: ArrayLike,
+    spreads: ArrayLike | None = None,
+    survival: SurvivalCurve | None = None,
+    recovery: ArrayLike,
+    correlation: ArrayLike,
+    maturity: float | str,
+    discount: DiscountCurve | float,
+    notional: ArrayLike = 1.0,
+    coupon: ArrayLike | None = None,
+    side: str = "buyer",
+    by_name: bool = False,
+    loss_levels: int = LOSS_LEVELS,
+    threads: int | None = None,
+) -> TrancheRisk:
+    """Sensitivities of protection on whole tranches, at a running ``coupon`` or by default at their break-even spreads.
+
+    Where a recovery or correlation has no room to rise, the change is minus that of an equal fall.
+    """
+    pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
+    shape, (lows, highs, correlations, coupons) = tranche_rows(
+        attachment,
+        detachment,
+        correlation=_correlations(correlation, len(pool.notionals)),
+        coupon=not_negative("coupon", 0.0 if coupon is None else coupon),
+    )
+    amounts = side_sign(side) * (highs - lows) * pool.size
+    protection, annuity = _figures(pool, lows, highs, correlations, loss_levels, threads)[:2]
+    coupons = protection / annuity if coupon is None else coupons
+    value = amounts * (protection - coupons * annuity)
+
+    def change(moved: Pool, moved_correlations: Floats = correlations) -> Floats:
+        legs = _figures(moved, lows, highs, moved_correlations, loss_levels, threads)
+        return amounts * (legs[0] - coupons * legs[1]) - value
+
+    wider = pool.requoted(spread_change=BASIS_POINT)
+    for_spread = change(wider)
+    (own_protection, own_annuity), (wider_protection, wider_annuity) = pool.name_legs(), wider.name_legs()
+    for_pool = pool.notionals @ (wider_protection - own_protection / own_annuity * wider_annuity) / pool.size
+    up = 1.0 if pool.recoveries.max() + RECOVERY_STEP < 1 else -1.0
+    ups = np.where(correlations + _CORRELATION_STEP <= 1, 1.0, -1.0)
+    names = None
+    if by_name:
+        each = [change(pool.with_name_from(wider, name)) for name in range(len(pool.notionals))]
+        names = np.reshape(each, (-1, *shape))
+    return TrancheRisk(
+        value=shaped(value, shape),
+        spread=shaped(for_spread, shape),
+        recovery=shaped(up * change(pool.requoted(recovery_change=up * RECOVERY_STEP)), shape),
+        recovery_at_fixed_probability=shaped(
+            up * change(replace(pool, recoveries=pool.recoveries + up * RECOVERY_STEP)), shape
+        ),
+        correlation=shaped(ups * change(pool, correlations + ups * _CORRELATION_STEP), shape),
+        delta=shaped(for_spread / (amounts * for_pool), shape),
+        by_name=names,
+    )

@@ -1,0 +1,161 @@
+"""The distribution of a pool's loss under a one-factor Gaussian copula (Andersen, Sidenius and Basu 2003).
+
+Name j defaults if loading·Z + residual·ε_j is below its threshold. Given Z the names are independent, and are added to
+the distribution one after another, for eight values of Z at a time. Z is integrated by the trapezoidal rule, whose
+error on such integrands falls exponentially as its step shrinks.
+"""
+
+import math
+
+from coco_fast._arrays import Floats, Ints
+from coco_fast.kernels.jit import helper, inline, kernel
+from coco_fast.kernels.lanes import LANES, every, lane_array, load, store
+from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, choose, exp_in_range, scaled_tail
+
+FACTOR_RANGE = 6.5
+# Beyond this many residual deviations a name's fate is certain, to 1e-14.
+_REACH = 7.7
+# Below this step, `_mass_below` is good to 1e-10.
+_FINE_STEP = 0.1
+# Stands for zero, so that no probability decays into the slow subnormal numbers.
+_TRACE = 1e-100
+_GROUP = 4
+_SHIFT, _WEIGHT = 0, 1
+
+Workspace = tuple[Floats, Floats, Floats, Floats, Floats]
+
+
+@helper
+def _mass_below(z: float, step: float) -> float:
+    """Σ step·φ over the nodes below z, which lies midway between two of them (Euler and Maclaurin)."""
+    correction = z * step * step * (1.0 / 24.0 + 7.0 / 5760.0 * step * step * (3.0 - z * z))
+    return 0.5 * math.erfc(-z / math.sqrt(2.0)) + correction * INVERSE_ROOT_TWO_PI * math.exp(-0.5 * z * z)
+
+
+@inline
+def _default_chance(x: float) -> float:
+    """Φ(x), to an absolute error."""
+    size = choose(abs(x) < _REACH, abs(x), _REACH)
+    tail = choose(abs(x) < _REACH, exp_in_range(-0.5 * size * size) * scaled_tail(size), 0.0)
+    return choose(x > 0.0, 1.0 - tail, tail)
+
+
+@helper
+def _add_equal_names(chances: Floats, names: int, states: Floats, levels: int) -> None:
+    """Names that each lose one unit, four to a pass: multiply by the polynomial Π(q + p·x)."""
+    for first in range(0, names, _GROUP):
+        pa, pb = load(chances, first, 0), load(chances, first + 1, 0)
+        pc, pd = load(chances, first + 2, 0), load(chances, first + 3, 0)
+        qa, qb, qc, qd = 1.0 - pa, 1.0 - pb, 1.0 - pc, 1.0 - pd
+        u0, u1, u2 = qa * qb, pa * qb + qa * pb, pa * pb
+        v0, v1, v2 = qc * qd, pc * qd + qc * pd, pc * pd
+        c0, c1, c2, c3, c4 = u0 * v0, u0 * v1 + u1 * v0, u0 * v2 + u1 * v1 + u2 * v0, u1 * v2 + u2 * v1, u2 * v2
+        # What the levels already passed owe to the next four.
+        s1 = s2 = s3 = s4 = every(_TRACE)
+        for level in range(first + _GROUP + 1 if first + _GROUP < levels else levels):
+            mass = load(states, level, 0)
+            store(states, level, 0, c0 * mass + s1)
+            s1, s2, s3, s4 = c1 * mass + s2, c2 * mass + s3, c3 * mass + s4, c4 * mass
+
+
+@helper
+def _add_names(chances: Floats, units: Ints, excess: Floats, states: Floats, levels: int) -> None:
+    """Names that lose ``units``, or with probability ``excess`` one more, which keeps their mean loss."""
+    top = 0
+    for name in range(len(units)):
+        jump, p = units[name], load(chances, name, 0)
+        further = p * excess[name]
+        stay, near = 1.0 - p, p - further
+        top += jump + (excess[name] > 0.0)
+        top = top if top < levels else levels - 1
+        source = load(states, top - jump, 0) if top >= jump else every(_TRACE)
+        for level in range(top, jump, -1):
+            below = load(states, level - jump - 1, 0)
+            store(states, level, 0, stay * load(states, level, 0) + near * source + further * below)
+            source = below
+        for level in range(jump if jump < top else top, -1, -1):
+            store(states, level, 0, stay * load(states, level, 0) + near * source + _TRACE)
+            source = every(_TRACE)
+
+
+@inline
+def _last_alike(
+    in_order: Floats, row: int, undecided: int, z: float, loading: float, residual: float
+) -> tuple[float, int]:
+    """The Z up to which no name's fate is in doubt, and the first name not yet sure to survive."""
+    names = in_order.shape[1]
+    while undecided < names and in_order[row, undecided] < loading * z - _REACH * residual:
+        undecided += 1
+    return (in_order[row, undecided] - _REACH * residual) / loading if undecided < names else math.inf, undecided
+
+
+@kernel
+def mix_losses(
+    thresholds: Floats,
+    in_order: Floats,
+    loading: float,
+    residual: float,
+    step: float,
+    units: Ints,
+    excess: Floats,
+    work: Workspace,
+    out: Floats,
+) -> None:
+    """Set ``out[row, k]`` to the chance of losing k units. Losses beyond the last column are left out.
+
+    ``in_order`` holds each row of thresholds sorted. At a high correlation the step is tiny, but wherever every
+    name's fate is certain, one node stands for the whole stretch; so a correlation of 1 costs little.
+    """
+    nodes, chances, flat_chances, states, sums = work
+    names, levels = thresholds.shape[1], out.shape[1]
+    equal = True
+    for name in range(names):
+        equal &= units[name] == 1 and excess[name] == 0.0
+    last = int(FACTOR_RANGE / step)
+    for row in range(len(out)):
+        for level in range(levels):
+            store(sums, level, 0, 0.0)
+        index, undecided, total = -last, 0, 0.0
+        while index <= last:
+            for lane in range(LANES):
+                z, end = index * step, index
+                if step < _FINE_STEP:
+                    certain_to, undecided = _last_alike(in_order, row, undecided, z, loading, residual)
+                    if certain_to > z:
+                        end = math.floor(certain_to / step) if certain_to < last * step else last
+                if index > last:
+                    nodes[0, _WEIGHT, lane] = 0.0
+                elif end > index:
+                    nodes[0, _WEIGHT, lane] = _mass_below((end + 0.5) * step, step) - _mass_below(z - 0.5 * step, step)
+                    index = end
+                else:
+                    nodes[0, _WEIGHT, lane] = step * INVERSE_ROOT_TWO_PI * math.exp(-0.5 * z * z)
+                nodes[0, _SHIFT, lane] = loading * z
+                total += nodes[0, _WEIGHT, lane]
+                index += 1
+
+            shift, weight = load(nodes, 0, _SHIFT), load(nodes, 0, _WEIGHT)
+            for name in range(names):
+                store(chances, name, 0, (thresholds[row, name] - shift) * (1.0 / residual))
+            for i in range(names * LANES):
+                flat_chances[i] = _default_chance(flat_chances[i])
+            for level in range(levels):
+                store(states, level, 0, _TRACE if level else 1.0)
+            if equal:
+                _add_equal_names(chances, names, states, levels)
+            else:
+                _add_names(chances, units, excess, states, levels)
+            for level in range(levels):
+                store(sums, level, 0, load(sums, level, 0) + weight * load(states, level, 0))
+
+        for level in range(levels):
+            mass = 0.0
+            for lane in range(LANES):
+                mass += sums[level, 0, lane]
+            out[row, level] = mass / total if mass > 1e10 * _TRACE else 0.0
+
+
+def workspace(names: int, levels: int) -> Workspace:
+    """Room for `mix_losses`; each thread needs its own. Names that never default fill up the last group."""
+    chances = lane_array(names + _GROUP, 1)
+    return lane_array(1, 2), chances, chances.reshape(-1), lane_array(levels, 1), lane_array(levels, 1)
