@@ -12,6 +12,7 @@ import numba
 from numba.core.registry import CPUDispatcher
 
 from coco_fast.kernels.cache import cache_for
+from coco_fast.kernels.linking import INNER_PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,9 +25,16 @@ class _Inner(CPUDispatcher):
     def __call__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(f"{self.py_func.__name__} can only be called from a kernel")
 
+    def add_overload(self, compiled: Any) -> None:
+        # The caller would release a reference that was never taken.
+        if self.targetctx.data_model_manager[compiled.signature.return_type].contains_nrt_meminfo():
+            raise TypeError(f"{self.py_func.__name__} must not return an array; let the kernel pass one in")
+        super().add_overload(compiled)
+
 
 def _inner(function: Function, fastmath: set[str], forceinline: bool) -> Function:
-    dispatcher = numba.njit(fastmath=fastmath, forceinline=forceinline, no_cpython_wrapper=True, **_OPTIONS)(function)
+    options = _OPTIONS | {"forceinline": forceinline, "no_cpython_wrapper": True, "_nrt": False}
+    dispatcher = numba.njit(fastmath=fastmath, pipeline_class=INNER_PIPELINE, **options)(function)
     dispatcher.__class__ = _Inner
     return cast(Function, dispatcher)
 
@@ -39,7 +47,10 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """A function that only other kernels call."""
+    """A function that only other kernels call.
+
+    It counts no references, which costs two atomic operations an array a call, so it cannot make or return one.
+    """
     return _inner(function, {"contract"}, forceinline=False)
 
 

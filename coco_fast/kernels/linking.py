@@ -1,0 +1,34 @@
+"""A compiler pipeline for functions that are only ever linked into a kernel.
+
+Numba optimises every function and emits its machine code, then does both again inside each caller, at every level of
+the call tree. An inner function needs neither, since the kernel at the top does both for the whole tree.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite.binding import Linkage
+from numba.core.compiler import Compiler
+
+# This leans on Numba's private names, so other versions take the ordinary, slower way.
+_TESTED_VERSIONS = ((0, 61), (0, 68))
+
+
+class _LinkOnly(Compiler):
+    def define_pipelines(self) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
+
+        def hand_over_unoptimised() -> None:
+            library._finalized = True
+            library._get_module_for_linking()
+            library._finalized = False
+            # Callers link the copy just made. LLVM emits no code for a body with this linkage.
+            for function in library._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = Linkage.available_externally
+
+        library._optimize_final_module = hand_over_unoptimised
+        return super().define_pipelines()
+
+
+INNER_PIPELINE = _LinkOnly if _TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1] else Compiler
