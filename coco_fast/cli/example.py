@@ -31,7 +31,5 @@ def example(
     (folder / _LABEL).write_text(
         f"This book is synthetic: no bank, bond or price in it is real.\nMade by `{command}`.\n"
     )
-    say(
-        f"Wrote a synthetic book to {folder}: {bonds:,} bonds of {book.bonds['issuer'].nunique():,} issuers, {days:,} days."
-    )
+    say(f"Wrote a synthetic book to {folder}: {bonds:,} bonds of {min(issuers, bonds):,} issuers, {days:,} days.")
     say(f"Next: coco-fast backtest {folder} --out results --lag 20")

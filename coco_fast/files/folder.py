@@ -1,8 +1,8 @@
 """Replacing several files of a folder in one step, beside files that belong to someone else.
 
-No system call replaces several files at once, but one replaces a link. So for the moment of the change each file becomes
-a link through ``current``, which points first at the old files and then at the new; afterwards the links become plain
-files again. At every instant, and so after a kill, the names show one whole run. The next run clears up.
+No system call replaces several files at once, but one replaces a link. So for the moment of the change each file
+becomes a link through ``current``, which points first at the old files and then at the new; afterwards the links become
+plain files again. At every instant, and so after a kill, the names show one whole run. The next run clears up.
 
 Where links cannot be made (Windows without the privilege, some network shares), the new files are moved in one after
 another, and the next run finishes a move that was cut short.

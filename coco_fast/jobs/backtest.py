@@ -65,7 +65,8 @@ def backtest(
     progress
         Called with the number of chunks done and their total.
     **settings
-        ``volatility``, ``spread_volatility``, ``max_age``, ``cet1_max_age``, ``cds_recovery``, ``seed``, ``parameters``.
+        volatility, spread_volatility, max_age, cet1_max_age, cds_recovery, seed and parameters, as in
+        `coco_fast.jobs.settings.Settings`.
 
     Returns
     -------

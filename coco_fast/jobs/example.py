@@ -1,7 +1,7 @@
 """A synthetic book.
 
-Its prices come from a dealer's rule of thumb on a simulated credit spread. The rule has no barrier, no trigger price and
-no volatility, so none of the models under test can reproduce it.
+Its prices come from a dealer's rule of thumb on a simulated credit spread. The rule has no barrier, no trigger price
+and no volatility, so none of the models under test can reproduce it.
 """
 
 from dataclasses import dataclass

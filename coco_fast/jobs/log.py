@@ -62,7 +62,7 @@ class RowLog:
         return taken
 
     def merge(self, other: "RowLog", rows: Ints | None = None, *, prefix: str = "", notes: bool = True) -> None:
-        """Take on another log's failures, with a prefix to their reasons, and its notes. It covers ``rows`` of this one."""
+        """Take on the failures, with a prefix to their reasons, and the notes of a log that covers ``rows``."""
         if len(other._texts) == 1:
             return
         rows = np.arange(len(self.status)) if rows is None else rows

@@ -8,7 +8,7 @@ from coco_fast._arrays import Dates, Floats
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.schedule import PERPETUAL_YEARS, Schedule, schedule_of
 from coco_fast.contracts.terms import Bond
-from coco_fast.jobs.bond_days import BondDays
+from coco_fast.jobs.bond_days import BondDays, take_rows
 from coco_fast.jobs.log import RowLog, Status
 from coco_fast.jobs.protocol import Needs
 from coco_fast.jobs.settings import Settings
@@ -18,6 +18,7 @@ from coco_fast.market.history import LEAST_RETURNS, AsOf, Market, as_of, is_buil
 from coco_fast.market.survival import SurvivalCurve
 
 DEFAULT_CONVERSION_RATIO = 0.9
+_FEW_DAYS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +109,19 @@ def _survival(market: Market, bond: Bond, dates: Dates, settings: Settings, log:
         log.fail(True, Status.MISSING_DATA, f"no CDS quotes for {bond.issuer}")
         return None
     # Imported here so that a book without CDS quotes never loads the credit kernels.
-    from coco_fast.jobs.survival import issuer_curves
+    from coco_fast.jobs.survival import IssuerCurves, issuer_curves
 
-    found = issuer_curves(market, bond.issuer, dates, max_age=market.max_age, recovery=settings.cds_recovery)
-    log.fail(~found.available, Status.MISSING_DATA, np.asarray(found.reasons))
+    def fit(days: Dates) -> IssuerCurves:
+        return issuer_curves(market, bond.issuer, days, max_age=market.max_age, recovery=settings.cds_recovery)
+
+    traded = market.share(bond.issuer).dates
+    if len(dates) > _FEW_DAYS and np.isin(dates, traded).all():
+        # An issuer's bonds, and their marks, ask for much the same days.
+        history = market.once(("survival", bond.issuer, str(settings.cds_recovery)), lambda: fit(traded))
+        found = take_rows(history, np.searchsorted(traded, dates))
+    else:
+        found = fit(dates)
+    log.fail(~found.available, Status.MISSING_DATA, found.reasons)
     return found.curves
 
 

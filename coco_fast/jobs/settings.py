@@ -20,7 +20,7 @@ class Settings:
     Attributes
     ----------
     lag
-        How many observations old the mark is. 0, which only a revaluation may use, is the latest, the day's own included.
+        How many observations old the mark is. 0, for a revaluation only, is the latest, the day's own included.
     start, end
         The first and last date to value, as ISO text. A revaluation has both the same.
     volatility

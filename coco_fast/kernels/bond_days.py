@@ -8,6 +8,7 @@ import numpy as np
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
 from coco_fast.kernels.cash_flows import Periods, project
 from coco_fast.kernels.closed_form import (
+    CREDIT,
     EQUITY,
     EXTENSION,
     RISKLESS,
@@ -38,10 +39,9 @@ from coco_fast.kernels.solvers import (
 )
 
 _PRICE_TOLERANCE = 1e-12
-_REACHED = 1e-9
+_SAME_LIFE = 1e-6
+_REACHED = 1e-8
 """A price this close to its target, per unit of face, leaves no remainder to carry."""
-_STEEPEST = 50.0
-"""A price that moves by more faces than this per deviation of the trigger has jumped."""
 
 # What a search matches with its target, and by moving what.
 _PRICE_BY_TRIGGER, _SPREAD_BY_TRIGGER, _PRICE_BY_CARRIED, _EXTENDED_PRICE_BY_SPREAD = range(4)
@@ -60,8 +60,10 @@ class Inputs(NamedTuple):
     fraction: Floats
     trigger_price: Floats
     carried_spread: Floats
+    held_day: Floats
+    """For the extension model, the day to which the spread is taken in place of the fixed point; else NaN."""
     target: Floats
-    """A dirty price to calibrate to, in place of the two rows above; NaN for none."""
+    """A dirty price to calibrate to, in place of the three rows above; NaN for none."""
 
 
 class Outputs(NamedTuple):
@@ -75,6 +77,7 @@ class Outputs(NamedTuple):
     maturity: Floats
     forwards: Floats
     coupons_lost: Floats
+    held_day: Floats
 
 
 class _Goal(NamedTuple):
@@ -94,22 +97,17 @@ def _miss(day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal, x:
         return value_to_time(day, flows, curves, expected_maturity(day, table, x), x) - goal.target
     if goal.kind == _PRICE_BY_CARRIED:
         return price(day, flows, curves, goal.log_barrier, goal.time, goal.spread, x) - goal.target
-    time, spread = life_and_spread(day, curves, table, x)
-    return price(day, flows, curves, x, time, spread, 0.0) - goal.target
+    spread = credit_spread(day, curves, x, goal.time) if day.model == CREDIT else 0.0
+    return price(day, flows, curves, x, goal.time, spread, 0.0) - goal.target
 
 
 @helper
 def _root(
     day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal, ends: tuple[float, float, float, float]
 ) -> float:
-    """The root between two points, given with their values; or the nearer side of a jump across zero."""
+    """The root between two points, given with their values."""
     search = start_root(ends[0], ends[1], ends[2], ends[3])
-    deviation = day.volatility * math.sqrt(day.exit_time)
-    can_jump = day.model == EXTENSION and goal.kind == _PRICE_BY_TRIGGER
     while not root_found(search, 1e-15):
-        width = abs(search[0] - search[2]) / deviation
-        if can_jump and width < 1e-3 and abs(search[1] - search[3]) > _STEEPEST * width:
-            break
         guess = next_root_guess(search, 1e-15)
         miss = _miss(day, flows, curves, table, goal, guess)
         if abs(miss) < _PRICE_TOLERANCE:
@@ -153,7 +151,7 @@ def _lowest_trigger(day: Day, flows: Floats, curves: Floats, table: Table, goal:
         if miss_high <= 0.0:
             return _root(day, flows, curves, table, goal, (inside, miss, high, miss_high))
         search = start_minimum(low, miss_low, inside, miss, high, miss_high)
-    tolerance = (1e-3 if day.model == EXTENSION else 1e-6) * deviation
+    tolerance = 1e-6 * deviation
     while search[3] > 0.0 and not minimum_found(search, tolerance):
         guess = next_minimum_guess(search, tolerance)
         search = narrow_minimum(search, guess, _miss(day, flows, curves, table, goal, guess))
@@ -164,33 +162,29 @@ def _lowest_trigger(day: Day, flows: Floats, curves: Floats, table: Table, goal:
 @helper
 def _calibrate(
     day: Day, flows: Floats, curves: Floats, table: Table, target: float
-) -> tuple[float, float, float, float]:
-    """ln(S*/S), the life and spread that go with it, and the spread that carries the rest of the target."""
-    log_barrier, nothing = -math.inf, math.nan
-    time, spread = day.exit_time, 0.0
-    miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
-    can_lose = day.model == EQUITY or day.log_conversion > -math.inf
-    if miss > 0.0 and day.model != RISKLESS and can_lose:
-        search_directly = True
+) -> tuple[float, float, float, float, float]:
+    """ln(S*/S), the time held, the life and spread that go with them, and the spread that carries the remainder."""
+    log_barrier, held, time, spread = -math.inf, math.nan, day.exit_time, 0.0
+    goal = _Goal(_PRICE_BY_TRIGGER, target, math.nan, time, math.nan)
+    miss = _miss(day, flows, curves, table, goal, log_barrier)
+    if miss > 0.0 and (day.model == EQUITY or (day.model != RISKLESS and day.log_conversion > -math.inf)):
         if day.model == EXTENSION:
             # The price depends on the trigger only through the spread, so two plain searches replace two nested ones.
-            goal = _Goal(_EXTENDED_PRICE_BY_SPREAD, target, nothing, time, nothing)
+            goal = _Goal(_EXTENDED_PRICE_BY_SPREAD, target, math.nan, time, math.nan)
             wanted = _solve_spread(day, flows, curves, table, goal, miss)
-            goal = _Goal(_SPREAD_BY_TRIGGER, wanted, nothing, expected_maturity(day, table, wanted), nothing)
-            log_barrier = _lowest_trigger(day, flows, curves, table, goal)
-            time, spread = life_and_spread(day, curves, table, log_barrier)
-            miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
-            # That fails if the spread is out of reach, or if the trigger has an earlier fixed point.
-            search_directly = not abs(miss) < _REACHED
-        if search_directly:
-            goal = _Goal(_PRICE_BY_TRIGGER, target, nothing, day.exit_time, nothing)
-            log_barrier = _lowest_trigger(day, flows, curves, table, goal)
-            time, spread = life_and_spread(day, curves, table, log_barrier)
-            miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
+            goal = _Goal(_SPREAD_BY_TRIGGER, wanted, math.nan, expected_maturity(day, table, wanted), math.nan)
+        log_barrier = _lowest_trigger(day, flows, curves, table, goal)
+        time, spread = life_and_spread(day, curves, table, log_barrier, held)
+        if day.model == EXTENSION and not abs(time - goal.time) < _SAME_LIFE:
+            # The smallest fixed point jumps past the target as the trigger rises, or the spread is out of reach.
+            # The nearest trigger would sit on the jump, and the next tick would move the price by tens of points.
+            held = goal.time
+            time, spread = life_and_spread(day, curves, table, log_barrier, held)
+        miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
     if abs(miss) < _REACHED and day.model != RISKLESS:
-        return log_barrier, time, spread, 0.0
+        return log_barrier, held, time, spread, 0.0
     goal = _Goal(_PRICE_BY_CARRIED, target, log_barrier, time, spread)
-    return log_barrier, time, spread, _solve_spread(day, flows, curves, table, goal, miss)
+    return log_barrier, held, time, spread, _solve_spread(day, flows, curves, table, goal, miss)
 
 
 @kernel
@@ -207,7 +201,7 @@ def value_bond_days(
     """Value each column of ``inputs`` on its own curve. The table's clock starts at day 0."""
     flows = np.empty((3, len(periods.days)))
     for i in range(inputs.shape[1]):
-        today, exit_, spot, target = inputs[0, i], int(inputs[1, i]), inputs[3, i], inputs[10, i]
+        today, exit_, spot, target = inputs[0, i], int(inputs[1, i]), inputs[3, i], inputs[11, i]
         until = periods.exit_days[-1 if model == EXTENSION else exit_]
         day = Day(
             model=model,
@@ -228,12 +222,13 @@ def value_bond_days(
         )
         if math.isnan(target):
             trigger, carried = inputs[8, i], inputs[9, i]
-            log_barrier = log(trigger / spot)
-            time, spread = life_and_spread(day, curves, table, log_barrier)
+            log_barrier, held = log(trigger / spot), (inputs[10, i] - today) / DAYS_PER_YEAR
+            time, spread = life_and_spread(day, curves, table, log_barrier, held)
         else:
-            log_barrier, time, spread, carried = _calibrate(day, flows, curves, table, target)
+            log_barrier, held, time, spread, carried = _calibrate(day, flows, curves, table, target)
             trigger = spot * exp(log_barrier)
         out[0, i] = price(day, flows, curves, log_barrier, time, spread, carried)
         out[1, i], out[2, i], out[3, i] = spread + carried, trigger, carried
         out[4, i], out[5, i] = probability_by(day, curves, log_barrier, time, 0.0), time
         out[6, i], out[7, i] = equity_parts(day, flows, curves, log_barrier, carried) if model == EQUITY else (0.0, 0.0)
+        out[8, i] = today + held * DAYS_PER_YEAR

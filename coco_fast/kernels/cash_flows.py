@@ -1,7 +1,7 @@
 """A bond's remaining coupons as seen from one day, and their present value. Amounts are per unit of face.
 
-`project` fills a work array ``flows`` of shape (3, periods + 1). Column 0 is the start of the current period, whose time
-is not positive; column i ≥ 1 is the i-th coupon still to be paid.
+`project` fills a work array ``flows`` of shape (3, periods + 1). Column 0 is the start of the current period, whose
+time is not positive; column i ≥ 1 is the i-th coupon still to be paid.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.curves import integral_in, integral_to, piece_at
-from coco_fast.kernels.jit import helper, kernel, summing
+from coco_fast.kernels.jit import helper, inline, kernel, summing
 from coco_fast.kernels.maths import exp
 
 TIME, AMOUNT, RATE_INTEGRAL = 0, 1, 2
@@ -42,47 +42,71 @@ def count_up_to(values: Floats, limit: float) -> int:
 
 
 @helper
-def reset_coupon(periods: Periods, first: int, day: float, curves: Floats, row: int) -> float:
-    """The coupon rate that starts with period ``first``: the swap rate as seen from ``day``, plus the reset spread.
+def _fill_times(periods: Periods, first: int, count: int, day: float, curves: Floats, row: int, flows: Floats) -> None:
+    """The time and ∫rate of the start of period ``first`` and of the next ``count`` coupon dates."""
+    for column in range(count + 1):
+        flows[TIME, column] = (periods.days[np.uint64(first + column)] - day) / DAYS_PER_YEAR
+    piece = np.int64(0)
+    for column in range(count + 1):
+        piece = piece_at(curves, row, flows[TIME, column], piece)
+        flows[RATE_INTEGRAL, column] = integral_in(curves, row, piece, flows[TIME, column])
 
-    The swap pays on the bond's own dates, so a bond with no reset spread is worth par at a reset.
-    """
-    time = (periods.days[first] - day) / DAYS_PER_YEAR
-    piece = piece_at(curves, row, time, np.int64(0))
-    opening, annuity, discount = integral_in(curves, row, piece, time), 0.0, 1.0
-    for period in range(first, periods.fixing_ends[first]):
-        time = (periods.days[period + 1] - day) / DAYS_PER_YEAR
-        piece = piece_at(curves, row, time, piece)
-        discount = exp(opening - integral_in(curves, row, piece, time))
-        annuity += periods.accruals[period] * discount
-    rate = (1.0 - discount) / annuity + periods.reset_spread
+
+@inline
+def _reset_coupon(opening: float, closing: float, annuity: float, reset_spread: float) -> float:
+    """The swap rate plus the spread. The swap pays on the bond's dates, so with no spread a reset restores par."""
+    rate = (opening - closing) / annuity + reset_spread
     # A holder never pays the bank, and a period that accrues nothing has no rate.
     return 0.0 if rate < 0.0 or annuity == 0.0 else rate
+
+
+@helper
+def _spot_reset_coupon(periods: Periods, first: int, curves: Floats, row: int) -> float:
+    """The coupon rate that starts with period ``first``, if this is the curve on the day of that reset."""
+    piece, annuity, discount = np.int64(0), 0.0, 1.0
+    for period in range(first, periods.fixing_ends[first]):
+        time = (periods.days[period + 1] - periods.days[first]) / DAYS_PER_YEAR
+        piece = piece_at(curves, row, time, piece)
+        discount = exp(-integral_in(curves, row, piece, time))
+        annuity += periods.accruals[period] * discount
+    return _reset_coupon(1.0, discount, annuity, periods.reset_spread)
 
 
 @helper
 def project(
     periods: Periods, day: float, until: float, coupon: float, curves: Floats, row: int, from_spot: bool, flows: Floats
 ) -> int:
-    """Fill ``flows`` up to the period that holds the day ``until``, and return the last column filled.
+    """Fill ``flows`` up to the period that holds the day ``until``, and return that period's column.
 
     ``coupon`` is the rate now accruing. Later resets take forward rates, or today's spot rate if ``from_spot``.
     """
-    first = max(count_up_to(periods.days, day) - 1, 0)
-    flows[TIME, 0] = (periods.days[first] - day) / DAYS_PER_YEAR
-    column, piece = np.int64(0), np.int64(0)
-    for period in range(first, len(periods.accruals)):
-        if period > first and periods.fixing_ends[period - 1] == period:
-            coupon = reset_coupon(periods, period, periods.days[period] if from_spot else day, curves, row)
-        time = (periods.days[period + 1] - day) / DAYS_PER_YEAR
-        piece = piece_at(curves, row, time, piece)
-        column += 1
-        flows[TIME, column] = time
-        flows[AMOUNT, column] = coupon * periods.accruals[period]
-        flows[RATE_INTEGRAL, column] = integral_in(curves, row, piece, time)
-        if periods.days[period + 1] >= until:
-            break
-    return column
+    first, last = count_up_to(periods.days, day) - 1, count_up_to(periods.days, until) - 1
+    first = 0 if first < 0 else first if first < len(periods.accruals) else len(periods.accruals) - 1
+    if last > first and (last == len(periods.accruals) or periods.days[last] == until):
+        last -= 1
+    last = first if last < first else last
+    count = (last + 1 if periods.fixing_ends[first] > last else periods.fixing_ends[last]) - first
+    _fill_times(periods, first, count, day, curves, row, flows)
+    fixed_until = periods.fixing_ends[first]
+    if fixed_until <= last and not from_spot:
+        # The amounts' row holds the discount factors for a moment, so that one vectorised loop makes them all.
+        for column in range(count + 1):
+            flows[AMOUNT, column] = exp(-flows[RATE_INTEGRAL, column])
+    start, closing = first, 1.0
+    while start <= last:
+        end = periods.fixing_ends[start] if periods.fixing_ends[start] < first + count else first + count
+        opening, closing = closing, flows[AMOUNT, end - first]
+        if start > first and from_spot:
+            coupon = _spot_reset_coupon(periods, start, curves, row)
+        elif start > first:
+            annuity = 0.0
+            for period in range(start, end):
+                annuity += periods.accruals[period] * flows[AMOUNT, period + 1 - first]
+            coupon = _reset_coupon(opening, closing, annuity, periods.reset_spread)
+        for period in range(start, end):
+            flows[AMOUNT, period + 1 - first] = coupon * periods.accruals[period]
+        start = end
+    return last + 1 - first
 
 
 @summing
@@ -105,7 +129,7 @@ def value_to(flows: Floats, last: int, share: float, time: float, curves: Floats
 def spot_reset_coupons(periods: Periods, first_periods: Ints, curves: Floats, out: Floats) -> None:
     """The coupon rate that each reset gives if the matching curve is the curve on the day of the reset."""
     for i in range(len(out)):
-        out[i] = reset_coupon(periods, first_periods[i], periods.days[first_periods[i]], curves, i)
+        out[i] = _spot_reset_coupon(periods, first_periods[i], curves, i)
 
 
 @kernel

@@ -152,11 +152,18 @@ def value_to_time(day: Day, flows: Floats, curves: Floats, time: float, spread: 
 
 
 @helper
-def life_and_spread(day: Day, curves: Floats, table: Table, log_barrier: float) -> tuple[float, float]:
-    """The time to which the model prices the bond, and its spread; the equity model has no spread of its own."""
+def life_and_spread(day: Day, curves: Floats, table: Table, log_barrier: float, held: float) -> tuple[float, float]:
+    """The time to which the model prices the bond, and its spread; the equity model has no spread of its own.
+
+    Given a time ``held`` rather than NaN, the extension model takes the spread to it and the life that this implies.
+    """
+    if day.model == RISKLESS or day.model == EQUITY:
+        return day.exit_time, 0.0
+    if day.model == EXTENSION and not math.isnan(held):
+        spread = credit_spread(day, curves, log_barrier, held if held > day.exit_time else day.exit_time)
+        return expected_maturity(day, table, spread), spread
     time = fixed_point(day, curves, table, log_barrier) if day.model == EXTENSION else day.exit_time
-    has_spread = day.model == CREDIT or day.model == EXTENSION
-    return time, credit_spread(day, curves, log_barrier, time) if has_spread else 0.0
+    return time, credit_spread(day, curves, log_barrier, time)
 
 
 @helper

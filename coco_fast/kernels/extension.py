@@ -92,7 +92,7 @@ def _fill(table: Table, slot: int, following: int) -> None:
 
 @helper
 def shortfall(table: Table, date: int, time: float, position: float) -> float:
-    """The expected reward missed from a date on, for W at ``position`` at an earlier time. It may write the spare row."""
+    """The expected reward missed from a date on, for W at ``position`` at an earlier time. Writes the spare row."""
     layout, spare = table.layout, len(table.layout) - 1
     deviation, width = math.sqrt(layout[date, DATE] - time), layout[date, WIDTH]
     if layout[date, PANELS] == 0.0 or PANEL * deviation >= width:

@@ -70,7 +70,7 @@ class ShareHistory:
 
     @cached_property
     def trailing_volatilities(self) -> Floats:
-        """The annualised deviation of the last 30 daily log returns, given at least 20. A gap of over a week is no day."""
+        """The annualised deviation of the last 30 daily log returns, given 20. A gap of over a week is no day."""
         returns = np.diff(np.log(self.prices), prepend=np.nan)
         returns[1:][(np.diff(self.dates) > _LONGEST_RETURN) | (self.currencies[1:] != self.currencies[:-1])] = np.nan
         deviations = pd.Series(returns).rolling(TRAILING_RETURNS, min_periods=LEAST_RETURNS).std()
@@ -84,8 +84,8 @@ class Market:
         self.book, self.max_age, self.cet1_max_age = book, max_age, cet1_max_age
         self._prepared: dict[tuple[str, ...], Any] = {}
 
-    def _once(self, key: tuple[str, ...], prepare: Any) -> Any:
-        # Two threads may both prepare a series; they get the same result, so no lock is needed.
+    def once(self, key: tuple[str, ...], prepare: Any) -> Any:
+        """``prepare()``, kept under a key. Two threads may both call it; they get the same, so there is no lock."""
         if key not in self._prepared:
             self._prepared[key] = prepare()
         return self._prepared[key]
@@ -101,14 +101,14 @@ class Market:
             labels = names.cat.categories[codes[starts]]
             return {label: slice(start, end) for label, start, end in zip(labels, starts, ends, strict=False)}
 
-        return self._once(("spans", table), prepare)
+        return self.once(("spans", table), prepare)
 
     def _rows(self, table: str, key: str, name: str) -> pd.DataFrame:
         return getattr(self.book, table).iloc[self._spans(table, key).get(name, slice(0))]
 
     def _series(self, table: str, key: str, name: str, column: str) -> Series:
         frame, span = getattr(self.book, table), self._spans(table, key).get(name, slice(0))
-        dates, values = self._once((table, column), lambda: (frame["date"].to_numpy(), frame[column].to_numpy()))
+        dates, values = self.once((table, column), lambda: (frame["date"].to_numpy(), frame[column].to_numpy()))
         return Series(as_dates(dates[span]), values[span])
 
     def prices(self, isin: str, column: str = "price") -> Series:
@@ -136,7 +136,7 @@ class Market:
                 rows["implied_vol_pct"].to_numpy() / 100,
             )
 
-        return self._once(("share", issuer), prepare)
+        return self.once(("share", issuer), prepare)
 
     def _quoted_fx(self, source: str, target: str, dates: Dates) -> tuple[Floats, AsOf]:
         """The rate from whichever way round the pair was last quoted."""
@@ -180,7 +180,7 @@ class Market:
 
     def curves(self, currency: str, dates: Dates) -> tuple[DiscountCurve, AsOf]:
         """A discount curve for each date, NaN where there is none. Each tenor carries forward on its own."""
-        quoted, changes, curves = self._once(("curves", currency), lambda: self._curve_history(currency))
+        quoted, changes, curves = self.once(("curves", currency), lambda: self._curve_history(currency))
         return curves[np.searchsorted(changes, dates, "right") - 1], as_of(quoted, dates, self.max_age)
 
 

@@ -8,6 +8,7 @@ from coco_fast._arrays import Floats
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.errors import InputError
 from coco_fast.jobs.bond_days import BondDays
+from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.protocol import Calibration, Details, Needs, Pricer, Values
 from coco_fast.kernels.bond_days import Inputs, Outputs
 from coco_fast.kernels.closed_form import CREDIT, EQUITY, EXTENSION, RISKLESS
@@ -34,6 +35,7 @@ def _run(
         fraction=np.full(len(days), days.bond.loss.fraction),
         trigger_price=calibration.trigger_price,
         carried_spread=calibration.carried_spread,
+        held_day=calibration.parameter,
         target=np.full(len(days), np.nan) if dirty_prices is None else dirty_prices / 100,
     )
     return value_rows(
@@ -66,13 +68,18 @@ class _ClosedFormPricer(Pricer):
 
     def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
         out = self._outputs(days, None, dirty_prices)
-        return Calibration(out.trigger_price, out.carried_spread, np.full(len(days), np.nan))
+        # A held life is a way of carrying a remainder, which the issue setup does not allow.
+        refused = ~np.isnan(out.held_day) & (self.settings.setup == "issue")
+        return Calibration(out.trigger_price, np.where(refused, np.nan, out.carried_spread), out.held_day)
 
     def value(self, days: BondDays, calibration: Calibration) -> Values:
         out = self._outputs(days, calibration)
-        return Values(
-            100 * out.price, out.trigger_probability, out.maturity, None if self.model == EQUITY else out.spread
+        log = RowLog(len(days))
+        log.note(
+            ~np.isnan(out.held_day), "no smallest fixed point gives the mark, so the spread runs to the mark's life"
         )
+        spread = None if self.model == EQUITY else out.spread
+        return Values(100 * out.price, out.trigger_probability, out.maturity, spread, log=log)
 
 
 class CreditPricer(_ClosedFormPricer):
