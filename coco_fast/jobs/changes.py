@@ -70,7 +70,7 @@ def _switched_curves(cause: int, before: Floats | None, now: Floats | None) -> F
 def _steps(priced: Priced, stored: Stored, since: np.datetime64) -> tuple[BondDays, Calibration]:
     today, numbers, schedule = priced.days, stored.numbers(), priced.days.schedule
     market = {field: numbers[name] for name, field in MARKET.items()}
-    hazards = stored.curve("hazard_rate"), today.survival and today.survival.packed[0]
+    hazards = stored.curve("hazard_rate"), None if today.survival is None else today.survival.packed[0]
     days = replace(
         today,
         **{field: _switched(cause, market[field], getattr(today, field)) for field, cause in _CAUSE_OF.items()},
@@ -127,7 +127,9 @@ def _parts(valuation: Valuation, stored: Stored, since: np.datetime64, change: f
     if np.isnan(causes).any():
         notes.append("a cause that cannot be valued is left in the unexplained rest")
     elif abs(rest) > _NEGLIGIBLE:
-        notes.append("the previous inputs now give another price: the terms, the settings or the model have changed")
+        notes.append(
+            "the previous inputs now give another price, so the terms, the settings or the model's fit have changed"
+        )
     return np.append(causes, rest)
 
 
@@ -193,4 +195,4 @@ class Changes:
             if model in models and (isin, model) not in present
         ]
         changes = pd.concat([changes, to_frame(_LAYOUT, gone)], ignore_index=True)
-        return changes.sort_values("change_pts", key=lambda x: -x.abs(), kind="stable", ignore_index=True)
+        return changes.sort_values("change_pts", key=lambda x: -x.abs().round(6), kind="stable", ignore_index=True)

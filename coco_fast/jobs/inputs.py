@@ -89,8 +89,10 @@ class Stored:
         return self.places[rows], self.values[rows]
 
     def parameter(self, like: Floats) -> Floats:
-        """The fitted parameters in the shape of today's; an IndexError if there were more of them."""
+        """The fitted parameters in the shape of today's; an IndexError if they cannot be of the same kind."""
         places, values = self._series("parameter")
+        if like.ndim > 1 and not len(places):
+            raise IndexError
         parameter = np.full(like.shape, np.nan)
         parameter.flat[places.astype(np.int64)] = values
         return parameter

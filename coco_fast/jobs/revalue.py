@@ -16,7 +16,7 @@ from coco_fast.jobs.registry import DEFAULT_MODELS
 from coco_fast.jobs.results import Results
 from coco_fast.jobs.risk import RISK, with_next_call
 from coco_fast.jobs.runner import Job, Progress, Tables
-from coco_fast.jobs.scenarios import scenario_output
+from coco_fast.jobs.scenarios import Scenarios
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.tables import DETAILS, VALUATIONS
 from coco_fast.jobs.totals import amount, change_totals, scenario_totals, totals, with_positions
@@ -32,20 +32,18 @@ def revalue_job(
     if settings.end is None and book.shares.empty:
         raise InputError("the book has no share prices, so give the date to value")
     date = day("date", settings.end or book.shares["date"].max())
-    dates, outputs = as_dates([date]), [VALUATIONS, DETAILS, RISK, INPUTS]
-    if scenarios is not None:
-        outputs.append(scenario_output(scenarios))
+    dates = as_dates([date])
+    shocks = None if scenarios is None else Scenarios.from_table(scenarios)
     changes = None if previous is None else Changes.since_run(previous, date)
-    if changes:
-        outputs.append(changes.output)
+    outputs = [VALUATIONS, DETAILS, RISK, INPUTS, *(asked.output for asked in (shocks, changes) if asked)]
 
     def summarise(tables: Tables) -> Tables:
         risk = with_next_call(with_positions(tables["risk"], book.bonds), tables["calls"])
         summary = {"risk": risk, "totals": totals(risk)}
-        if scenarios is not None:
+        if shocks:
             table = with_positions(tables["scenarios"], book.bonds)
             table["pnl"] = amount(table, table["change_pts"])
-            summary |= {"scenarios": table, "scenario_totals": scenario_totals(table)}
+            summary |= {"scenarios": shocks.completed(table), "scenario_totals": scenario_totals(table)}
         if changes:
             table = with_positions(changes.completed(tables["changes"], date, tuple(settings.models)), book.bonds)
             table["pnl"] = amount(table, table["change_pts"] + table["income_pts"])

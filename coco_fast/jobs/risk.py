@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import Bools, Floats
 from coco_fast.jobs.bond_days import BondDays
-from coco_fast.jobs.protocol import Needs
+from coco_fast.jobs.log import RowLog
+from coco_fast.jobs.protocol import Needs, Pricer
 from coco_fast.jobs.repricing import CDS, POSITION, SHARE, not_valued, on_dates, recovery, reprice, shocked
 from coco_fast.jobs.tables import DATE, NUMBER, Columns, Output, schema
 from coco_fast.jobs.valuation import Priced, Valuation
@@ -18,12 +19,17 @@ _SLOPES = (
     *("spread_pts_per_bp", "cds_pts_per_bp", "cet1_pts_per_pct"),
 )
 _UNITS = np.array([0.01, 0.01, 1e-4, 1e-4, 1e-4, 0.01])
+_INPUTS = ("the share", "volatility", "rates", "the spread", "CDS", "CET1")
+_FALLS = np.where(np.arange(len(_UNITS)) == CDS, 0.0, 1.0)
+"""A hazard rate may be zero, so it is bumped only upwards."""
 _GAMMA, _CARRY, _LOSS = "gamma_pts_per_share_pct2", "carry_pts_per_day", "loss_on_trigger_pts"
 FIGURES = (_SLOPES[0], _GAMMA, *_SLOPES[1:], _CARRY, _LOSS)
 """The figures that add up over positions. Each is in points: price per 100 of face."""
 
 _NEARNESS = 0.1
 """A bump covers at most this much of the way to a trigger or to zero, so that it never measures the jump."""
+_LEAST_JUMP = 0.05
+"""In points."""
 _DAY = np.timedelta64(1, "D")
 
 
@@ -41,13 +47,17 @@ def _bumps(priced: Priced, trigger_price: float, needs: Needs) -> Floats:
     return known * np.array([share, volatility, 1e-4, 1e-4, 1e-4, cet1])
 
 
+def _is_eve_of_exit(days: BondDays) -> bool:
+    return days.dates[-1] + _DAY >= days.schedule.exits[days.next_exit[-1]]
+
+
 def _last_moved_a_day(days: BondDays) -> tuple[BondDays, int, float]:
     """The last row a day later, with the direction of the step and any coupon paid during it.
 
     On the eve of a call or maturity the step is backwards, since the bank's decision is no part of carry.
     """
     schedule, dates, rates = days.schedule, days.dates.copy(), days.coupon_rate.copy()
-    step = -1 if dates[-1] + _DAY >= schedule.exits[days.next_exit[-1]] else 1
+    step = -1 if _is_eve_of_exit(days) else 1
     dates[-1] += step * _DAY
     now, then = schedule.period_on([days.dates[-1], dates[-1]])
     if now == then:
@@ -60,6 +70,23 @@ def _last_moved_a_day(days: BondDays) -> tuple[BondDays, int, float]:
     return on_dates(days, dates, rates), step, paid
 
 
+def _bumped(priced: Priced, pricer: Pricer, bumps: Floats) -> tuple[Floats, Floats, float, RowLog]:
+    """The change in price when each input rises, and when it falls; a day's carry; and any failures."""
+    price, inputs = priced.values.dirty_price[0], np.flatnonzero(bumps)
+    shocks = np.vstack([np.diag(bumps)[inputs], -np.diag(bumps * _FALLS)[inputs], 0 * bumps])
+    days, calibration = shocked(priced, shocks, pricer.settings.cds_recovery)
+    days, step, coupon = _last_moved_a_day(days)
+    repriced = reprice(pricer, days, calibration)
+    changes, moves = np.where(repriced.triggered, np.nan, repriced.dirty_price - price), np.zeros((2, len(bumps)))
+    moves[:, inputs] = changes[:-1].reshape(2, -1)
+    return moves[0], moves[1], step * changes[-1] + coupon, repriced.log
+
+
+def _is_rough(up: Floats, down: Floats) -> Bools:
+    """Where the two sides disagree so much that the price must jump, or turn a corner, between them."""
+    return (np.abs(up + down) > np.maximum(0.5 * np.abs(up - down), _LEAST_JUMP)) & (_FALLS > 0)
+
+
 def _rows(valuation: Valuation) -> dict[str, Columns]:
     priced, pricer = valuation.priced, valuation.pricer
     if priced is None:
@@ -67,31 +94,27 @@ def _rows(valuation: Valuation) -> dict[str, Columns]:
     day, price, trigger_price = priced.days, priced.values.dirty_price[0], valuation.columns["trigger_price"]
 
     bumps = _bumps(priced, trigger_price[0], pricer.needs)
-    bumped = np.flatnonzero(bumps)
-    rises = np.diag(bumps)[bumped]
-    # A hazard rate may be zero, so its difference is one-sided.
-    falls = np.where(np.arange(len(bumps)) == CDS, 0.0, -rises)
-    days, calibration = shocked(priced, np.vstack([rises, falls, 0 * bumps]), pricer.settings.cds_recovery)
-    days, step, coupon = _last_moved_a_day(days)
-    repriced = reprice(pricer, days, calibration)
-    prices = np.where(repriced.triggered, np.nan, repriced.dirty_price)
-
-    up, down = prices[:-1].reshape(2, -1)
-    slopes = np.zeros(len(bumps))
-    slopes[bumped] = (up - down) / (rises - falls).sum(axis=1) * _UNITS[bumped]
-    figures = dict(zip(_SLOPES, slopes, strict=True)) | {
-        _GAMMA: (up[0] - 2 * price + down[0]) * (_UNITS[SHARE] / bumps[SHARE]) ** 2 if bumps[SHARE] else 0.0,
-        _CARRY: step * (prices[-1] - price) + coupon,
+    up, down, carry, log = _bumped(priced, pricer, bumps)
+    if (rough := _is_rough(up, down)).any():
+        bumps = np.where(rough, bumps / 100, bumps)
+        up, down, carry, log = _bumped(priced, pricer, bumps)
+        up[_is_rough(up, down)] = np.nan
+    per_bump = np.divide(_UNITS, bumps, out=np.zeros_like(bumps), where=bumps > 0)
+    figures = dict(zip(_SLOPES, (up - down) / (1 + _FALLS) * per_bump, strict=True)) | {
+        _GAMMA: (up[SHARE] + down[SHARE]) * per_bump[SHARE] ** 2,
+        _CARRY: carry,
         _LOSS: price - recovery(day, trigger_price)[0],
     }
 
     notes = []
-    if not repriced.log.ok.all():
-        reasons = repriced.log.take(~repriced.log.ok).notes_column().to_pylist()
-        notes.append(f"a figure is blank because, once bumped, {reasons[0]}")
+    if rough.any():
+        inputs = " or ".join(np.array(_INPUTS)[rough])
+        notes.append(f"the price jumps or turns sharply on a small move in {inputs}, so slopes hold only very near")
+    if not log.ok.all():
+        notes.append(f"a figure is blank because, once bumped, {log.take(~log.ok).notes_column()[0].as_py()}")
     if np.isnan(figures[_LOSS]):
         notes.append("the model has no trigger price at which to value the shares received")
-    if step < 0:
+    if _is_eve_of_exit(day):
         notes.append("carry is that of the past day, as a call or maturity is due tomorrow")
     exits, next_exit = day.schedule.exits, day.next_exit[0]
     next_call = exits[next_exit] if next_exit < len(exits) - 1 else None

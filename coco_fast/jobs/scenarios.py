@@ -3,6 +3,7 @@
 import difflib
 import warnings
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,7 @@ _RANGES = {
     "cds_bp": (-100_000, 100_000),
     "cet1_pct": (-100, 100),
 }
+SHOCKS = tuple(_RANGES)
 SCENARIOS = Table(
     "scenarios",
     ("scenario",),
@@ -43,6 +45,9 @@ SCENARIOS = Table(
 )
 _SYNONYMS = {"name": "scenario", "volpct": "volatility_pct", "ratebp": "rates_bp"}
 _REMARKS = ("description", "notes", "comment")
+_PER_DECIMAL = np.array([1e4 if name.endswith("bp") else 100 for name in SHOCKS])
+_LIKELY_DECIMALS = {"share_pct": 1, "volatility_pct": 0.5, "rates_bp": 0.5, "spread_bp": 0.5, "cds_bp": 0.5}
+_LAYOUT = schema(scenario=TEXT, **POSITION, clean_price=NUMBER, change_pts=NUMBER)
 
 
 def _columns(sheet: Sheet, findings: Findings) -> dict[str, pd.Series]:
@@ -102,7 +107,7 @@ def checked_scenarios(sheet: Sheet, findings: Findings) -> pd.DataFrame:
     shocks = {name: _shocks(columns[name], name, sheet, findings) if name in columns else 0.0 for name in _RANGES}
     table = pd.DataFrame({"scenario": pd.Series(names, dtype="str"), **shocks})
     named, first_rows = names != "", dict[str, int]()
-    for row in sheet.rows[~named & table[list(_RANGES)].any(axis=1).to_numpy()]:
+    for row in sheet.rows[~named & table[list(SHOCKS)].any(axis=1).to_numpy()]:
         findings.add("fatal", "the cell is blank", row, "scenario")
     for name, row in zip(names[named], sheet.rows[named], strict=True):
         if first_rows.setdefault(name, row) != row:
@@ -114,22 +119,43 @@ def checked_scenarios(sheet: Sheet, findings: Findings) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class _Scenarios:
-    names: list[str]
-    shocks: Floats
+class Scenarios:
+    """Named shocks, in the units of the table's columns."""
 
-    def __call__(self, valuation: Valuation) -> dict[str, Columns]:
+    names: list[str]
+    sizes: Floats
+
+    @classmethod
+    def from_table(cls, scenarios: pd.DataFrame) -> Self:
+        table = checked_scenarios(Sheet.of_frame(scenarios, "scenarios"), Findings("scenarios"))
+        for name, small in _LIKELY_DECIMALS.items():
+            if 0 < table[name].abs().max() < small:
+                example = "100 is one percentage point" if name.endswith("bp") else "30 is 30%"
+                message = f"scenarios, column {name}: every shock is below {small:g}, as if a decimal; {example}"
+                warnings.warn(message, DataWarning, stacklevel=4)
+        return cls(table["scenario"].tolist(), table[list(SHOCKS)].to_numpy())
+
+    @property
+    def output(self) -> Output:
+        return Output({"scenarios": _LAYOUT}, self._rows)
+
+    def completed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """With each row's shocks, so that the results say what was asked."""
+        return rows.join(pd.DataFrame(self.sizes, index=self.names, columns=list(SHOCKS)), on="scenario")
+
+    def _rows(self, valuation: Valuation) -> dict[str, Columns]:
         priced, pricer = valuation.priced, valuation.pricer
         if priced is None:
             return {"scenarios": {"scenario": self.names, **not_valued(valuation)}}
-        days, calibration = shocked(priced, self.shocks, pricer.settings.cds_recovery)
+        shocks = self.sizes / _PER_DECIMAL
+        days, calibration = shocked(priced, shocks, pricer.settings.cds_recovery)
         log, level = RowLog(len(days)), days.bond.cet1_trigger
         # The ratio triggers the bond by its terms, whether or not the model follows it.
         falls_through = (days.cet1 <= level) & (priced.days.cet1 > level)
         log.fail(falls_through, Status.TRIGGERED, f"CET1 falls to the trigger of {100 * level:g}% or below")
-        log.note(np.isnan(days.cet1) & (self.shocks[:, CET1] != 0), "no CET1 ratio to shock")
+        log.note(np.isnan(days.cet1) & (shocks[:, CET1] != 0), "no CET1 ratio to shock")
         has_cds = days.survival is not None and days.survival.available[0]
-        log.note((self.shocks[:, CDS] != 0) & (not has_cds), "no CDS curve to shock")
+        log.note((shocks[:, CDS] != 0) & (not has_cds), "no CDS curve to shock")
         floor = np.minimum(LEAST_VOLATILITY, priced.days.volatility)
         log.note(days.volatility < floor, f"volatility stops at {100 * floor[0]:.3g}%")
         repriced = reprice(pricer, replace(days, volatility=np.maximum(days.volatility, floor)), calibration, log)
@@ -149,16 +175,3 @@ class _Scenarios:
             "change_pts": repriced.dirty_price - priced.values.dirty_price[0],
         }
         return {"scenarios": rows}
-
-
-def scenario_output(scenarios: pd.DataFrame) -> Output:
-    """Check the table, and give the output that values each bond under it."""
-    table = checked_scenarios(Sheet.of_frame(scenarios, "scenarios"), Findings("scenarios"))
-    for name, small in (("share_pct", 1), ("volatility_pct", 0.5), ("rates_bp", 0.5), ("spread_bp", 0.5)):
-        if 0 < table[name].abs().max() < small:
-            example = "100 is one percentage point" if name.endswith("bp") else "30 is 30%"
-            message = f"scenarios, column {name}: every shock is below {small:g}, which looks like a decimal; {example}"
-            warnings.warn(message, DataWarning, stacklevel=4)
-    shocks = table[list(_RANGES)].to_numpy() / [1e4 if name.endswith("bp") else 100 for name in _RANGES]
-    layout = schema(scenario=TEXT, **POSITION, clean_price=NUMBER, change_pts=NUMBER)
-    return Output({"scenarios": layout}, _Scenarios(table["scenario"].tolist(), shocks))

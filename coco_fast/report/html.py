@@ -1,33 +1,99 @@
 """The report: one HTML file that works offline."""
 
-from collections.abc import Mapping
+import functools
+import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import jinja2
 import pandas as pd
 
+from coco_fast.errors import InputError
 from coco_fast.jobs.results import Results
 from coco_fast.market.book import Book
+from coco_fast.market.problems import summary
+from coco_fast.report.bonds import bonds_section, points_a_line
+from coco_fast.report.digest import Digest
+from coco_fast.report.faults import failures_section, inputs_section
+from coco_fast.report.markup import Writer
+from coco_fast.report.page import Section, Text, counted, date_text
+from coco_fast.report.positions import opening_section, scenarios_section, totals_section
+from coco_fast.report.relative_value import relative_value_section
+from coco_fast.report.run import Run
+from coco_fast.report.tracking import tracking_section
+
+_CLOSING = (bonds_section, relative_value_section, inputs_section)
+_SECTIONS: dict[str, tuple[Callable[[Run], Section | None], ...]] = {
+    "backtest": (tracking_section, failures_section, *_CLOSING),
+    "revalue": (opening_section, failures_section, totals_section, scenarios_section, *_CLOSING),
+}
+
+
+def _made(make: Callable[[Run], Section | None], run: Run) -> Section | None:
+    """Results are written all or nothing, so a chart that cannot be drawn must not cost the night's tables."""
+    try:
+        return make(run)
+    except (ArithmeticError, ValueError, LookupError) as error:
+        title = make.__name__.removesuffix("_section").replace("_", " ").capitalize()
+        text = f"This section could not be made ({type(error).__name__}: {error}). The tables are not affected."
+        warnings.warn(f"report, {title}: {text}", RuntimeWarning, stacklevel=2)
+        return Section(title, [Text(text, "plain")])
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    loader = jinja2.PackageLoader("coco_fast.report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template("report.html")
+
+
+def _heading(run: Run) -> tuple[str, str]:
+    digest, settings = run.digest, run.settings
+    if not run.is_backtest:
+        title = f"Revaluation on {settings['end']}"
+    else:
+        title = f"Backtest, {date_text(digest.first)} to {date_text(digest.last)}" if digest.rows else "Backtest"
+    facts = [counted(len(digest.histories), "bond"), f"{settings['setup']} setup"]
+    if settings["setup"] == "marked" and settings["lag"]:
+        facts.append(f"lag {settings['lag']}")
+    return title, " · ".join(facts)
 
 
 class Report:
     """Gathers a job's valuations chunk by chunk, keeping only what the page shows."""
 
     def __init__(self, job: str, settings: Mapping[str, Any], book: Book) -> None:
+        if job not in _SECTIONS:
+            raise InputError(f"a report needs the results of backtest or revalue, not of {job}")
+        if not isinstance(book, Book):
+            raise InputError(f"book must be the Book that was valued, not {type(book).__name__}")
         self._job, self._settings, self._book = job, settings, book
-        self._rows = 0
+        self._digest = Digest(points_a_line(len(book.bonds), len(settings["models"])))
 
     def add(self, valuations: pd.DataFrame) -> None:
         """Take in every date and model of some bonds."""
-        self._rows += len(valuations)
+        self._digest.add(valuations)
 
     def render(self, tables: Mapping[str, pd.DataFrame]) -> str:
         """The page, given the job's other tables."""
-        metrics = tables["metrics"].to_html(index=False)
-        return f"<!doctype html><meta charset=utf-8><p>{self._rows:,} rows</p>{metrics}"
+        run = Run(self._job, self._settings, self._book, self._digest, tables)
+        sections = [section for make in _SECTIONS[self._job] if (section := _made(make, run))]
+        title, facts = _heading(run)
+        return _template().render(
+            title=title,
+            facts=facts,
+            synthetic=run.is_synthetic,
+            problems=summary(problem for problem in run.book.problems if problem.severity != "note"),
+            models=run.models if not run.is_backtest and len(run.models) > 1 else (),
+            sections=sections,
+            writer=Writer([panel.isin for section in sections for panel in section.panels], run.models),
+        )
 
 
 def report_html(results: Results, book: Book) -> str:
     """The report on a backtest or a revaluation of this book, as the text of one HTML file."""
+    if not isinstance(results, Results):
+        raise InputError(f"results must be those of backtest or revalue, not {type(results).__name__}")
     report = Report(results.job, results.settings, book)
     report.add(results.valuations)
     return report.render(results.tables)

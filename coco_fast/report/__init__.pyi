@@ -1,0 +1,13 @@
+from .figures import plot_buffer_premium as plot_buffer_premium
+from .figures import plot_call_probabilities as plot_call_probabilities
+from .figures import plot_change as plot_change
+from .figures import plot_expected_maturity as plot_expected_maturity
+from .figures import plot_price_split as plot_price_split
+from .figures import plot_prices as plot_prices
+from .figures import plot_refinancing as plot_refinancing
+from .figures import plot_tracking as plot_tracking
+from .html import report_html as report_html
+from .losses import plot_loss_distribution as plot_loss_distribution
+from .studies import plot_parameter_grid as plot_parameter_grid
+from .studies import plot_parameter_study as plot_parameter_study
+from .studies import plot_sweep as plot_sweep

@@ -1,0 +1,84 @@
+"""What a chart shows, apart from how it is drawn. The page draws it as SVG, and `figures` with Matplotlib."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from coco_fast._arrays import Floats
+from coco_fast.jobs.registry import MODELS
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers, and two more.
+_PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#d55e00", "#6a51a3")
+BLUE, ORANGE, RED = _PALETTE[0], _PALETTE[1], _PALETTE[6]
+INK, GREY, PALE, GRID = "#1b1f24", "#667080", "#b4bcc8", "#e6e9ee"
+
+
+def colour_of(model: str) -> str:
+    """The same for a model in every chart."""
+    return _PALETTE[list(MODELS).index(model) % len(_PALETTE)] if model in MODELS else GREY
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A NaN breaks a line. ``names`` says what each point is."""
+
+    label: str
+    x: Floats
+    y: Floats
+    colour: str
+    style: Literal["line", "dashed", "points", "rings"] = "line"
+    names: Sequence[str] = ()
+
+    @property
+    def is_line(self) -> bool:
+        return self.style in ("line", "dashed")
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """Series on two axes. With no ``x_label``, x is in days since 1970. ``y_reaches`` are values always on the axis."""
+
+    title: str
+    y_label: str
+    series: Sequence[Series]
+    x_label: str = ""
+    y_reaches: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A bar from ``start`` to ``start + value``, with the value written beside it."""
+
+    label: str
+    value: float
+    colour: str
+    start: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Bars:
+    """Horizontal bars, the first on top. ``style`` is the format of their values."""
+
+    title: str
+    unit: str
+    bars: Sequence[Bar]
+    style: str = ".2f"
+
+
+Chart = Plot | Bars
+
+
+def thinned(x: Floats, y: Floats, points: int) -> tuple[Floats, Floats]:
+    """About this many points of a line: its ends, and of each stretch the lowest, the highest and any break."""
+    if len(x) <= points:
+        return x, y
+    width = -(-2 * len(x) // points)
+    stretches = np.append(y, np.full(-len(y) % width, y[-1])).reshape(-1, width)
+    gaps, starts = np.isnan(stretches), np.arange(0, len(x), width)
+    lowest, highest = np.where(gaps, np.inf, stretches).argmin(1), np.where(gaps, -np.inf, stretches).argmax(1)
+    known = np.flatnonzero(~np.isnan(y))
+    keep = [starts + lowest, starts + highest, (starts + gaps.argmax(1))[gaps.any(1)], known[:1], known[-1:]]
+    rows = np.unique(np.concatenate(keep))
+    return x[rows], y[rows]

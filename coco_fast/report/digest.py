@@ -1,0 +1,128 @@
+"""What the report keeps of the valuations, which it sees a few bonds at a time."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coco_fast._arrays import Floats
+from coco_fast.report.charts import thinned
+
+Line = tuple[Floats, Floats]
+"""Days since 1970, and values."""
+
+_LONGEST_JOIN = 21
+"""Days. A line is broken over a longer gap."""
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_LATEST = ("clean_price", "market_price", "spread_bp", "trigger_price", "trigger_probability", "expected_maturity")
+
+
+@dataclass
+class Failure:
+    """Rows that failed for reasons that differ only in their dates. ``reason`` is the first of them."""
+
+    status: str
+    reason: str
+    first: float
+    last: float
+    rows: int = 0
+    models: dict[str, None] = field(default_factory=dict)
+    varies: bool = False
+
+    def include(self, other: "Failure") -> None:
+        self.first, self.last = min(self.first, other.first), max(self.last, other.last)
+        self.rows += other.rows
+        self.models |= other.models
+        self.varies |= other.varies or other.reason != self.reason
+
+
+@dataclass
+class History:
+    """One bond. The dictionaries of lines and ``latest``, the figures of its last valued row, are by model."""
+
+    market: Line
+    market_is_sparse: bool
+    prices: dict[str, Line] = field(default_factory=dict)
+    maturities: dict[str, Line] = field(default_factory=dict)
+    latest: dict[str, dict[str, Any]] = field(default_factory=dict)
+    failures: dict[tuple[str, str], Failure] = field(default_factory=dict)
+
+
+def _line(days: Floats, values: Floats, points: int) -> Line:
+    if len(days) < 2:
+        return days.copy(), values.copy()
+    gaps = np.flatnonzero(np.diff(days) > _LONGEST_JOIN) + 1
+    return thinned(np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan), points)
+
+
+def _market(days: Floats, prices: Floats, points: int) -> History:
+    """Days without a price are stepped over, and prices that are far apart stay single points."""
+    known = ~np.isnan(prices)
+    days, first = np.unique(days[known], return_index=True)
+    prices = prices[known][first]
+    if len(days) < 2 or np.median(np.diff(days)) > _LONGEST_JOIN / 2:
+        return History(thinned(days, prices, points // 4), True)
+    return History(_line(days, prices, points), False)
+
+
+def _runs(codes: np.ndarray) -> list[slice]:
+    edges = np.flatnonzero(np.diff(codes, prepend=-1, append=-1)).tolist()
+    return list(map(slice, edges[:-1], edges[1:]))
+
+
+@dataclass
+class Digest:
+    """Each bond's lines, thinned to about ``points``, and counts of rows."""
+
+    points: int
+    histories: dict[str, History] = field(default_factory=dict)
+    remarks: Counter[str] = field(default_factory=Counter)
+    """The rows that carry each note, among those that were valued."""
+    rows: int = 0
+    valued: int = 0
+    first: float = np.inf
+    last: float = -np.inf
+
+    def add(self, valuations: pd.DataFrame) -> None:
+        if valuations.empty:
+            return
+        (bonds, isins), (models, names), (statuses, status_names), (notes, texts) = (
+            (codes, labels.tolist())
+            for name in ("isin", "model", "status", "notes")
+            for codes, labels in [pd.factorize(valuations[name].fillna(""))]
+        )
+        days = valuations["date"].to_numpy().astype("datetime64[D]").astype(np.float64)
+        columns = {name: valuations[name].to_numpy(np.float64) for name in _LATEST}
+        marked = valuations["calibration_date"].to_numpy()
+        ok = np.array([status == "ok" for status in status_names])[statuses]
+        self._count(days, ok, notes, texts)
+
+        order = np.lexsort((days, models, bonds))
+        for of_bond in (order[run] for run in _runs(bonds[order])):
+            history = _market(days[of_bond], columns["market_price"][of_bond], self.points)
+            self.histories[isins[bonds[of_bond[0]]]] = history
+            for rows in (of_bond[run] for run in _runs(models[of_bond])):
+                model, good, bad = names[models[rows[0]]], rows[ok[rows]], rows[~ok[rows]]
+                if good.size:
+                    history.prices[model] = _line(days[rows], columns["clean_price"][rows], self.points)
+                    history.maturities[model] = _line(days[rows], columns["expected_maturity"][rows], self.points // 2)
+                    last = good[-1]
+                    latest = {"date": days[last], "calibration_date": marked[last], "notes": texts[notes[last]]}
+                    history.latest[model] = latest | {name: column[last] for name, column in columns.items()}
+                bad = bad[np.argsort(notes[bad], kind="stable")]
+                for alike in (bad[run] for run in _runs(notes[bad])):
+                    status, reason = status_names[statuses[alike[0]]], texts[notes[alike[0]]]
+                    failure = Failure(status, reason, days[alike[0]], days[alike[-1]], len(alike), {model: None})
+                    kept = history.failures.setdefault((status, _DATE.sub("", reason)), failure)
+                    if kept is not failure:
+                        kept.include(failure)
+
+    def _count(self, days: Floats, ok: np.ndarray, notes: np.ndarray, texts: list[str]) -> None:
+        self.rows, self.valued = self.rows + len(days), self.valued + int(ok.sum())
+        self.first, self.last = min(self.first, days.min()), max(self.last, days.max())
+        for text, rows in zip(texts, np.bincount(notes[ok]).tolist(), strict=False):
+            if text and rows:
+                self.remarks.update(dict.fromkeys(text.split("; "), rows))

@@ -1,0 +1,94 @@
+"""The report's charts as Matplotlib figures."""
+
+import sys
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from coco_fast.errors import InputError
+from coco_fast.jobs.results import Results
+from coco_fast.report import plots
+from coco_fast.report.charts import Chart
+from coco_fast.report.digest import Digest, History
+from coco_fast.report.drawing import draw
+from coco_fast.report.page import Record, date_text, records
+from coco_fast.report.run import exits_by_bond
+
+
+def _rows(results: Results, table: str, **wanted: str) -> pd.DataFrame:
+    if not isinstance(results, Results):
+        raise InputError(f"results must be the Results of a job, not {type(results).__name__}")
+    if table not in results.tables:
+        raise InputError(f"this chart needs the table {table}, which these results of {results.job} do not have")
+    rows = results.tables[table]
+    for column, name in wanted.items():
+        rows = rows[rows[column] == name]
+        if rows.empty:
+            raise InputError(f"the table {table} has no row with the {column} {name!r}")
+    return rows
+
+
+def _drawn(chart: Chart | None, otherwise: str) -> Figure:
+    if chart is None:
+        raise InputError(f"there is nothing to draw: {otherwise}")
+    return draw(chart)
+
+
+def _history(results: Results, isin: str) -> History:
+    digest = Digest(points=sys.maxsize)
+    digest.add(_rows(results, "valuations", isin=isin))
+    return digest.histories[isin]
+
+
+def plot_tracking(results: Results) -> Figure:
+    """Each model's RMSE over a backtest's universe, beside that of repeating the old price."""
+    return _drawn(plots.tracking(_rows(results, "metrics")), "no valued day has a market price and an earlier one")
+
+
+def plot_prices(results: Results, *, isin: str) -> Figure:
+    """A bond's clean price through a backtest, under each model and in the market."""
+    return _drawn(plots.prices(_history(results, isin), f"{isin}: model and market price"), f"{isin} has no price")
+
+
+def plot_expected_maturity(results: Results, *, isin: str) -> Figure:
+    """A bond's expected maturity through a backtest."""
+    return _drawn(plots.maturities(_history(results, isin), f"{isin}: expected maturity"), f"{isin} was never valued")
+
+
+def plot_call_probabilities(results: Results, *, isin: str) -> Figure:
+    """The chance that a bond is called by each date, as seen on its last valued day."""
+    exits = exits_by_bond(_rows(results, "calls", isin=isin))[isin]
+    return _drawn(plots.calls(exits, f"{isin}: chance of a call by each date"), f"{isin} has no call left")
+
+
+def plot_price_split(results: Results, *, isin: str, model: str = "at1") -> Figure:
+    """A bond's price on its last valued day, as a riskless bond less the cost of each risk."""
+    rows = _rows(results, "details", isin=isin, model=model)
+    title = f"{isin}: price under {model} on {date_text(rows['date'].iloc[0])}"
+    chart = plots.split(dict(zip(rows["figure"], rows["value"], strict=True)), title)
+    return _drawn(chart, f"the {model} model does not split its price by risk")
+
+
+def plot_change(results: Results, *, isin: str, model: str) -> Figure:
+    """A bond's change since the previous revaluation, by cause."""
+    (row,) = records(_rows(results, "changes", isin=isin, model=model))
+    return _drawn(plots.causes(row, f"{isin}: change since {date_text(row['previous_date'])}"), row["notes"])
+
+
+def _only(rows: pd.DataFrame) -> Record:
+    if len(rows) != 1:
+        raise InputError(f"this chart shows one date, but these results have {len(rows):,}")
+    return records(rows)[0]
+
+
+def plot_buffer_premium(results: Results) -> Figure:
+    """Extension premium against buffer, with the universe's fit, from `screen` or `relative_value`."""
+    fit = _only(_rows(results, "universe"))
+    return _drawn(plots.buffer_premium(results.ranking, fit), "no bond is ranked")
+
+
+def plot_refinancing(results: Results, *, issuer: str) -> Figure:
+    """An issuer's spreads against its reset spreads, and the estimate, from `screen` or `relative_value`."""
+    line = _only(_rows(results, "issuers", issuer=issuer))
+    bonds = plots.refinancing_columns(_rows(results, "ranking", issuer=issuer), results.settings["spread"])
+    return _drawn(plots.refinancing(bonds, line), line["notes"])

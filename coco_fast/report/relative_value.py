@@ -1,0 +1,83 @@
+"""The section on relative value: the buffer-premium plot, and each issuer's refinancing line."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+
+from coco_fast.contracts.dates import as_dates
+from coco_fast.jobs.observe import observe
+from coco_fast.jobs.pricers.closed_form import spread_to_exit
+from coco_fast.jobs.protocol import Needs
+from coco_fast.jobs.relative_value import relative_value
+from coco_fast.jobs.settings import Settings
+from coco_fast.market.bonds import bonds_of
+from coco_fast.market.book import Book
+from coco_fast.market.history import Market, as_of
+from coco_fast.report import plots
+from coco_fast.report.page import Column, Group, Section, Table, Text, counted, date_text, figure, records
+from coco_fast.report.run import Run
+
+MIN_YEARS_TO_CALL = 0.5
+"""Nearer to a call, a point of price is hundreds of bp, and a few such bonds would decide the fit."""
+_MOST_ISSUERS, _MOST_BONDS = 60, 6
+_QUOTES = ("isin", "issuer", "spread_to_call_bp", "reset_spread_bp", "years_to_call")
+
+
+def spreads_to_call(book: Book, date: str, max_age: int) -> pd.DataFrame:
+    """The columns of `screen` that the ranking needs. Its yields and triggers would cost ten times as much."""
+    without_cds, dates, rows = copy.copy(book), as_dates([date]), []
+    without_cds.cds = book.cds.iloc[:0]
+    market, settings = Market(without_cds, max_age), Settings(max_age=max_age)
+    for listing in bonds_of(book):
+        bond, prices = listing.bond, market.prices(listing.isin)
+        found = as_of(prices.dates, dates, max_age)
+        if not (
+            bond and bond.reset_spread is not None and listing.first_day <= dates < listing.end_day and found.usable
+        ):
+            continue
+        observed = observe(market, bond, dates, settings)
+        days, spread = observed.days, found.pick(market.prices(bond.isin, "spread_to_call_bp").values)[0]
+        if np.isnan(spread) and observed.log_for(Needs.CURVE).ok[0]:
+            spread = 1e4 * spread_to_exit(days, found.pick(prices.values) + days.accrued)[0]
+        if np.isfinite(spread) and days.next_exit[0] < len(days.schedule.exits) - 1:
+            rows.append((bond.isin, bond.issuer, spread, round(1e4 * bond.reset_spread, 9), days.years_to_exit[0]))
+    return pd.DataFrame(rows, columns=list(_QUOTES))
+
+
+def relative_value_section(run: Run) -> Section:
+    title, nothing = "Relative value", "No bond can be ranked: that takes an issuer with two priced bonds of different"
+    nothing += " reset spreads, each more than two years from a call."
+    priced = [history.market[0][-1] for history in run.digest.histories.values() if len(history.market[0])]
+    last = max(priced, default=run.digest.last)
+    quotes = spreads_to_call(run.book, date_text(last), run.settings["max_age"]) if run.digest.rows else None
+    if quotes is None or quotes.empty:
+        return Section(title, [Text(nothing)])
+    found = relative_value(quotes, min_years_to_call=MIN_YEARS_TO_CALL)
+    ranked = found.ranking[found.ranking["rank"].notna()]
+    if ranked.empty:
+        return Section(title, [Text(nothing)])
+
+    note = f"On {date_text(last)}, {counted(len(ranked), 'bond')} can be ranked by extension premium."
+    note += " A bond below the fit has a wider spread than the others imply, and is cheap."
+    note += " Bonds within six months of a call are left out; for the whole ranking, run coco-fast screen with"
+    note += f" --min-years-to-call {MIN_YEARS_TO_CALL:g}."
+    columns = [Column("issuer", "Issuer"), Column("spread_to_call_bp", "Spread to call, bp", ",.0f")]
+    columns.append(Column("deviation_bp", "Deviation, bp", "+,.0f", "Fair spread less spread"))
+    sides = {"Cheapest": ranked[ranked["deviation_bp"] < 0], "Richest": ranked[ranked["deviation_bp"] > 0][::-1]}
+    lists = [Table.of(records(x[:_MOST_BONDS]), [Column("isin", name, "bonds"), *columns]) for name, x in sides.items()]
+    universe = figure(plots.buffer_premium(found.ranking, records(found.universe)[0]), 620, 350)
+
+    bonds, issuers = plots.refinancing_columns(found.ranking, "call"), found.ranking["issuer"].to_numpy()
+    lines = sorted(records(found.issuers[found.issuers["slope"].notna()]), key=lambda line: -line["bonds"])
+    charts = [
+        figure(plots.refinancing({name: x[issuers == line["issuer"]] for name, x in bonds.items()}, line), 290, 190)
+        for line in lines[:_MOST_ISSUERS]
+    ]
+    how = "An issuer could refinance where the line through its bonds meets spread = reset spread."
+    how += f" Bonds within {found.settings['near_call_years']:g} years of a call are not on the line."
+    heading = (
+        "Refinancing lines of " + f"{len(charts)} of " * (len(charts) < len(lines)) + counted(len(lines), "issuer")
+    )
+    refinancing = Group("fold", [Text(how), Group("row", charts)], heading)
+    return Section(title, [Text(note), Group("row", [universe, Group("column", lists)]), refinancing])

@@ -1,0 +1,66 @@
+"""A finished run, arranged for the sections of the page."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coco_fast._arrays import Floats
+from coco_fast.market.book import Book
+from coco_fast.report.digest import Digest
+from coco_fast.report.page import Record, grouped, records
+
+Exits = dict[str, tuple[float, Floats, Floats]]
+"""For each model: the valuation day, the exit days, and the chance of each."""
+
+
+def exits_by_bond(calls: pd.DataFrame) -> dict[str, Exits]:
+    today, days = (calls[name].to_numpy().astype("datetime64[D]").astype(float) for name in ("date", "call_date"))
+    chances, exits = calls["probability"].to_numpy(), dict[str, Exits]()
+    groups: Mapping[Any, Any] = calls.groupby(["isin", "model"], sort=False).indices
+    for (isin, model), rows in groups.items():
+        exits.setdefault(isin, {})[model] = (today[rows[0]], days[rows], chances[rows])
+    return exits
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    job: str
+    settings: Mapping[str, Any]
+    book: Book
+    digest: Digest
+    tables: Mapping[str, pd.DataFrame]
+    _by_bond: dict[str, dict[str, list[Record]]] = field(default_factory=dict)
+
+    @property
+    def models(self) -> Sequence[str]:
+        return self.settings["models"]
+
+    @property
+    def is_backtest(self) -> bool:
+        return self.job == "backtest"
+
+    @cached_property
+    def terms(self) -> dict[str, Record]:
+        return {bond["isin"]: bond for bond in records(self.book.bonds)}
+
+    def issuer(self, isin: str) -> str:
+        return self.terms[isin]["issuer"] if isin in self.terms else ""
+
+    @cached_property
+    def exits(self) -> dict[str, Exits]:
+        return exits_by_bond(self.tables["calls"]) if "calls" in self.tables else {}
+
+    def rows(self, table: str, isin: str) -> list[Record]:
+        """A bond's rows of a table that the run may not have."""
+        if table not in self._by_bond:
+            self._by_bond[table] = grouped(records(self.tables.get(table)), "isin")
+        return self._by_bond[table].get(isin, [])
+
+    @property
+    def is_synthetic(self) -> bool:
+        bonds = self.book.bonds
+        return bool(np.any(bonds["isin"].str.startswith("SYN") & bonds["issuer"].str.startswith("Synthetic Bank")))

@@ -1,0 +1,133 @@
+"""Drawing a chart as inline SVG. A page has hundreds, and each would cost Matplotlib a hundred times as long."""
+
+import datetime
+import math
+from collections.abc import Iterator
+from html import escape
+
+import numpy as np
+from markupsafe import Markup
+
+from coco_fast._arrays import Floats
+from coco_fast.report.charts import Bars, Chart, Plot, Series
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 14, 8, 22
+_LETTER = 7
+"""About the width of a letter, in pixels."""
+_BAR_PITCH = 22
+_LONGEST_LABEL = 30
+_EPOCH = datetime.date(1970, 1, 1)
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+Ticks = list[tuple[float, str]]
+
+
+def signed(text: str) -> str:
+    """A formatted number with a true minus sign, and no sign on a zero."""
+    return text.replace("-", "−") if text.strip("+-0.,%") else text.lstrip("+-")
+
+
+def _number_ticks(low: float, high: float, most: int) -> Ticks:
+    rough = (high - low) / most
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+    style = f",.{max(0, -math.floor(math.log10(step)))}f" if max(high, -low) < 1e5 else ".3g"
+    places = range(math.ceil(low / step), math.floor(high / step) + 1)
+    return [(place * step, signed(format(place * step, style))) for place in places]
+
+
+def _date_ticks(low: float, high: float, most: int) -> Ticks:
+    first, last = (_EPOCH + datetime.timedelta(day) for day in (math.ceil(low), math.floor(high)))
+    if high - low < 70:
+        days = range(0, (last - first).days + 1, math.ceil((high - low) / max(most - 2, 1)))
+        dates = [first + datetime.timedelta(day) for day in days]
+        return [((date - _EPOCH).days, f"{date.day} {_MONTHS[date.month - 1]} {date.year}") for date in dates]
+    step = next(
+        (n for n in (1, 2, 3, 6, 12, 24, 60, 120, 240) if (high - low) / 30.4 / n <= most * (1 if n < 12 else 1.4)),
+        1200,
+    )
+    begin = 12 * first.year + first.month - (first.day == 1)
+    months = range(begin + -begin % step, 12 * last.year + last.month, step)
+    dates = [datetime.date(month // 12, month % 12 + 1, 1) for month in months]
+    return [((date - _EPOCH).days, f"{_MONTHS[date.month - 1]} " * (step < 12) + str(date.year)) for date in dates]
+
+
+def _span(values: Floats, margin: float) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
+    room = margin * (high - low) if high - low > 1e-9 * max(abs(high), 1) else max(1.0, 1e-6 * abs(high))
+    return low - room, high + room
+
+
+def _path(x: Floats, y: Floats) -> str:
+    """Whole steps in half pixels, each from the point before, which is the shortest text. A lone point is a dot."""
+    known = np.isfinite(x + y)
+    starts = np.flatnonzero(np.diff(known, prepend=False)[known])
+    steps = np.diff(np.rint(2 * np.array([x[known], y[known]])).astype(np.int64), prepend=0).T.ravel().tolist()
+    runs = zip(2 * starts, np.append(2 * starts[1:], len(steps)), strict=False)
+    text = "".join("m" + " ".join(map(str, steps[start:end])) + " 0 0" * bool(end - start == 2) for start, end in runs)
+    return text.replace(" -", "-")
+
+
+def _marks(series: Series, x: Floats, y: Floats) -> Iterator[str]:
+    if series.is_line:
+        yield f'<path class="{series.style}" stroke="{series.colour}" d="{_path(x, y)}"/>'
+        return
+    yield f'<g class="{series.style}" color="{series.colour}">'
+    for point in np.flatnonzero(np.isfinite(x + y)).tolist():
+        name = f"<title>{escape(series.names[point])}</title>" if len(series.names) else ""
+        yield f'<circle cx="{x[point]:.0f}" cy="{y[point]:.0f}" r="3">{name}</circle>'
+    yield "</g>"
+
+
+def _plot(plot: Plot, width: int, height: int) -> Iterator[str]:
+    right, bottom = width - _RIGHT, height - _BOTTOM - 16 * bool(plot.x_label)
+    x_low, x_high = _span(np.concatenate([series.x for series in plot.series]), 0.04 if plot.x_label else 0.005)
+    y_low, y_high = _span(np.concatenate([*(series.y for series in plot.series), plot.y_reaches]), 0.04)
+    x_scale, y_scale = (right - _LEFT) / (x_high - x_low), (bottom - _TOP) / (y_high - y_low)
+    x_ticks = (_number_ticks if plot.x_label else _date_ticks)(x_low, x_high, width // 65)
+    across = [(round(_LEFT + (x - x_low) * x_scale), text) for x, text in x_ticks]
+    up = [(round(bottom - (y - y_low) * y_scale), text) for y, text in _number_ticks(y_low, y_high, height // 30)]
+
+    grid = [f"M{x} {_TOP}V{bottom}" for x, _ in across] + [f"M{_LEFT} {y}H{right}" for y, _ in up]
+    yield f'<path class="grid" d="{"".join(grid)}"/><g class="end">'
+    yield from (f'<text x="{_LEFT - 5}" y="{y + 4}">{text}</text>' for y, text in up)
+    yield '</g><g class="middle">'
+    for x, text in across:
+        if x + len(text) * _LETTER / 2 <= width:
+            yield f'<text x="{x}" y="{bottom + 15}">{text}</text>'
+    if plot.x_label:
+        yield f'<text x="{(_LEFT + right) // 2}" y="{height - 4}">{escape(plot.x_label)}</text>'
+    yield "</g>"
+    for series in plot.series:
+        yield from _marks(series, _LEFT + (series.x - x_low) * x_scale, bottom - (series.y - y_low) * y_scale)
+
+
+def _bars(chart: Bars, width: int) -> Iterator[str]:
+    labels = [bar.label[: _LONGEST_LABEL - 1] + "…" if bar.label[_LONGEST_LABEL:] else bar.label for bar in chart.bars]
+    values = [signed(format(bar.value, chart.style)) for bar in chart.bars]
+    left, room = (round(_LETTER * max(map(len, texts))) + 12 for texts in (labels, values))
+    ends = [sorted((bar.start, bar.start + bar.value)) for bar in chart.bars]
+    low, high = min(0.0, *(end[0] for end in ends)), max(0.0, *(end[1] for end in ends))
+    scale = (width - left - room) / (high - low or 1.0)
+    yield f'<path class="zero" d="M{left - low * scale:.0f} 0V{_BAR_PITCH * len(labels)}"/>'
+    for row, (bar, label, value, (start, end)) in enumerate(zip(chart.bars, labels, values, ends, strict=True)):
+        x, y, length = left + (start - low) * scale, row * _BAR_PITCH, max((end - start) * scale, 1.0)
+        yield f'<text class="end" x="{left - 8}" y="{y + 15}">{escape(label)}</text>'
+        yield f'<rect x="{x:.0f}" y="{y + 4}" width="{length:.0f}" height="14" fill="{bar.colour}"/>'
+        yield f'<text x="{x + length + 5:.0f}" y="{y + 15}">{value}</text>'
+
+
+def svg_figure(chart: Chart, width: int, height: int) -> Markup:
+    """The chart with its caption and legend. Bars take the height that they need."""
+    if isinstance(chart, Bars):
+        unit, legend, height, body = chart.unit, "", _BAR_PITCH * len(chart.bars), _bars(chart, width)
+    else:
+        unit, body = chart.y_label, _plot(chart, width, height)
+        keys = (f'<li class="{s.style}" style="--c:{s.colour}">{escape(s.label)}' for s in chart.series if s.label)
+        legend = f'<ul class="legend">{"".join(keys)}</ul>'
+    title = escape(chart.title)
+    return Markup(
+        f'<figure style="width:{width}px"><figcaption>{title} <small>{escape(unit)}</small></figcaption>{legend}'
+        f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{title}">{"".join(body)}</svg></figure>'
+    )
