@@ -6,9 +6,9 @@ from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.jit import helper, kernel
 from coco_fast.kernels.maths import choose, exp
 from coco_fast.kernels.paths import bridge_survival
-from coco_fast.kernels.random import Source, fill_four_normals
+from coco_fast.kernels.random import Source, fill_four_normals, stream_number
 
-_STREAM = np.int64(0)
+_STREAM = stream_number(0)
 # The arrays for this many paths stay in the first-level cache.
 _PATHS_AT_ONCE = 512
 _STEPS_BETWEEN_SWEEPS = 64

@@ -19,12 +19,13 @@ from coco_fast.kernels.random import (
     fill_normals,
     fill_poissons,
     four_uniforms,
+    stream_number,
     uniforms_to_poissons,
 )
 
 DAYS_PER_QUARTER = 63
 
-_RATIO, _QUARTER_NORMALS, _QUARTER_JUMPS, _DAY_NORMALS, _DAY_JUMPS = (np.int64(stream) for stream in (0, 2, 3, 4, 5))
+_RATIO, _QUARTER_NORMALS, _QUARTER_JUMPS, _DAY_NORMALS, _DAY_JUMPS = map(stream_number, (0, 2, 3, 4, 5))
 _BATCH = 128
 """Breaching paths whose windows are drawn together."""
 _MOST_DAYS = DAYS_PER_QUARTER + 1

@@ -17,11 +17,16 @@ LEAST_DEVIATION = 0.1
 """The floor on σ and σ_j, as a share of the changes' standard deviation. Without one the likelihood is unbounded."""
 
 _LEAST_SCALE = 1e-6
+_OPTIONS = {"ftol": 1e-13, "maxiter": 300}
 _POISSON_TERMS = 14
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(_POISSON_TERMS)])
 _MOST_JUMPS = {False: 0.95, True: 2.0}
-# The likelihood has several peaks: rare large jumps, frequent small ones, and between. Each is (σ, σ_j, λ).
-_STARTS = ((0.8, 3.5, 0.03), (0.6, 1.8, 0.2), (0.4, 1.2, 0.55))
+# The likelihood has several peaks: rare large jumps, frequent small ones, and in a short series a few changes that
+# happen to lie together. Each start is (σ, μ_j, σ_j, λ), in standard deviations of the changes.
+_STARTS = (
+    *((0.8, 0.0, 3.5, 0.03), (0.6, 0.0, 1.8, 0.2), (0.4, 0.0, 1.2, 0.55)),
+    *((0.6, 2.0, 0.3, 0.15), (0.6, -2.0, 0.3, 0.15), (0.2, 0.8, 1.0, 0.7), (0.2, -0.8, 1.0, 0.7)),
+)
 
 
 class Parameters(NamedTuple):
@@ -101,10 +106,12 @@ class Mixture:
             value, gradient = standard.log_likelihood(Parameters(*x.tolist()))
             return -value / len(self.changes), -gradient / len(self.changes)
 
-        options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 500}
-        starts = [(0.0, slope, sigma, 0.0, min(sigma_j, reach), rate) for sigma, sigma_j, rate in _STARTS]
-        peaks = [minimize(cost, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options) for x in starts]
-        best = Parameters(*min(peaks, key=lambda peak: peak.fun).x.tolist())
+        # L-BFGS-B would do as well, but it wakes the BLAS threads, which costs more than the fit.
+        peaks = []
+        for sigma, jump, sigma_j, rate in _STARTS:
+            start = np.clip([-rate * jump, slope, sigma, jump, sigma_j, rate], *np.transpose(bounds))
+            peaks.append(minimize(cost, start, jac=True, method="SLSQP", bounds=bounds, options=_OPTIONS))
+        best = Parameters(*np.clip(min(peaks, key=lambda peak: peak.fun).x, *np.transpose(bounds)).tolist())
         reversion = min(best.reversion * scale / spread, 1.0)
         return Parameters(
             drift=middle + best.drift * scale + reversion * centre,

@@ -75,9 +75,10 @@ def test_cet1_is_the_closed_form_at_the_fitted_volatility():
 def test_cet1_converts_at_the_price_of_the_beta_link():
     settings = {"setup": "half-price", "parameters": {"cet1": {"volatility": 0.2, "beta": 0.5}}}
     row = last_day(make_book(), "cet1", **settings).loc["FIXED"]
+    assert row.trigger_price == pytest.approx(25 * (7 / 8.5) ** 2)
     years = np.array([1, 2, 3])
     bonds = cet1_model(ratio=0.085, trigger=0.07, volatility=0.2, rate=0.02, maturity=years, coupon=0.07)
-    shares = 100 * 25 * (7 / 8.5) ** 2 / 40 * np.exp(-0.02 * years) @ np.diff(bonds.trigger_probability, prepend=0)
+    shares = 100 * row.trigger_price / 40 * np.exp(-0.02 * years) @ np.diff(bonds.trigger_probability, prepend=0)
     assert row.clean_price + row.accrued == pytest.approx(bonds.price[-1] + shares, abs=0.01)
 
 
@@ -168,5 +169,5 @@ def test_bad_parameters_are_named():
 def test_the_documented_errors_on_credit_suisse(bank_book):
     book = bank_book.select(["US225401AK46", "XS0595225318"])
     errors = backtest(book, models=MODELS, lag=20).metrics.set_index(["isin", "model"]).rmse
-    assert list(errors["US225401AK46"]) == pytest.approx([8.82, 9.26], abs=0.01)
+    assert list(errors["US225401AK46"]) == pytest.approx([8.82, 9.27], abs=0.01)
     assert list(errors["XS0595225318"]) == pytest.approx([1.34, 2.07], abs=0.01)

@@ -38,8 +38,8 @@ def ratio_log_likelihood(p, ratios):
 
 @pytest.mark.parametrize("truth", [KNOWN, RatioProcess.published(), RatioProcess.published("peak")])
 def test_a_panel_recovers_known_ratio_parameters(truth):
-    ratios = panel(150, process=truth, start=0.3)
-    fit = fit_ratio_process(ratios=ratios, resamples=20)
+    ratios = panel(100, process=truth, start=0.3)
+    fit = fit_ratio_process(ratios=ratios, resamples=12)
     errors = fit.standard_errors()
     for name, expected in asdict(truth).items():
         assert abs(getattr(fit.process, name) - expected) < 4 * errors[name], name

@@ -89,6 +89,10 @@ class CapitalPricer(Pricer):
     def expectation(self, days: BondDays, known: Ints, log: RowLog) -> Expect:
         """Prepare to value the days, each with a process fitted to its number of the issuer's first ratios."""
 
+    def trigger_prices(self, days: BondDays, levels: Floats) -> Floats | None:
+        """The share price that goes with each trigger level, if the model links the two."""
+        return None
+
     def history(self, days: BondDays, known: int | None = None) -> Series:
         series = self._histories[days.bond.issuer]
         return Series(series.dates[:known], series.values[:known])
@@ -120,7 +124,8 @@ class CapitalPricer(Pricer):
         if self.watches_continuously:
             log.fail(days.cet1 <= levels, Status.TRIGGERED, "the CET1 ratio is at or below the trigger level")
         log.note(levels < days.bond.cet1_trigger, "the mark implies a CET1 trigger below that of the terms")
-        return Values(expected.price(calibration.carried_spread), expected.probability, days.years_to_exit, log=log)
+        prices, share_prices = expected.price(calibration.carried_spread), self.trigger_prices(days, levels)
+        return Values(prices, expected.probability, days.years_to_exit, trigger_price=share_prices, log=log)
 
 
 def _implied_levels(expect: Expect, ratios: Floats, targets: Floats) -> tuple[Floats, Ints]:

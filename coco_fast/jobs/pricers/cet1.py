@@ -52,6 +52,13 @@ class Cet1Pricer(CapitalPricer):
         log.note(too_short, f"{remark} is used")
         return volatilities
 
+    def _linked_prices(self, spots: Floats, ratios: Floats, levels: Floats) -> Floats:
+        """The beta link, for levels from zero up to the ratio."""
+        return spots * np.minimum(levels / np.maximum(ratios, _TINY_RATIO), 1.0) ** (1 / self._beta)
+
+    def trigger_prices(self, days: BondDays, levels: Floats) -> Floats | None:
+        return self._linked_prices(days.spot, days.cet1, levels) if days.bond.loss.converts else None
+
     def expectation(self, days: BondDays, known: Ints, log: RowLog) -> Expect:
         flows, loss = Flows.of(days), days.bond.loss
         ratios, volatilities = np.maximum(days.cet1, _TINY_RATIO), self._volatilities(days, known, log)
@@ -69,8 +76,8 @@ class Cet1Pricer(CapitalPricer):
             )
             values = flows.values[rows] * (1 - loss.fraction * hit)
             if loss.converts:
-                parity = (days.spot[rows] / np.maximum(days.conversion_price[rows], 1e-100))[:, None]
-                recovery = np.minimum(parity * share_of_ratio ** (1 / self._beta), 1.0)
+                share_prices = self._linked_prices(days.spot[rows], ratios[rows], levels)
+                recovery = np.minimum(share_prices / np.maximum(days.conversion_price[rows], 1e-100), 1.0)[:, None]
                 # The shares count as received on the next coupon date.
                 values += 100 * loss.fraction * recovery * flows.discounts[rows] * np.diff(hit, axis=1, prepend=0.0)
             return Expected(values, times, hit[:, -1])
