@@ -1,0 +1,147 @@
+"""Several independent problems solved in step, one in each lane of a vector register.
+
+A recurrence cannot be vectorised along its length, so it is vectorised across problems. `Lanes` is a value that holds
+a float of each. It takes ``+ - * /`` with other lanes or with a float. Every lane runs the
+same instructions, so no bit of a result depends on its neighbours. LLVM splits the vector to suit the processor.
+
+Lanes are kept in arrays of shape (items, fields, LANES).
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from coco_fast._arrays import Floats
+
+LANES = 8
+Lanes = Any
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+_FUSE = ("contract",)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"Lanes{LANES}")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def lane_array(items: int, fields: int) -> Floats:
+    """An array of zeros in which no vector straddles two cache lines."""
+    room = np.zeros((items * fields + 1) * LANES)
+    start = -(room.ctypes.data // room.itemsize) % LANES
+    return room[start : start + items * fields * LANES].reshape(items, fields, LANES)
+
+
+def _vector(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(None), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+
+
+def _is_operand(kind: Any) -> bool:
+    return kind in (_lanes, types.float64)
+
+
+def _define_binary(operation: Callable[..., Any], instruction: str) -> None:
+    @type_callable(operation)
+    def result_type(context: Any) -> Any:
+        return lambda a, b: _lanes if _lanes in (a, b) and _is_operand(a) and _is_operand(b) else None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*(_vector(builder, arg) for arg in args), flags=_FUSE)
+
+    for operands in ((_LanesType, _LanesType), (_LanesType, types.float64), (types.float64, _LanesType)):
+        lower_builtin(operation, *operands)(generate)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_binary(getattr(operator, _name), _instruction)
+    _define_binary(getattr(operator, f"i{_name}"), _instruction)
+
+
+def _address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
+    array = context.make_array(kind)(context, builder, args[0])
+    fields = cgutils.unpack_tuple(builder, array.shape)[1]
+    position = builder.add(builder.mul(args[1], fields), args[2])
+    return builder.gep(array.data, [builder.mul(position, position.type(LANES))], inbounds=True)
+
+
+_STORE = types.Array(types.float64, 3, "C")
+
+
+@intrinsic
+def load(typing_context: Any, array: Any, item: Any, field: Any) -> Any:
+    """``array[item, field]``, unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.bitcast(_address(context, builder, _STORE, args), _VECTOR.as_pointer()), align=8)
+
+    return _lanes(_STORE, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, item: Any, field: Any, value: Any) -> Any:
+    """``array[item, field] = value``, unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, _STORE, args), _VECTOR.as_pointer())
+        builder.store(_vector(builder, args[3]), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(_STORE, types.intp, types.intp, value), generate
+
+
+@intrinsic
+def every(typing_context: Any, value: Any) -> Any:
+    """A float in every lane."""
+    return _lanes(types.float64), lambda _, builder, __, args: _vector(builder, args[0])
+
+
+@intrinsic
+def if_above(typing_context: Any, value: Any, level: Any, if_true: Any, if_false: Any) -> Any:
+    """``if_true if value > level else if_false``, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b, yes, no = (_vector(builder, arg) for arg in args)
+        return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
+
+    return _lanes(value, level, if_true, if_false), generate
+
+
+@intrinsic
+def magnitude(typing_context: Any, value: Any) -> Any:
+    """The absolute value."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f64"), args)
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def any_positive(typing_context: Any, value: Any) -> Any:
+    """Whether any lane is above zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_ordered(">", args[0], _VECTOR(None)), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(_lanes), generate
