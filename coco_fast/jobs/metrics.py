@@ -40,25 +40,37 @@ def tally(prices: Floats, reference: Floats, last_prices: Floats | None = None) 
     return dict(zip(TALLIES, map(float, sums), strict=True))
 
 
-def _pooled(tallies: pd.DataFrame) -> dict[str, float]:
-    total = tallies[list(TALLIES)].sum(skipna=False).to_dict()
-    weights = tallies["observations"]
-    x, y = (tallies[m] - (weights * tallies[m]).sum() / max(weights.sum(), 1) for m in ("mean", "reference_mean"))
+def _pooled(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Each group's tallies as if its bonds were one series, except that no change runs from one bond to the next."""
+    groups = tallies.groupby(list(by), sort=False, dropna=False).ngroup().to_numpy()
+    first_rows = np.unique(groups, return_index=True)[1]
+    own = {name: tallies[name].to_numpy(np.float64) for name in TALLIES}
+    total, weights, apart = {name: np.bincount(groups, x) for name, x in own.items()}, own["observations"], []
+    for name in ("mean", "reference_mean"):
+        total[name] = np.bincount(groups, weights * own[name]) / np.maximum(total["observations"], 1)
+        apart.append(own[name] - total[name][groups])
+    x, y = apart
     for name, between in (("variation", x * x), ("reference_variation", y * y), ("covariation", x * y)):
-        total[name] += (weights * between).sum()
-    return total
+        total[name] = total[name] + np.bincount(groups, weights * between)
+    return (
+        tallies.iloc[first_rows][["isin", *by]]
+        .assign(**total, isin=UNIVERSE)
+        .astype(tallies[["isin", *TALLIES]].dtypes)
+    )
+
+
+def with_universe(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """The tallies of each bond with observations, then the universe's within each group of the columns ``by``."""
+    return pd.concat([tallies[tallies["observations"] > 0], _pooled(tallies, by)], ignore_index=True)
 
 
 def measures(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """A row for each bond with observations, then one for the universe, within each group of the columns ``by``."""
-    pooled = [
-        {"isin": UNIVERSE, **dict(zip(by, group, strict=True)), **_pooled(rows)}
-        for group, rows in tallies.groupby(list(by), sort=False)
-    ]
-    sums = pd.concat(
-        [tallies[tallies["observations"] > 0], pd.DataFrame(pooled, columns=tallies.columns)], ignore_index=True
-    )
-    sums = sums.astype(tallies.dtypes)
+    return measures_of(with_universe(tallies, by), by)
+
+
+def measures_of(sums: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """The measures of each row of tallies."""
     days, changes = (sums[name].where(sums[name] > 0) for name in ("observations", "changes"))
     spread = np.sqrt(sums["variation"] * sums["reference_variation"])
     return sums[["isin", *by]].assign(

@@ -1,0 +1,48 @@
+"""The --out of the commands that print their answer, and save it only on request."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from coco_fast.cli.console import say
+from coco_fast.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Out = Annotated[
+    Path | None,
+    Option(metavar="PATH", help="A folder for every table as CSV, or a .csv or .parquet file for the main one."),
+]
+
+
+@contextmanager
+def saved(
+    out: Path | None, tables: Mapping[str, "pd.DataFrame"], draw: "Callable[[], Figure] | None" = None
+) -> Iterator[None]:
+    """Write the tables, of which the first is the main one, and the chart as a PNG of the same name.
+
+    The files are written before the block prints, so that a pipe that closes early does not cost them.
+    """
+    if out is None:
+        yield
+        return
+    from coco_fast.files.replacing import replacing
+    from coco_fast.files.tables_out import write_table
+
+    paths = [out] if out.suffix.lower() in (".csv", ".parquet") else [out / f"{name}.csv" for name in tables]
+    for path, table in zip(paths, tables.values(), strict=False):
+        write_table(table, path)
+    if draw is not None:
+        paths.append(paths[0].with_suffix(".png"))
+        try:
+            with replacing(paths[-1]) as draft:
+                draw().savefig(draft, format="png", dpi=130)
+        except OSError as error:
+            raise InputError(f"{paths[-1]} cannot be written: {error.strerror or error}") from None
+    yield
+    say(f"Wrote {', '.join(map(str, paths))}")
