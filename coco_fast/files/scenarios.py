@@ -1,4 +1,4 @@
-"""Reading a table of scenarios, saved in any way that a book's tables may be."""
+"""Reading a table of scenarios."""
 
 from pathlib import Path
 
@@ -10,10 +10,10 @@ from coco_fast.market.problems import Findings, refuse_fatal
 from coco_fast.market.reading import Reading
 
 
-def read_scenarios(path: Path) -> pd.DataFrame:
-    """The checked table, or an `InputError` that names file, row and column."""
+def read_scenarios(path: Path, encoding: str | None = None) -> pd.DataFrame:
+    """The checked table, from any kind of file that a book's table can be."""
     findings = Findings(SCENARIOS.name)
-    source = read_source(path, SCENARIOS, Reading(), findings)
+    source = read_source(path, SCENARIOS, Reading(encoding=encoding).for_table(SCENARIOS.name), findings)
     refuse_fatal(findings.problems)
     assert source is not None
     return checked_scenarios(source.sheet, findings)

@@ -13,6 +13,7 @@ from coco_fast.jobs.tables import DATE, NUMBER, TEXT, Columns
 from coco_fast.jobs.valuation import Priced, Valuation
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
 from coco_fast.market.survival import SurvivalCurve
+from coco_fast.models.credit_derivative import recovery as recovery_rate
 
 SHARE, VOLATILITY, RATES, SPREAD, CDS, CET1 = range(6)
 """The columns of a matrix of shocks. All are decimals: the share's is relative, and the others are added."""
@@ -38,12 +39,11 @@ class Repriced:
 
 
 def recovery(days: BondDays, share_price: Floats) -> Floats:
-    """Per 100 of face, R = 1 − α + α·min(S/Cp, 1). Accrued interest is lost."""
-    loss, level = days.bond.loss, days.conversion_price
-    in_shares = (
-        np.divide(share_price, level, out=np.ones(len(days)), where=level != 0) if loss.converts else 0 * days.accrued
+    """What the holder keeps per 100 of face. Accrued interest is lost, and a write-down needs no share price."""
+    loss = days.bond.loss
+    return 100 * recovery_rate(
+        share_price if loss.converts else np.zeros(len(days)), days.conversion_price, loss.fraction
     )
-    return 100 * (1 - loss.fraction + loss.fraction * np.minimum(in_shares, 1))
 
 
 def _dirty_prices(pricer: Pricer, days: BondDays, calibration: Calibration) -> tuple[Floats, RowLog]:

@@ -44,6 +44,7 @@ SCENARIOS = Table(
     required=False,
 )
 _SYNONYMS = {"name": "scenario", "volpct": "volatility_pct", "ratebp": "rates_bp"}
+HEADERS = {header_key(name): name for name in SCENARIOS.names} | _SYNONYMS
 _REMARKS = ("description", "notes", "comment")
 _PER_DECIMAL = np.array([1e4 if name.endswith("bp") else 100 for name in SHOCKS])
 _LIKELY_DECIMALS = {"share_pct": 1, "volatility_pct": 0.5, "rates_bp": 0.5, "spread_bp": 0.5, "cds_bp": 0.5}
@@ -52,16 +53,16 @@ _LAYOUT = schema(scenario=TEXT, **POSITION, clean_price=NUMBER, change_pts=NUMBE
 
 def _columns(sheet: Sheet, findings: Findings) -> dict[str, pd.Series]:
     """An unknown column is refused, because a misspelt shock would otherwise pass for no shock."""
-    names, columns = {header_key(name): name for name in SCENARIOS.names} | _SYNONYMS, {}
+    columns = {}
     for header, cells in zip(sheet.headers, sheet.columns, strict=True):
         key = header_key(header)
-        if key in names and names[key] in columns:
-            findings.add("fatal", "two columns have this meaning; remove one", sheet.header_row, names[key])
-        elif key in names:
-            columns[names[key]] = cells
+        if key in HEADERS and HEADERS[key] in columns:
+            findings.add("fatal", "two columns have this meaning; remove one", sheet.header_row, HEADERS[key])
+        elif key in HEADERS:
+            columns[HEADERS[key]] = cells
         elif key not in _REMARKS and _texts(cells).any():
-            near = difflib.get_close_matches(key, names, 1)
-            hint = f"is it {names[near[0]]}?" if near else f"the columns are {', '.join(SCENARIOS.names)}"
+            near = difflib.get_close_matches(key, HEADERS, 1)
+            hint = f"is it {HEADERS[near[0]]}?" if near else f"the columns are {', '.join(SCENARIOS.names)}"
             findings.add("fatal", f"no such column; {hint}", sheet.header_row, quoted(header))
     if "scenario" not in columns:
         findings.add("fatal", "the header lacks this required column", sheet.header_row, "scenario")
