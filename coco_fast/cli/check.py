@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coco_fast.cli.console import say
 from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, ListAll, print_problems
 
 if TYPE_CHECKING:
@@ -41,9 +42,9 @@ def check(
 
     for table in tables.values():
         if len(table.frame):
-            typer.echo(_contents(table))
-    print_problems(problems, most=None if list_all else 20)
-    typer.echo(f"Found {summary(problems) or 'no problems'}.")
+            say(_contents(table))
+    print_problems(problems, say, most=None if list_all else 20)
+    say(f"Found {summary(problems) or 'no problems'}.")
     severities = {problem.severity for problem in problems}
     if "fatal" in severities:
         raise typer.Exit(2)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from coco_fast.cli.console import say, warn
 from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, ListAll, print_problems
 
 _LABELS, _LAYOUT = "What the file has no column for", "Where the values are, if the headers do not tell"
@@ -60,10 +61,10 @@ def import_(
         encoding=encoding,
         duplicates=duplicates,
     )
-    print_problems(done.problems, most=None if list_all else 20, err=True)
+    print_problems(done.problems, warn, most=None if list_all else 20)
     span = f", {done.first_date} to {done.last_date}" if done.first_date else ""
     origins = "; ".join(f"{name}: {origin}" for name, origin in done.columns.items() if name != origin)
-    typer.echo(f"Read {file.name}{span}" + f" ({origins})" * bool(origins))
+    say(f"Read {file.name}{span}" + f" ({origins})" * bool(origins))
     counts = {
         "already there": done.unchanged,
         "with blanks filled": done.filled,
@@ -72,6 +73,6 @@ def import_(
     }
     others = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
     outcome = f"{done.added:,} row{'s' * (done.added != 1)} added{others}"
-    typer.echo(f"{done.path}: {outcome}" + " (dry run: nothing was written)" * dry_run)
+    say(f"{done.path}: {outcome}" + " (dry run: nothing was written)" * dry_run)
     if done.backup:
-        typer.echo(f"The table is now {done.path.name}. Its former file is kept, unchanged, as {done.backup.name}.")
+        say(f"The table is now {done.path.name}. Its former file is kept, unchanged, as {done.backup.name}.")

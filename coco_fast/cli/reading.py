@@ -5,18 +5,19 @@ duplicates: Duplicates = None`` and passes them to `load_book`.
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from coco_fast.cli.console import warn
 
 if TYPE_CHECKING:
     from coco_fast.market.book import Book
     from coco_fast.market.problems import Problem
 
 _SHOWN = 5
-_COLOURS = {"fatal": "red", "error": "red", "warning": "yellow", "note": None}
 
 
 def _flag(name: str, metavar: str, text: str) -> Any:
@@ -53,21 +54,21 @@ def load_book(
     book, _ = inspect_book(folder, Reading(dates, decimal, encoding, duplicates))
     refuse_fatal(book.problems)
     serious = [problem for problem in book.problems if problem.severity != "note"]
-    print_problems(serious[:_SHOWN], err=True)
+    print_problems(serious[:_SHOWN], warn)
     if len(serious) > _SHOWN:
-        typer.echo(f"The book has {summary(serious)}; coco-fast check lists them all.", err=True)
+        warn(f"The book has {summary(serious)}; coco-fast check lists them all.")
     return book
 
 
-def print_problems(problems: "Iterable[Problem]", *, most: int | None = None, err: bool = False) -> None:
+def print_problems(problems: "Iterable[Problem]", write: Callable[[str], None], most: int | None = None) -> None:
     """A line each, unwrapped for the sake of logs and grep. ``most`` caps the lines of a severity in one column."""
     counts: Counter[tuple[str, str, str]] = Counter()
     for problem in problems:
         kind = (problem.severity, problem.file or problem.table, problem.column)
         counts[kind] += 1
         if most is None or counts[kind] <= most:
-            typer.echo(f"{typer.style(problem.severity, fg=_COLOURS[problem.severity])}: {problem}", err=err)
+            write(f"{problem.severity}: {problem}")
     for (severity, file, column), count in counts.items():
         if most is not None and count > most:
             place = f"{file}, column {column}" if column else file
-            typer.echo(f"{severity}: {place}: {count - most:,} more; --all lists them", err=err)
+            write(f"{severity}: {place}: {count - most:,} more; --all lists them")

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from coco_fast.errors import InputError
 from coco_fast.files.sheets import Source
 from coco_fast.files.text import record_text, records
 from coco_fast.market.cells.numbers import MARKS, Percentage, number_text
@@ -70,8 +71,11 @@ def amended_text(source: Source, cleaned: Cleaned, table: Table, amendment: Amen
         return output.getvalue().encode()
     try:
         return source.text.mark + output.getvalue().encode(source.text.encoding)
-    except UnicodeEncodeError:  # a new name that the old code page cannot spell
-        return output.getvalue().encode("utf-8-sig")
+    except UnicodeEncodeError as error:
+        letters = error.object[error.start : error.end]
+        raise InputError(
+            f"{cleaned.findings.file} is in {source.text.encoding}, which cannot spell {letters!r}; save it as UTF-8"
+        ) from None
 
 
 def amended_parquet(data: bytes, cleaned: Cleaned, table: Table, amendment: Amendment) -> bytes:

@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from coco_fast.errors import InputError
 from coco_fast.files.replacing import replacing
-from coco_fast.files.sheets import read_source
+from coco_fast.files.sheets import read_source, release_memory
 from coco_fast.files.text import record_text
 from coco_fast.market.book import Book, announce, assemble, clean_tables
 from coco_fast.market.cleaning import Cleaned, Sheet
@@ -79,6 +79,7 @@ def inspect_book(folder: Path, reading: Reading) -> tuple[Book, dict[str, Cleane
         return source.sheet
 
     tables = clean_tables(sheet_of, reading)
+    release_memory()
     return assemble(tables, reading, sources), tables
 
 

@@ -109,8 +109,13 @@ def import_file(
         with _alone_in(folder):
             spellings = _spellings_in_bonds(folder)
             known = set(spellings.values())
-            path, source, old = _existing(folder, schema, reading, spellings)
-            known |= set(spellings.values())
+            # The flags are about the export, and reach the book's file only if that cannot do without them.
+            own_reading = Reading(encoding=reading.encoding)
+            try:
+                path, source, old = _existing(folder, schema, own_reading, spellings)
+            except InputError:
+                own_reading = reading
+                path, source, old = _existing(folder, schema, own_reading, spellings)
             cells = _with_labels_of_book(cells, schema, old.frame, given, origins)
             new = _cleaned_export(cells, schema, reading, findings, spellings, origins)
             _question_names(new, known)
@@ -119,7 +124,7 @@ def import_file(
             if len(amendment.added) or amendment.changed:
                 _question_joins(old.frame, amendment.added, schema, findings)
                 if not dry_run:
-                    path, backup = _write(path, source, old, schema, amendment, reading)
+                    path, backup = _write(path, source, old, schema, amendment, own_reading)
     except OSError as error:
         raise InputError(f"{folder} cannot be written, and is as it was: {error.strerror or error}") from None
     first, last = map(shown, new.frame["date"].agg(["min", "max"])) if "date" in new.frame else (None, None)
@@ -334,7 +339,7 @@ def _verify(draft: Path, path: Path, old: Cleaned, table: Table, amendment: Amen
     """Read the draft as the next run will, lest new rows change how the old ones are understood."""
     findings = Findings(table.name)
     source = read_source(draft, table, reading, findings)
-    spellings = {
+    spellings: Spellings = {
         (column.kind, text.casefold()): text
         for frame in (amendment.added, old.frame)
         for column in table.columns

@@ -24,12 +24,13 @@ from coco_fast.market.reading import Reading
 from coco_fast.market.tables import Table, header_key
 
 HeaderScore = Callable[[Sequence[Any]], int]
-"""How many cells of a row are headers that the caller knows."""
+"""How many cells of a row are headers that the caller knows, or `CERTAIN`."""
 
+CERTAIN = 1_000_000
 MAX_TITLE_ROWS = 100
 _BATCH_ROWS = 20_000
 _LABELS = pa.dictionary(pa.int32(), pa.string())
-# Arrow's own pool keeps what it has freed, which would count against the valuation that follows.
+# NumPy can reuse what is freed to this pool, and cannot what is freed to Arrow's own.
 _POOL = pa.system_memory_pool()
 
 
@@ -58,8 +59,7 @@ def read_source(
 ) -> Source | None:
     """Read a file that should hold ``table``. If that fails, record a fatal problem and return None."""
     findings.file = path.name
-    keys = {header_key(name) for name in table.names}
-    score = score or (lambda cells: len(keys.intersection(map(header_key, cells))))
+    score = score or _own_headers(table)
     try:
         within_limit("the file's size in bytes", path.stat().st_size, MAX_FILE_BYTES)
         data = path.read_bytes()
@@ -92,12 +92,29 @@ def read_source(
     return None
 
 
+def release_memory() -> None:
+    """Hand back to the system what Arrow has freed, which it would otherwise keep for itself."""
+    pa.default_memory_pool().release_unused()
+
+
+def _own_headers(table: Table) -> HeaderScore:
+    required = {header_key(column.name) for column in table.columns if column.required}
+
+    def score(cells: Sequence[Any]) -> int:
+        found = len(required.intersection(map(header_key, cells)))
+        return CERTAIN if found == len(required) else found
+
+    return score
+
+
 def _best_header(rows: Iterable[Sequence[Any]], score: HeaderScore) -> tuple[int, int]:
     """The best score among the first rows and that row's position: the first filled row's if none scores."""
     best = (-1, 0)
     for position, cells in enumerate(islice(rows, MAX_TITLE_ROWS + 1)):
         if any(tidy(cell) for cell in cells):
             best = max(best, (score(cells), -position))
+        if best[0] == CERTAIN:
+            break
     return best[0], -best[1]
 
 
@@ -196,9 +213,8 @@ def _choose_sheet(grids: dict[str, Grid], table: Table, score: HeaderScore, want
     scores = {name: _best_header(grid, score)[0] for name, grid in grids.items()}
     if named and scores[named[0]] > 1:
         return named[0]
-    enough = min(max(scores.values()), sum(column.required for column in table.columns))
-    best = [name for name in grids if scores[name] >= enough]
-    if len(best) > 1 and enough > 0:
+    best = [name for name in grids if scores[name] == max(scores.values())]
+    if len(best) > 1 and scores[best[0]] > 0:
         raise InputError(
             f"the sheets {', '.join(map(repr, best))} all look like the table; "
             f"name the right one {table.name!r} (or, for import, give --sheet)"

@@ -21,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _MAX_LINES_IN_A_CELL = 50
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def _as_western(data: bytes, findings: Findings) -> bytes:
     output, warned = io.BytesIO(), False
     for number, line in enumerate(io.BytesIO(data), 1):
         if not (line.isascii() or _is_utf8(line)):
-            text = line.decode("cp1252", errors="replace")
+            text = _western_line(line)
             if not warned:
                 word = next(word for word in re.split(f'[{SEPARATORS}"\r\n]', text) if not word.isascii())
                 message = f"not Unicode, so read as Windows-1252, which gives {quoted(word)}; --encoding settles it"
@@ -81,6 +82,14 @@ def _as_western(data: bytes, findings: Findings) -> bytes:
             line, warned = text.encode(), True
         output.write(line)
     return output.getvalue()
+
+
+def _western_line(line: bytes) -> str:
+    text = line.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if sum(not letter.isascii() for letter in text) <= 2 * strays:
+        return line.decode("cp1252", errors="replace")
+    return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
 
 
 def records(utf8: bytes, separator: str) -> Iterator[tuple[str, list[str]]]:

@@ -97,13 +97,13 @@ class Book:
                 if column == "problem":  # its text names a file and a row
                     digest.update((cells != "").to_numpy().tobytes())
                 elif cells.dtype.kind in "Mb":
-                    digest.update(cells.to_numpy().astype("<i8"))
+                    digest.update(cells.to_numpy().astype("<i8").data)
                 elif cells.dtype.kind == "f":  # one NaN and one zero
-                    digest.update(np.where(cells.isna(), np.nan, cells + 0.0).astype("<f8", copy=False))
+                    digest.update(np.where(cells.isna(), np.nan, cells + 0.0).astype("<f8", copy=False).data)
                 else:
                     codes, labels = pd.factorize(cells)
                     digest.update(ascii(labels.tolist()).encode())
-                    digest.update(codes.astype("<i4"))
+                    digest.update(codes.astype("<i4").data)
         return digest.hexdigest()
 
     def until(self, date: DateLike) -> "Book":

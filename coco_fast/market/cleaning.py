@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from coco_fast.errors import InputError
 from coco_fast.market.cells.column import Parsed, Undecided, distinct, quoted, tidy
 from coco_fast.market.cells.dates import read_dates
-from coco_fast.market.cells.labels import ISIN, Spellings, read_labels
+from coco_fast.market.cells.labels import ISIN, PENCE, Spellings, read_labels
 from coco_fast.market.cells.numbers import read_numbers
 from coco_fast.market.problems import Findings
 from coco_fast.market.reading import Reading
@@ -20,6 +20,7 @@ from coco_fast.market.tables import Column, Table, header_key
 from coco_fast.market.tenors import tenor_years
 
 Positions = NDArray[np.intp]
+_MOST_POUNDS = 25
 
 
 @dataclass
@@ -74,7 +75,7 @@ def clean(sheet: Sheet | None, table: Table, reading: Reading, findings: Finding
     _settle(parsed, table, "date", reading.dates, None, sheet, findings)
     decimal = _settle(parsed, table, "number", reading.decimal, sheet.usual_decimal, sheet, findings)
     if table.name == "shares" and parsed:
-        _question_pounds(sheet.columns[places["currency"]], sheet, findings)
+        _settle_sterling(sheet.columns[places["currency"]], parsed, sheet, findings)
 
     keep = _data_rows(sheet, table, places, parsed, findings)
     if table.name == "bonds":
@@ -154,7 +155,7 @@ def _settle(
     for name, cells in columns.items():
         proven = cells.verdict() or (None if cells.votes else of_file)
         convention = flag if flag == "year-first" and cells.fits(flag) else proven or flag
-        doubts = cells.where(cells.doubtful) if cells.doubtful.any() else []
+        doubts = cells.where(cells.doubtful) if cells.doubtful.any() else np.empty(0, dtype=np.intp)
         if len(doubts) and cells.codes is not None:
             row, value = sheet.rows[doubts[0]], int(cells.codes[doubts[0]])
             if convention is None or not cells.fits(convention):
@@ -165,6 +166,8 @@ def _settle(
                 continue
             if flag and convention != flag:
                 findings.add("warning", f"read as {convention}, as other cells show, and not as {flag}", row, name)
+            elif usual and convention != usual and not proven and cells.fits_usual():
+                findings.add("warning", f"{quoted(cells.cells[value])} is read in thousands, by the flag", row, name)
             of_file = of_file or convention
         if kind == "number" and len(cells.votes) > 1:
             findings.add("warning", "some cells have a decimal point and others a decimal comma", None, name)
@@ -172,12 +175,25 @@ def _settle(
     return of_file
 
 
-def _question_pounds(currencies: pd.Series, sheet: Sheet, findings: Findings) -> None:
+def _settle_sterling(currencies: pd.Series, parsed: dict[str, Parsed], sheet: Sheet, findings: Findings) -> None:
+    """``gbp`` has lost the letter case that tells pence from pounds, so go by the share's price, and say so."""
     codes, texts = distinct(currencies)
-    for value, text in enumerate(map(tidy, texts.tolist())):
-        if text.upper() == "GBP" and text not in ("GBP", "GBp"):
-            message = f"{text!r} is read as pounds; write GBP for pounds, and GBp or GBX for pence"
-            findings.once("warning", sheet.rows[codes == value], "currency", message)
+    unclear = [text.upper() == "GBP" and text not in ("GBP", PENCE) for text in map(tidy, texts.tolist())]
+    if not any(unclear):
+        return
+    positions = np.flatnonzero(np.array([*unclear, False])[codes])
+    issuers, prices = (parsed[name].per_row(parsed[name].values)[positions] for name in ("issuer", "price"))
+    currency = parsed["currency"]
+    currency.codes, currency.values = codes.astype(np.int64), np.insert(currency.values, -1, PENCE)
+    for issuer, own in pd.Series(prices, positions).groupby(issuers):
+        in_pence = own.dropna().size and own.median() > _MOST_POUNDS
+        if in_pence:
+            currency.codes[own.index] = len(texts)
+        message = (
+            f"{quoted(texts[codes[own.index[0]]])} is read as {'pence' if in_pence else 'pounds'}, going by the price "
+            f"of {issuer}; write GBP for pounds, and GBp or GBX for pence"
+        )
+        findings.once("warning", sheet.rows[own.index], "currency", message)
 
 
 def _data_rows(
@@ -232,8 +248,8 @@ def _bond_problems(
             texts[position] += "; " * bool(texts[position]) + str(problem)
     if parsed:
         isins = parsed["isin"].per_row(parsed["isin"].values)
-        isins = [isin or f"(row {row})" for isin, row in zip(isins, sheet.rows, strict=True)]
-        parsed["isin"] = Parsed(np.arange(len(isins)), np.array([*isins, None], dtype=object))
+        names = [isin or f"(row {row})" for isin, row in zip(isins, sheet.rows, strict=True)]
+        parsed["isin"] = Parsed(np.arange(len(names)), np.array([*names, None], dtype=object))
     return texts
 
 

@@ -3,6 +3,8 @@
 Each threshold lies outside what markets have shown, negative euro rates and March 2023 included.
 """
 
+import difflib
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +14,7 @@ from numpy.typing import NDArray
 from coco_fast._arrays import Bools, Floats
 from coco_fast.market.cells.labels import PENCE
 from coco_fast.market.cleaning import Cleaned, shown
+from coco_fast.market.problems import MAX_LISTED
 from coco_fast.market.tables import TABLES
 
 _FRACTION = "looks like a fraction, but the column is in percent"
@@ -72,29 +75,57 @@ def look_for_slips(tables: Mapping[str, Cleaned]) -> None:
 
 
 def look_for_gaps(tables: Mapping[str, Cleaned]) -> None:
-    """Warn of bonds for which a whole series is missing, and of prices that belong to no bond."""
-    bonds, shares, prices = tables["bonds"], tables["shares"].frame, tables["prices"]
-    usable = bonds.frame[bonds.frame["problem"] == ""]
-    for column, name in (("issuer", "shares"), ("currency", "curves")):
-        lacking = usable[~usable[column].isin(tables[name].frame[column].cat.categories)]
-        for value, group in lacking.groupby(column):
-            message = f"the table {name} has no row for {value}, so the bond cannot be valued"
-            bonds.findings.once("warning", np.sort(bonds.rows[group.index]), column, message)
-
+    """Warn of bonds for which a whole series is missing, and of series that belong to no bond."""
+    bonds, shares = tables["bonds"], tables["shares"].frame
+    issuers, currencies = set(shares["issuer"].cat.categories), set(tables["curves"].frame["currency"].cat.categories)
     pairs = {frozenset((pair[:3], pair[3:])) for pair in tables["fx"].frame["pair"].cat.categories}
-    currencies = shares.iloc[_runs(shares, "issuer")[1] - 1].set_index("issuer")["currency"].astype(str).str.upper()
-    converting = usable[usable["loss_absorption"] == "conversion"]
-    converting = converting.assign(share=converting["issuer"].map(currencies.to_dict())).dropna(subset="share")
-    for (own, share), group in converting.groupby(["currency", "share"]):
-        crossed = any({frozenset((own, via)), frozenset((share, via))} <= pairs for pair in pairs for via in pair)
-        if own != share and frozenset((own, share)) not in pairs and not crossed:
+    latest = _runs(shares, "issuer")[1] - 1
+    quoted_in = dict(
+        zip(shares["issuer"].cat.categories, map(str.upper, shares["currency"].array[latest]), strict=True)
+    )
+    gaps: dict[tuple[str, str], list[int]] = defaultdict(list)
+    terms = (bonds.frame[name].tolist() for name in ("issuer", "currency", "loss_absorption", "problem"))
+    for row, issuer, own, absorption, problem in sorted(zip(bonds.rows.tolist(), *terms, strict=True)):
+        if problem:
+            continue
+        if issuer not in issuers:
+            gaps["issuer", f"the table shares has no row for {issuer}, so the bond cannot be valued"].append(row)
+        if own not in currencies:
+            gaps["currency", f"the table curves has no row for {own}, so the bond cannot be valued"].append(row)
+        share = quoted_in.get(issuer, own)
+        if absorption == "conversion" and not _is_convertible(own, share, pairs):
             message = f"the bond converts into a share quoted in {share}, but the table fx has no {share}{own}"
-            bonds.findings.once("warning", np.sort(bonds.rows[group.index]), "currency", message)
+            gaps["currency", message].append(row)
+    for (column, message), rows in gaps.items():
+        bonds.findings.once("warning", np.array(rows), column, message)
+    for name in ("shares", "prices", "cet1", "cds"):
+        _strays(tables[name], bonds.frame)
 
-    starts = _runs(prices.frame, "isin")[0]
-    strays = starts[~prices.frame["isin"].iloc[starts].isin(bonds.frame["isin"]).to_numpy()]
-    isins = prices.frame["isin"].array[strays]
-    prices.findings.each("note", prices.rows[strays], "isin", lambda at: f"{isins[at]} is not in the table bonds")
+
+def _is_convertible(one: str, other: str, pairs: set[frozenset[str]]) -> bool:
+    """Whether a rate is quoted either way round, or can be crossed through a third currency."""
+    if one == other or frozenset((one, other)) in pairs:
+        return True
+    return any({frozenset((one, third)), frozenset((other, third))} <= pairs for pair in pairs for third in pair)
+
+
+def _strays(table: Cleaned, bonds: pd.DataFrame) -> None:
+    """A series that no bond uses is harmless, unless it is a misspelling of one that is then missing."""
+    column = TABLES[table.findings.table].series[0]
+    labels, known = table.frame[column].cat.categories.tolist(), set(bonds[column].tolist())
+    strays = [place for place, label in enumerate(labels) if label not in known]
+    if not strays or not known:
+        return
+    rows, unserved = np.minimum.reduceat(table.rows, _runs(table.frame, column)[0]), sorted(known.difference(labels))
+    if column == "issuer":
+        for place in strays[:MAX_LISTED]:
+            if near := difflib.get_close_matches(labels[place], unserved, 1, 0.7):
+                message = f"no bond has the issuer {labels[place]}; is it {near[0]}?"
+                table.findings.add("warning", message, rows[place], column)
+                strays.remove(place)
+    if strays:
+        names = ", ".join(labels[place] for place in strays[:5]) + f" and {len(strays) - 5:,} more" * (len(strays) > 5)
+        table.findings.add("note", f"no bond has the {column} {names}", rows[strays[0]], column)
 
 
 def _runs(frame: pd.DataFrame, column: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -78,7 +78,7 @@ class Dates(Undecided):
             return
         convention = convention or ORDERS[0]
         self.values = self.readings[ORDERS.index(convention)]
-        for value in np.flatnonzero(np.isnat(self.values) & ~np.isnat(self.readings).all(axis=0)):
+        for value in np.flatnonzero(np.isnat(self.values) & ~np.isnat(self.readings).all(axis=0)).tolist():
             self.causes[value] = f"{quoted(self.cells[value])} is not a date in a column that is {convention}"
 
     def question(self, value: int) -> str:
@@ -149,14 +149,14 @@ def _without_doubt(values: pd.Index) -> NDArray[np.datetime64] | None:
 def _bound(parsed: Dates, days: NDArray[np.datetime64], column: Column) -> None:
     if column.ahead:  # databases write 9999-12-31 for never
         days[days >= _NEVER] = _NO_DATE
-    for value in np.flatnonzero((days < _FIRST) | (days > _LAST)):
+    for value in np.flatnonzero((days < _FIRST) | (days > _LAST)).tolist():
         parsed.causes[value] = f"{quoted(parsed.cells[value])} is not a date between 1900 and 2299"
         days[value] = _NO_DATE
 
 
 def _is_denser(year_first: NDArray[np.datetime64], year_last: NDArray[np.datetime64]) -> bool:
     """Whether 20-03-02, 20-03-03, ... make a much shorter history with the year first."""
-    first, last = year_first[~np.isnat(year_first)], year_last[~np.isnat(year_last)]
+    first, last = (days[~np.isnat(days)].astype(np.int64) for days in (year_first, year_last))
     return len(first) >= max(len(last), 2) and (len(last) < 2 or bool(4 * np.ptp(first) < np.ptp(last)))
 
 

@@ -1,6 +1,7 @@
 """Names, currencies, tenors and the other categories, in their canonical spelling."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 
 import numpy as np
@@ -41,7 +42,10 @@ def read_labels(cells: pd.Series, column: Column, spellings: Spellings) -> Parse
 def label(cell: object, column: Column) -> str | bool | None:
     """One cell's canonical value, or None for a blank. Raises ValueError for anything else."""
     text = tidy(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
-    return None if is_blank(text, name=column.kind in ("name", "isin")) else _READERS[column.kind][0](text)
+    is_name = column.kind in ("name", "isin")
+    if is_blank(text, name=is_name):
+        return None
+    return _READERS[column.kind][0](text if is_name else unicodedata.normalize("NFKC", text).removesuffix("."))
 
 
 def expected(column: Column) -> str:

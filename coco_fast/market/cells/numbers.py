@@ -78,7 +78,7 @@ class Numbers(Undecided):
         if len(self.votes) < 2:
             self.values[grouped] = [float(f"{value * 1000:.12g}") for value in self.values[grouped]]
             return
-        for value in grouped:
+        for value in grouped.tolist():
             self.causes[value] = f"{quoted(self.cells[value])} has two readings, as the column mixes points and commas"
         self.values[grouped] = np.nan
 
