@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import DAYS_PER_YEAR, Floats
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.errors import InputError
 from coco_fast.jobs.bond_days import BondDays
@@ -14,6 +14,12 @@ from coco_fast.kernels.bond_days import Inputs, Outputs
 from coco_fast.kernels.closed_form import CREDIT, EQUITY, EXTENSION, RISKLESS
 from coco_fast.models.closed_form import value_rows
 from coco_fast.models.extension_probabilities import extension_probabilities
+
+
+def _redemption_days(calibration: Calibration) -> Floats:
+    """The extension model's parameters, as day numbers: the end of the life held, and the end of the mark's life."""
+    parameters = calibration.parameter
+    return parameters.T if parameters.ndim == 2 else np.full((2, len(parameters)), np.nan)
 
 
 def _run(
@@ -35,7 +41,7 @@ def _run(
         fraction=np.full(len(days), days.bond.loss.fraction),
         trigger_price=calibration.trigger_price,
         carried_spread=calibration.carried_spread,
-        held_day=calibration.parameter,
+        held_day=_redemption_days(calibration)[0],
         target=np.full(len(days), np.nan) if dirty_prices is None else dirty_prices / 100,
     )
     return value_rows(
@@ -63,23 +69,14 @@ class _ClosedFormPricer(Pricer):
     needs = Needs.CURVE | Needs.SHARE | Needs.MARK | Needs.TRIGGER
     model: ClassVar[int]
 
-    def _outputs(self, days: BondDays, calibration: Calibration | None, dirty_prices: Floats | None = None) -> Outputs:
-        return _run(self.model, days, calibration, dirty_prices, self.settings.spread_volatility)
-
     def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
-        out = self._outputs(days, None, dirty_prices)
-        # A held life is a way of carrying a remainder, which the issue setup does not allow.
-        refused = ~np.isnan(out.held_day) & (self.settings.setup == "issue")
-        return Calibration(out.trigger_price, np.where(refused, np.nan, out.carried_spread), out.held_day)
+        out = _run(self.model, days, dirty_prices=dirty_prices)
+        return Calibration(out.trigger_price, out.carried_spread, np.full(len(days), np.nan))
 
     def value(self, days: BondDays, calibration: Calibration) -> Values:
-        out = self._outputs(days, calibration)
-        log = RowLog(len(days))
-        log.note(
-            ~np.isnan(out.held_day), "no smallest fixed point gives the mark, so the spread runs to the mark's life"
-        )
+        out = _run(self.model, days, calibration)
         spread = None if self.model == EQUITY else out.spread
-        return Values(100 * out.price, out.trigger_probability, out.maturity, spread, log=log)
+        return Values(100 * out.price, out.trigger_probability, out.maturity, spread)
 
 
 class CreditPricer(_ClosedFormPricer):
@@ -94,7 +91,7 @@ class EquityPricer(_ClosedFormPricer):
     model = EQUITY
 
     def explain(self, day: BondDays, calibration: Calibration) -> Details:
-        out = self._outputs(day, calibration)
+        out = _run(EQUITY, day, calibration)
         parts = {
             "bond": out.price - out.forwards - out.coupons_lost,
             "forwards": out.forwards,
@@ -103,15 +100,30 @@ class EquityPricer(_ClosedFormPricer):
         return Details(figures={name: 100 * float(part[0]) for name, part in parts.items()})
 
 
-class ExtensionPricer(_ClosedFormPricer):
+class ExtensionPricer(Pricer):
     """`coco_fast.extension_model`, on the bond's own calls and resets."""
 
-    model = EXTENSION
+    needs = _ClosedFormPricer.needs
 
     def _outputs(self, days: BondDays, calibration: Calibration | None, dirty_prices: Floats | None = None) -> Outputs:
         if days.bond.reset_spread is None and len(days.schedule.exits) > 1:
             raise InputError("the extension model needs reset_spread_bp, the spread below which the bank calls")
-        return super()._outputs(days, calibration, dirty_prices)
+        return _run(EXTENSION, days, calibration, dirty_prices, self.settings.spread_volatility)
+
+    def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
+        out = self._outputs(days, None, dirty_prices)
+        # A held life is a way of carrying a remainder, which the issue setup does not allow.
+        refused = ~np.isnan(out.held_day) & (self.settings.setup == "issue")
+        ends = np.column_stack([out.held_day, day_numbers(days.dates) + out.maturity * DAYS_PER_YEAR])
+        return Calibration(out.trigger_price, np.where(refused, np.nan, out.carried_spread), ends)
+
+    def value(self, days: BondDays, calibration: Calibration) -> Values:
+        out, log = self._outputs(days, calibration), RowLog(len(days))
+        held, marked = _redemption_days(calibration)
+        log.note(~np.isnan(held), "no smallest fixed point gives the mark, so the spread runs to the mark's life")
+        change = out.maturity / np.maximum((marked - day_numbers(days.dates)) / DAYS_PER_YEAR, days.years_to_exit)
+        log.note((change > 2) | (change < 0.5), "the expected life has more than doubled or halved since the mark")
+        return Values(100 * out.price, out.trigger_probability, out.maturity, out.spread, log=log)
 
     def explain(self, day: BondDays, calibration: Calibration) -> Details:
         call_times = day.years_to(day.schedule.exits[None, day.next_exit[0] : -1])[0]
