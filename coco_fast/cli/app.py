@@ -1,6 +1,7 @@
 """The coco-fast program: its commands and exit codes."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -29,7 +30,9 @@ def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**options: Any) -> None:
         try:
-            command(**options)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: warn(f"warning: {message}")
+                command(**options)
         except InputError as error:
             warn(f"error: {error}")
             raise typer.Exit(2) from None

@@ -31,10 +31,9 @@ Scheduler = Annotated[str | None, _running(metavar="ADDRESS", help="Run the chun
 
 
 def _run(job: str, options: dict[str, Any]) -> None:
-    from coco_fast.cli.plans import PLANS
     from coco_fast.cli.running import run_command
 
-    run_command(PLANS[job], options)
+    run_command(job, options)
 
 
 def backtest(

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from dataclasses import fields
 from pathlib import Path
@@ -16,6 +16,7 @@ from coco_fast.cli import summary
 from coco_fast.cli.cluster import executor_at
 from coco_fast.cli.console import progress_bar, warn
 from coco_fast.cli.journal import Journal
+from coco_fast.cli.plans import PLANS
 from coco_fast.cli.reading import load_book
 from coco_fast.errors import InputError
 from coco_fast.files.checkpoints import Checkpoints
@@ -25,14 +26,10 @@ from coco_fast.files.tables_out import FORMATS, TableWriter
 from coco_fast.jobs.counts import Counts
 from coco_fast.jobs.runner import Job, Tables
 from coco_fast.jobs.settings import Settings
-from coco_fast.market.book import Book
 from coco_fast.report.html import Report
 
 WAIT_SECONDS = 600
 READING = ("dates", "decimal", "encoding", "duplicates")
-
-Plan = Callable[[Book, Settings, dict[str, Any], Journal], tuple[Job, dict[str, Any]]]
-"""From the book, the settings and all options, to the job and what else ``run.json`` needs in order to repeat it."""
 
 
 def _chunks(
@@ -73,15 +70,15 @@ def _write(job: Job, chunks: Iterator[Tables], draft: Path, format: str) -> tupl
     return counts, tables, kinds
 
 
-def _run(plan: Plan, options: dict[str, Any], journal: Journal) -> int:
+def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
     started, out = time.monotonic(), Path(options["out"])
     settings = Settings(**{field.name: options[field.name] for field in fields(Settings) if field.name in options})
     format, threads = choice("--format", options.get("format", "csv"), FORMATS), thread_count(options.get("threads"))
     wait = number("--wait", options.get("wait", WAIT_SECONDS), at_least=0)
-    book = load_book(options["book"], *(options.get(name) for name in READING))
+    book = load_book(options["book"], *map(options.get, READING))
     for problem in book.problems:
         journal.record(problem.severity.upper(), str(problem))
-    job, inputs = plan(book, settings, options, journal)
+    job, inputs = PLANS[name](book, settings, options, journal)
     job.pricers  # noqa: B018 - a bad model parameter is refused before the folder is touched
     try:
         with (
@@ -118,12 +115,12 @@ def _run(plan: Plan, options: dict[str, Any], journal: Journal) -> int:
     return 1 if failed else 0
 
 
-def run_command(plan: Plan, options: dict[str, Any]) -> None:
+def run_command(name: str, options: dict[str, Any]) -> None:
     """Run the job, and leave with its exit code."""
     journal = Journal(bool(options.get("quiet")), options.get("log"))
     journal.record("INFO", f"started on {options['book']}")
     try:
-        code = _run(plan, options, journal)
+        code = _run(name, options, journal)
     except Exception as error:
         journal.record("ERROR", str(error))
         raise

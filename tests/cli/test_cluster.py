@@ -7,6 +7,7 @@ import coco_fast as cf
 from tests.cli.program import run, visible
 
 distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
 
 
 def test_a_dask_run_that_loses_a_worker_matches_the_local_run(tmp_path):
@@ -21,6 +22,9 @@ def test_a_dask_run_that_loses_a_worker_matches_the_local_run(tmp_path):
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **loopback) as cluster,
         ThreadPoolExecutor(1) as pool,
     ):
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        listening = {x.laddr.ip for process in family for x in process.net_connections() if x.status == "LISTEN"}
+        assert listening == {"127.0.0.1"}
         arguments = ("--out", tmp_path / "dask", "--scheduler", cluster.scheduler_address)
         running = pool.submit(run, "backtest", tmp_path / "book", *arguments)
         busy = []

@@ -114,3 +114,13 @@ assert coco_fast.__version__ in CliRunner().invoke(app, ["--version"]).stdout
 print(sorted({{"numba", "pandas", "matplotlib", "scipy"}} & set(sys.modules)))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_scenarios_come_from_a_spreadsheets_file_and_are_kept_in_run_json(book, tmp_path):
+    (tmp_path / "shocks.csv").write_text("Scenario;Share (%);Rates bp\ncrash;-30,5;-50\n", encoding="utf-16")
+    assert run("revalue", book, "--out", tmp_path / "out", "--scenarios", tmp_path / "shocks.csv").exit_code == 0
+    (tmp_path / "shocks.csv").unlink()
+    assert run("repeat", tmp_path / "out", "--out", tmp_path / "again").exit_code == 0
+    scenarios = cf.read_results(tmp_path / "again").scenarios
+    assert set(scenarios["share_pct"]) == {-30.5}
+    assert_frame_equal(scenarios, cf.read_results(tmp_path / "out").scenarios, check_exact=True)

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -65,13 +66,13 @@ def test_a_kill_at_any_moment_leaves_one_whole_run(book, good, tmp_path):
 
 def test_every_step_of_the_change_shows_one_whole_run(tmp_path, monkeypatch):
     old, new, seen = {"a": b"1", "b": b"1"}, {"b": b"2", "c": b"2"}, []
+
+    def watched(real, *arguments, **keywords):
+        real(*arguments, **keywords)
+        seen.append(visible(tmp_path))
+
     for name in ("replace", "unlink", "link", "symlink"):
-
-        def watched(*arguments, real=getattr(os, name), **keywords):
-            real(*arguments, **keywords)
-            seen.append(visible(tmp_path))
-
-        monkeypatch.setattr(os, name, watched)
+        monkeypatch.setattr(os, name, partial(watched, getattr(os, name)))
     for files, replaced in ((old, []), (new, old)):
         with Folder(tmp_path).held(0) as folder:
             for name, content in files.items():
