@@ -1,0 +1,39 @@
+"""The jobs on the example book: in memory, and as commands from files to files."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from typer.testing import CliRunner
+
+import coco_fast as cf
+from coco_fast.cli.app import app
+
+from .measured import _Measured
+
+
+class Backtest(_Measured):
+    params = ([17, 171], ["credit", "equity", "extension"])
+    param_names = ("bonds", "model")
+
+    def prepare(self, bonds, model):
+        self.book = cf.example_book(bonds=bonds, issuers=bonds // 4)
+
+    def run(self, bonds, model):
+        cf.backtest(self.book, models=[model], threads=1)
+
+
+class Commands(_Measured):
+    params = ([17, 171], ["backtest", "revalue", "curves"])
+    param_names = ("bonds", "command")
+
+    def prepare(self, bonds, command):
+        self.folder = Path(tempfile.mkdtemp())
+        cf.write_book(cf.example_book(bonds=bonds, issuers=bonds // 4), self.folder / "book")
+
+    def teardown(self, *parameters):
+        shutil.rmtree(self.folder)
+
+    def run(self, bonds, command):
+        result = CliRunner().invoke(app, [command, str(self.folder / "book"), "--out", str(self.folder / "out")])
+        assert result.exit_code == 0, result.output
