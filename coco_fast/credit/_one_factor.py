@@ -56,6 +56,10 @@ class LossGrid:
         """How many different losses there can be."""
         return int(self.units.sum()) + int(np.count_nonzero(self.excess)) + 1
 
+    @property
+    def losses(self) -> Floats:
+        return self.unit * np.arange(self.levels, dtype=np.float64)
+
 
 def factor_step(correlation: float, names: int) -> float:
     """The spacing of the nodes in Z: the width of the narrowest peak of φ(Z)·P(k defaults | Z)."""
@@ -70,7 +74,8 @@ def loss_probabilities(
     """For each row of thresholds, the chances of losing 0, 1, … ``levels`` − 1 units."""
     rows, names = thresholds.shape
     loading, residual = math.sqrt(correlation), max(math.sqrt(1.0 - correlation), 1e-14)
-    step, in_order, out = factor_step(correlation, names), np.sort(thresholds), np.empty((rows, levels))
+    step, out = factor_step(correlation, names), np.empty((rows, levels))
+    in_order = np.sort(-thresholds) if step < pool_losses.FINE_STEP else thresholds
 
     def work(part: slice) -> None:
         room = pool_losses.workspace(names, levels)

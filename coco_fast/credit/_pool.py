@@ -1,5 +1,6 @@
 """A pool of names on the grid of quarterly premium dates, and the legs of a contract written on it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,16 +9,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from coco_fast._arguments import flat_rows, number, numbers
+from coco_fast._arguments import flat_rows, numbers
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
 from coco_fast._limits import within_limit
 from coco_fast.credit._common import one_curve
 from coco_fast.errors import InputError, NoSolutionError
+from coco_fast.kernels.pool_losses import negative_integrals
 from coco_fast.market.cds_terms import years_argument
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.curves import DiscountCurve, RateCurve
 from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
 
 MAX_NAMES = 5_000
+
+
+def _logarithms(curves: RateCurve, times: Floats) -> Floats:
+    """ln Q or ln D, a row for each time. On a pool the curves' own checks would cost a tenth of a valuation."""
+    rows = curves.rows
+    out = np.empty((len(times), len(rows)))
+    negative_integrals(rows, times, out)
+    return out
 
 
 @dataclass(frozen=True)
@@ -35,12 +45,15 @@ class PremiumGrid:
 
     @classmethod
     def to(cls, maturity: ArrayLike, discount: DiscountCurve | ArrayLike) -> Self:
-        end, curve = number("maturity", years_argument("maturity", maturity)), one_curve(discount)
-        edges = np.minimum(np.arange(2 * np.ceil(4 * end) + 1) / 8, end)
+        years, curve = years_argument("maturity", maturity), one_curve(discount)
+        if years.ndim:
+            raise InputError("maturity must be a single tenor or number of years")
+        end = float(years)
+        edges = np.minimum(np.arange(2 * math.ceil(4 * end) + 1) / 8, end)
         edges[-2] = 0.5 * (edges[-3] + end)
-        factors = np.asarray(curve.discount(edges))
+        factors = np.exp(_logarithms(curve, edges)[:, 0])
         accruals = (edges[2::2] - edges[:-2:2]) * (DAYS_PER_YEAR / 360.0)
-        return cls(edges[2::2], curve, accruals * factors[2::2], factors[1::2], 0.5 * accruals * factors[1::2])
+        return cls(edges[2::2].copy(), curve, accruals * factors[2::2], factors[1::2], 0.5 * accruals * factors[1::2])
 
     @cached_property
     def weights(self) -> Floats:
@@ -138,7 +151,7 @@ class Pool:
     @cached_property
     def probabilities(self) -> Floats:
         """Of default by each date (rows), for each name (columns)."""
-        return np.ascontiguousarray(np.transpose(self.survival.default_probability(self.grid.times)))
+        return -np.expm1(_logarithms(self.survival, self.grid.times))
 
     @cached_property
     def thresholds(self) -> Floats:
@@ -183,4 +196,4 @@ class Pool:
 
 def normal_thresholds(probabilities: Floats) -> Floats:
     """Φ⁻¹(p), kept finite."""
-    return np.clip(ndtri(probabilities), -40.0, 40.0)
+    return np.minimum(np.maximum(ndtri(probabilities), -40.0), 40.0)

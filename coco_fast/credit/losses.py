@@ -93,4 +93,4 @@ def loss_distribution(
     pool = Pool.undiscounted(spreads, survival, recovery, notional, maturity, discount)
     grid = LossGrid.of(pool.losses, loss_levels)
     chances = loss_probabilities(pool.thresholds[-1:], one_correlation(correlation), grid, grid.levels, threads)
-    return LossDistribution(grid.unit * np.arange(grid.levels), chances[0], pool.size, float(pool.grid.times[-1]))
+    return LossDistribution(grid.losses, chances[0], pool.size, float(pool.grid.times[-1]))

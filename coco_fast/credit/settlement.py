@@ -19,7 +19,7 @@ _TRANSFERABILITY = ("none", "conditional", "full")
 
 
 def _months_after(date: np.datetime64, months: int) -> np.datetime64:
-    return add_months(date, months)[()]
+    return np.datetime64(add_months(date, months).item(), "D")
 
 
 def _business_days_after(date: np.datetime64, days: int, holidays: Sequence[Any]) -> np.datetime64:

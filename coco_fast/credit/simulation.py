@@ -104,7 +104,7 @@ def simulate_loss_distribution(
     counts = sum(map_in_order(tally, range(0, sampling.paths, PATHS_PER_BLOCK), sampling.threads))
     chances = np.asarray(counts) / sampling.paths
     errors = np.sqrt(chances * (1.0 - chances) / (sampling.paths - 1))
-    return LossDistribution(grid.unit * np.arange(levels), chances, pool.size, float(pool.grid.times[-1]), errors)
+    return LossDistribution(grid.losses, chances, pool.size, float(pool.grid.times[-1]), errors)
 
 
 def simulate_tranches(

@@ -1,6 +1,7 @@
 """Correlated defaults under a Gaussian copula (Li 2000), for a block of paths. Arrays have a path to each column."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from coco_fast.kernels.jit import kernel
 from coco_fast.kernels.maths import choose, log, log1p, normal_cdf
 from coco_fast.kernels.random import Source, fill_normals
 
-_FACTORS, _OWN = np.int64(0), np.int64(1)
+_FACTORS: Any = np.int64(0)
+_OWN: Any = np.int64(1)
 FACTORS_AT_ONCE = 4
 
 

@@ -1,6 +1,6 @@
 """The distribution of a pool's loss under a one-factor Gaussian copula (Andersen, Sidenius and Basu 2003).
 
-Name j defaults if loading·Z + residual·ε_j is below its threshold. Given Z the names are independent, and are added to
+Name j defaults if residual·ε_j − loading·Z is below its threshold. Given Z the names are independent, and are added to
 the distribution one after another, for eight values of Z at a time. Z is integrated by the trapezoidal rule, whose
 error on such integrands falls exponentially as its step shrinks.
 """
@@ -8,21 +8,32 @@ error on such integrands falls exponentially as its step shrinks.
 import math
 
 from coco_fast._arrays import Floats, Ints
+from coco_fast.kernels.curves import integral_in, piece_at
 from coco_fast.kernels.jit import helper, inline, kernel
-from coco_fast.kernels.lanes import LANES, every, lane_array, load, store
-from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, choose, exp_in_range, scaled_tail
+from coco_fast.kernels.lanes import LANES, Lanes, every, if_above, lane_array, load, magnitude, store
+from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI
 
 FACTOR_RANGE = 6.5
 # Beyond this many residual deviations a name's fate is certain, to 1e-14.
 _REACH = 7.7
 # Below this step, `_mass_below` is good to 1e-10.
-_FINE_STEP = 0.1
+FINE_STEP = 0.1
 # Stands for zero, so that no probability decays into the slow subnormal numbers.
 _TRACE = 1e-100
+_NEGLIGIBLE = 1e-12
 _GROUP = 4
+# Φ(−x)^(1/16) for 0 ≤ x ≤ _REACH, highest power first: a minimax fit, weighted by the error in Φ.
+# fmt: off
+_TAIL_ROOT = (
+    -2.6256433354678957e-13, 1.0811367252735753e-11, -2.007800157122467e-10, 2.2198897286887724e-09,
+    -1.6095642447328852e-08, 7.772152366310397e-08, -2.2517889230278494e-07, 1.0688473290156284e-07,
+    2.8940592212839294e-06, -1.8813073242500753e-05, 1.9449105014621832e-05, 0.0005607157470322974,
+    -0.0012444577778340862, -0.017860230072109014, -0.047753554559904016, 0.9576032806985337,
+)
+# fmt: on
 _SHIFT, _WEIGHT = 0, 1
 
-Workspace = tuple[Floats, Floats, Floats, Floats, Floats]
+Workspace = tuple[Floats, Floats, Floats, Floats]
 
 
 @helper
@@ -33,11 +44,18 @@ def _mass_below(z: float, step: float) -> float:
 
 
 @inline
-def _default_chance(x: float) -> float:
-    """Φ(x), to an absolute error."""
-    size = choose(abs(x) < _REACH, abs(x), _REACH)
-    tail = choose(abs(x) < _REACH, exp_in_range(-0.5 * size * size) * scaled_tail(size), 0.0)
-    return choose(x > 0.0, 1.0 - tail, tail)
+def _default_chance(x: Lanes) -> Lanes:
+    """Φ(x) to within 4e-13, well inside the quadrature's error, without `normal_cdf`'s exponential and division."""
+    size = magnitude(x)
+    square = size * size
+    odd, even = every(_TAIL_ROOT[0]), every(_TAIL_ROOT[1])
+    for i in range(2, len(_TAIL_ROOT), 2):
+        odd, even = odd * square + _TAIL_ROOT[i], even * square + _TAIL_ROOT[i + 1]
+    tail = odd * size + even
+    for _ in range(4):
+        tail = tail * tail
+    tail = if_above(size, _REACH, 0.0, tail)
+    return if_above(x, 0.0, 1.0 - tail, tail)
 
 
 @helper
@@ -82,7 +100,7 @@ def _add_names(chances: Floats, units: Ints, excess: Floats, states: Floats, lev
 def _last_alike(
     in_order: Floats, row: int, undecided: int, z: float, loading: float, residual: float
 ) -> tuple[float, int]:
-    """The Z up to which no name's fate is in doubt, and the first name not yet sure to survive."""
+    """The Z up to which no name's fate is in doubt, and the first name not yet sure to default."""
     names = in_order.shape[1]
     while undecided < names and in_order[row, undecided] < loading * z - _REACH * residual:
         undecided += 1
@@ -103,10 +121,10 @@ def mix_losses(
 ) -> None:
     """Set ``out[row, k]`` to the chance of losing k units. Losses beyond the last column are left out.
 
-    ``in_order`` holds each row of thresholds sorted. At a high correlation the step is tiny, but wherever every
-    name's fate is certain, one node stands for the whole stretch; so a correlation of 1 costs little.
+    Below `FINE_STEP`, ``in_order`` must hold each row of minus the thresholds, sorted. At a high correlation the step
+    is tiny, but wherever every name's fate is certain, one node stands for the whole stretch.
     """
-    nodes, chances, flat_chances, states, sums = work
+    nodes, chances, states, sums = work
     names, levels = thresholds.shape[1], out.shape[1]
     equal = True
     for name in range(names):
@@ -115,38 +133,42 @@ def mix_losses(
     for row in range(len(out)):
         for level in range(levels):
             store(sums, level, 0, 0.0)
-        index, undecided, total = -last, 0, 0.0
+        index, undecided, total, overflowing = -last, 0, 0.0, False
         while index <= last:
             for lane in range(LANES):
                 z, end = index * step, index
-                if step < _FINE_STEP:
+                if step < FINE_STEP:
                     certain_to, undecided = _last_alike(in_order, row, undecided, z, loading, residual)
                     if certain_to > z:
                         end = math.floor(certain_to / step) if certain_to < last * step else last
                 if index > last:
-                    nodes[0, _WEIGHT, lane] = 0.0
+                    nodes[_WEIGHT, 0, lane] = 0.0
                 elif end > index:
-                    nodes[0, _WEIGHT, lane] = _mass_below((end + 0.5) * step, step) - _mass_below(z - 0.5 * step, step)
+                    nodes[_WEIGHT, 0, lane] = _mass_below((end + 0.5) * step, step) - _mass_below(z - 0.5 * step, step)
                     index = end
                 else:
-                    nodes[0, _WEIGHT, lane] = step * INVERSE_ROOT_TWO_PI * math.exp(-0.5 * z * z)
-                nodes[0, _SHIFT, lane] = loading * z
-                total += nodes[0, _WEIGHT, lane]
+                    nodes[_WEIGHT, 0, lane] = step * INVERSE_ROOT_TWO_PI * math.exp(-0.5 * z * z)
+                nodes[_SHIFT, 0, lane] = loading * z
+                total += nodes[_WEIGHT, 0, lane]
                 index += 1
 
-            shift, weight = load(nodes, 0, _SHIFT), load(nodes, 0, _WEIGHT)
+            if overflowing:
+                continue
+            shift, weight = load(nodes, _SHIFT, 0), load(nodes, _WEIGHT, 0)
             for name in range(names):
-                store(chances, name, 0, (thresholds[row, name] - shift) * (1.0 / residual))
-            for i in range(names * LANES):
-                flat_chances[i] = _default_chance(flat_chances[i])
+                store(chances, name, 0, _default_chance((thresholds[row, name] + shift) * (1.0 / residual)))
             for level in range(levels):
                 store(states, level, 0, _TRACE if level else 1.0)
             if equal:
                 _add_equal_names(chances, names, states, levels)
             else:
                 _add_names(chances, units, excess, states, levels)
+            kept = 0.0
             for level in range(levels):
                 store(sums, level, 0, load(sums, level, 0) + weight * load(states, level, 0))
+                kept += states[level, 0, LANES - 1]
+            # Losses rise with Z, so later nodes keep even less within the levels.
+            overflowing = kept * (1.0 - total) < _NEGLIGIBLE
 
         for level in range(levels):
             mass = 0.0
@@ -155,7 +177,17 @@ def mix_losses(
             out[row, level] = mass / total if mass > 1e10 * _TRACE else 0.0
 
 
+@kernel
+def negative_integrals(curves: Floats, times: Floats, out: Floats) -> None:
+    """ln Q or ln D at increasing times (rows) on every curve (columns)."""
+    for row in range(len(curves)):
+        piece = row - row  # not a literal 0, for which Numba would compile `piece_at` again
+        for i in range(len(times)):
+            piece = piece_at(curves, row, times[i], piece)
+            out[i, row] = -integral_in(curves, row, piece, times[i])
+
+
 def workspace(names: int, levels: int) -> Workspace:
     """Room for `mix_losses`; each thread needs its own. Names that never default fill up the last group."""
-    chances = lane_array(names + _GROUP, 1)
-    return lane_array(1, 2), chances, chances.reshape(-1), lane_array(levels, 1), lane_array(levels, 1)
+    room = lane_array(2 + 2 * levels + names + _GROUP, 1)
+    return room[:2], room[2 + 2 * levels :], room[2 : 2 + levels], room[2 + levels : 2 + 2 * levels]

@@ -56,7 +56,7 @@ def plot_loss_distribution(
     figure = Figure(figsize=(8, 4), layout="constrained")
     axes = figure.subplots()
     shown = 1.0 if log_scale else _SHOWN_PROBABILITY
-    widest = max(max(each.quantile_fraction(shown), 2 * each.loss_fractions[1]) for each in labelled.values())
+    widest = max(max(float(each.quantile_fraction(shown)), 2 * each.loss_fractions[1]) for each in labelled.values())
     steps = []
     for index, (each, scale) in enumerate(zip(labelled.values(), scales, strict=True)):
         heights, edges = _bars(each, widest)

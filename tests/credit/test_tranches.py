@@ -102,6 +102,13 @@ def test_recursion_and_simulation_agree_on_unequal_names(correlation):
             assert (gaps < 4 * getattr(drawn, f"{figure}_error")).all(), figure
 
 
+def test_shared_levels_come_close_to_exact_ones():
+    pool = UNEQUAL | TRANCHES | {"recovery": UNEQUAL["recovery"].round(2), "notional": np.arange(30) % 3 + 5}
+    shared, exact = (credit.price_tranches(**pool, correlation=0.3, loss_levels=levels) for levels in (4096, 12_000))
+    assert 0 < np.abs(shared.spread / exact.spread - 1).max() < 1e-4
+    exactly(shared.attachment_probability, exact.attachment_probability, 0.003)
+
+
 def test_a_simulated_distribution_agrees_with_the_recursion():
     exact = credit.loss_distribution(**HANDBOOK, correlation=0.25)
     drawn = credit.simulate_loss_distribution(**HANDBOOK, correlation=0.25, paths=100_001)
