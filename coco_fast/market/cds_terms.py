@@ -9,6 +9,7 @@ from coco_fast._arrays import Dates, Floats
 from coco_fast.contracts.cds import (
     MAX_YEARS,
     CdsSchedules,
+    any_array,
     dated_schedules,
     dates_argument,
     grid_schedules,
@@ -22,7 +23,7 @@ from coco_fast.market.tenors import tenor_years
 
 def years_argument(name: str, value: Any) -> Floats:
     """Tenors such as 5Y, or numbers of years, as years."""
-    given = np.asarray(value)
+    given = any_array(name, value)
     if given.dtype.kind in "UO" and value is not None:
         # NumPy would turn the numbers of a mixed list into text.
         items = np.asarray(value, dtype=object).ravel().tolist()
@@ -34,14 +35,14 @@ def years_argument(name: str, value: Any) -> Floats:
     return numbers(name, value, above=0, at_most=MAX_YEARS)
 
 
-def _holds_dates(value: Any) -> bool:
-    given = np.asarray(value)
+def _holds_dates(name: str, value: Any) -> bool:
+    given = any_array(name, value)
     return given.dtype.kind == "M" or (given.dtype.kind in "UO" and any(map(is_date, set(given.flat))))
 
 
 def maturity_dates(name: str, maturity: Any, trade_dates: Dates) -> Dates:
     """Dates as they are given; tenors and years by the standard roll."""
-    as_given = _holds_dates(maturity)
+    as_given = _holds_dates(name, maturity)
     values = dates_argument(name, maturity) if as_given else numbers(name, years_argument(name, maturity), gaps=False)
     flat_rows(**{"trade_date": np.zeros(trade_dates.shape), name: np.zeros(values.shape)})
     if as_given:
@@ -57,7 +58,7 @@ def maturity_dates(name: str, maturity: Any, trade_dates: Dates) -> Dates:
 def resolve_schedules(name: str, maturity: Any, trade_dates: Dates | None, legs: str | None) -> CdsSchedules:
     """ISDA's contracts if there are trade dates, else the grid of quarters."""
     if trade_dates is None:
-        if _holds_dates(maturity):
+        if _holds_dates(name, maturity):
             raise InputError(f"{name} is a date, which needs a trade_date")
         return grid_schedules(name, years_argument(name, maturity), "midpoint" if legs is None else legs)
     if legs is not None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from coco_fast._arguments import flat_rows, numbers, shaped
 from coco_fast._arrays import Bools, Dates, Floats, Ints, Numbers, Texts
 from coco_fast._threads import for_blocks
-from coco_fast.contracts.cds import CdsSchedules, dates_argument
+from coco_fast.contracts.cds import CdsSchedules, any_array, dates_argument
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels import cds
 from coco_fast.kernels.curves import RATE, START
@@ -241,7 +241,7 @@ def bootstrap_survival(
     NoSolutionError
         If a single curve fails.
     """
-    if np.ndim(tenors) > 1 or not np.size(tenors):
+    if any_array("tenors", tenors).ndim > 1 or not np.size(tenors):
         raise InputError("tenors must be a list of at least one tenor")
     labels = _labels(tenors)
     coupons, paid = _quotes(spreads, upfronts, coupon, len(labels))
@@ -252,7 +252,7 @@ def bootstrap_survival(
         **{"the rows of quotes": coupons[..., 0]},
         recovery=recoveries,
         discount=rates.packed[..., 0, 0],
-        trade_date=np.zeros(np.shape(dates)),
+        trade_date=np.zeros(() if dates is None else dates.shape),
     )
     if len(shape) > 1:
         raise InputError(f"recovery, discount and trade_date must each be one value or one a curve, not shape {shape}")

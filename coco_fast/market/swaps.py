@@ -64,7 +64,7 @@ class _Calendar:
             instruments.append(
                 _Instrument(
                     f"{tenor} {name.removesuffix('s')}",
-                    numbers(f"{name}[{tenor!r}]", rate, above=-1, at_most=10),
+                    numbers(f"{name}[{tenor!r}] (a decimal)", rate, above=-1, at_most=1),
                     days_between(self.trade_date, dates, "ACT/365F") / DAYS_PER_YEAR,
                     year_fraction(dates[:-1], dates[1:], day_count),
                 )
@@ -104,7 +104,9 @@ def _bootstrap(instruments: list[_Instrument]) -> DiscountCurve:
         forwards[~(np.abs(step) <= 1e-11)] = np.nan
         if not shape and np.isnan(forwards).any():
             raise NoSolutionError(f"no forward rate reprices the {instrument.label} at {rate[0]:.4%}")
-    return DiscountCurve(pack(nodes[1:], np.cumsum(forwards * np.diff(nodes), axis=1).reshape(*shape, -1)))
+    return DiscountCurve(
+        pack(nodes[1:], np.cumsum(forwards * np.diff(nodes), axis=1).reshape(*shape, len(instruments)))
+    )
 
 
 def bootstrap_discount(

@@ -171,6 +171,7 @@ def test_a_curve_from_probabilities():
         ({"tenors": [*TENORS[:-1], "1M"]}, "whole quarters"),
         ({"tenors": ["2023-06-15"], "spreads": [0.01]}, "after the trade date"),
         ({"tenors": ["2028-06-20"], "spreads": [0.01], "trade_date": None}, "needs a trade_date"),
+        ({"tenors": [["1Y"], "5Y"]}, "unequal length"),
         ({"tenors": []}, "at least one tenor"),
         ({"trade_date": "15/06/2023"}, "trade_date must be a date"),
         ({"legs": "simple"}, "only on the time grid"),
