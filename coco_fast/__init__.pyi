@@ -1,3 +1,6 @@
+from . import credit as credit
+from . import report as report
+from .contracts.coco_terms import CocoTerms as CocoTerms
 from .contracts.terms import Bond as Bond
 from .contracts.terms import LossAbsorption as LossAbsorption
 from .errors import DataWarning as DataWarning
@@ -15,13 +18,28 @@ from .market.curves import DiscountCurve as DiscountCurve
 from .market.survival import SurvivalCurve as SurvivalCurve
 from .market.survival import bootstrap_survival as bootstrap_survival
 from .models.barrier_simulation import simulate_barrier as simulate_barrier
+from .models.capital_ratio import capital_ratio_model as capital_ratio_model
+from .models.cet1 import beta_trigger_price as beta_trigger_price
+from .models.cet1 import cet1_model as cet1_model
+from .models.cet1 import distance_to_trigger as distance_to_trigger
+from .models.cet1 import historical_cet1_volatility as historical_cet1_volatility
+from .models.cet1 import implied_cet1_volatility as implied_cet1_volatility
+from .models.cet1 import implied_non_viability_level as implied_non_viability_level
 from .models.credit_derivative import credit_derivative as credit_derivative
+from .models.down_and_out import down_and_out_asset as down_and_out_asset
+from .models.down_and_out import down_and_out_cash as down_and_out_cash
 from .models.equity_derivative import equity_derivative as equity_derivative
 from .models.extension import extension_model as extension_model
 from .models.extension_probabilities import call_probabilities as call_probabilities
 from .models.extension_probabilities import expected_maturity as expected_maturity
 from .models.extension_probabilities import extension_probabilities as extension_probabilities
 from .models.implied_trigger import implied_trigger as implied_trigger
+from .models.ratio_calibration import fit_ratio_process as fit_ratio_process
+from .models.ratio_calibration import fit_share_process as fit_share_process
+from .models.ratio_calibration import ratio_share_correlation as ratio_share_correlation
+from .models.ratio_processes import RatioProcess as RatioProcess
+from .models.ratio_processes import ShareProcess as ShareProcess
+from .models.simulated import SimulatedPrice as SimulatedPrice
 from .models.trigger import trigger_probability as trigger_probability
 
 __version__: str
