@@ -40,7 +40,7 @@ def _values(flag: str, text: str) -> list[float]:
         if ":" not in text:
             return [float(part) for part in text.split(",")]
         first, last, *rest = text.split(":")
-        (count,) = map(int, rest or [_DEFAULT_STEPS])
+        (count,) = map(int, rest or [str(_DEFAULT_STEPS)])
         if not 2 <= count <= _MOST_STEPS:
             raise ValueError
         step = (float(last) - float(first)) / (count - 1)

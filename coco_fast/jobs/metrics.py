@@ -45,7 +45,8 @@ def _pooled(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     groups = tallies.groupby(list(by), sort=False, dropna=False).ngroup().to_numpy()
     first_rows = np.unique(groups, return_index=True)[1]
     own = {name: tallies[name].to_numpy(np.float64) for name in TALLIES}
-    total, weights, apart = {name: np.bincount(groups, x) for name, x in own.items()}, own["observations"], []
+    total: dict[str, np.ndarray] = {name: np.bincount(groups, x) for name, x in own.items()}
+    weights, apart = own["observations"], []
     for name in ("mean", "reference_mean"):
         total[name] = np.bincount(groups, weights * own[name]) / np.maximum(total["observations"], 1)
         apart.append(own[name] - total[name][groups])

@@ -18,7 +18,7 @@ from coco_fast.jobs.protocol import Needs
 from coco_fast.jobs.relative_value import SPREADS, relative_value
 from coco_fast.jobs.results import Results
 from coco_fast.jobs.settings import Settings
-from coco_fast.jobs.tables import DATE, NUMBER, TEXT, schema, to_frame
+from coco_fast.jobs.tables import DATE, NUMBER, TEXT, Columns, schema, to_frame
 from coco_fast.jobs.valuation import make_pricers, value_bond
 from coco_fast.market.bonds import Listing, bonds_of
 from coco_fast.market.book import Book
@@ -72,7 +72,7 @@ def _inputs(market: Market, bond: Bond, dates: Dates, settings: Settings) -> dic
 
 
 def _bond_table(market: Market, listings: list[Listing], dates: Dates, settings: Settings) -> pd.DataFrame:
-    pricers, rows = make_pricers(market, settings), []
+    pricers, rows = make_pricers(market, settings), list[Columns]()
     for listing in listings:
         row: dict[str, Any] = {"isin": listing.isin, "issuer": listing.issuer}
         if listing.bond is None:

@@ -102,7 +102,7 @@ class _Study:
         calibrations = self._calibrations(base, base.priced)
         for index, (cell, calibrated) in enumerate(zip(self.cells, calibrations, strict=True)):
             prices, triggered, above = self._prices(base, calibrated, cell)
-            counts = (np.count_nonzero(x & judged) for x in (triggered, np.isnan(prices), above))
+            counts = (int(np.count_nonzero(x & judged)) for x in (triggered, np.isnan(prices), above))
             yield [index, *tally(np.where(judged, prices, np.nan), reference, last_prices).values(), *counts]
 
     def bond_rows(self, bond: tuple[Listing, Dates]) -> list[list[Any]]:

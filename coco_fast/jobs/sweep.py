@@ -1,5 +1,6 @@
 """One bond's price, spread and other figures as one or two of a model's inputs vary."""
 
+import math
 from collections.abc import Mapping
 from itertools import product
 from typing import Any
@@ -30,7 +31,7 @@ def sweep_table(
     if not isinstance(over, Mapping) or len(over) not in (1, 2):
         raise InputError("over must map one or two of the model's inputs to their values")
     axes = {name: _axis(name, axis) for name, axis in over.items()}
-    within_limit("the number of points", np.prod([len(axis) for axis in axes.values()]), _MAX_POINTS)
+    within_limit("the number of points", math.prod(map(len, axes.values())), _MAX_POINTS)
     rows = []
     for point in product(*axes.values()):
         varied: dict[str, Any] = dict(zip(axes, point, strict=True))

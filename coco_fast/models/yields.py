@@ -129,7 +129,7 @@ def _convert(
     codes = np.zeros(len(quotes), dtype=np.int8)
     if (failed := np.isnan(solved.rate)).any():
         if not shape:
-            raise NoSolutionError(f"{name} {columns[name][0]:g} gives no finite result to {to} on {date}")
+            raise NoSolutionError(f"{name} {columns[name][0]:g} gives no finite result to {to} on {date!s}")
         missing = np.isnan(quotes) | ~is_built(curve)[curve_rows]
         codes = np.select([~positions.live & (columns["undated"] == 0), failed & missing, failed], [3, 2, 1], 0)
     dirty = solved.dirty_price * faces

@@ -117,7 +117,7 @@ def plot_sweep(table: pd.DataFrame, *, x: str, y: str = "price", by: str | None 
     axes, lines = figure.subplots(), [(None, table)] if by is None else list(table.groupby(by))
     for (label, line), colour in zip(lines, colormaps["viridis"](np.linspace(0, 0.85, len(lines))), strict=True):
         points = line.sort_values(x).replace([np.inf, -np.inf], np.nan)
-        style = {"marker": "o" if len(points) < 12 else "", "label": "" if label is None else f"{label:g}"}
+        style: dict = {"marker": "o" if len(points) < 12 else "", "label": "" if label is None else f"{label:g}"}
         axes.plot(points[x] * factors[x], points[y] * factors[y], color=colour, **style)
     if by is not None:
         shown = axes.lines[:: -(-len(lines) // _MOST_LEGEND_LINES)]

@@ -75,7 +75,7 @@ class RelativeValuePricer(Pricer):
 
     def _quotes(self, market: Market) -> dict[str, dict[str, np.ndarray]]:
         """For each bond, its spreads and terms on the days of the run on which it has a price."""
-        start, end = as_dates([self.settings.start or "0001-01-01", self.settings.end or "9999-12-31"])
+        start, end = as_dates([str(self.settings.start or "0001-01-01"), str(self.settings.end or "9999-12-31")])
         quotes = {}
         for listing in bonds_of(market.book):
             given = market.prices(listing.isin, "spread_to_call_bp")
