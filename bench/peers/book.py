@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bench.book import random_tables
 from bench.peers.harness import Comparison, best_time
@@ -23,7 +24,12 @@ def comparisons():
     with tempfile.TemporaryDirectory() as name:
         write_book(Book(**tables), name)
         ours, book = best_time(lambda: read_book(name))
-        theirs, frames = best_time(lambda: with_pandas(Path(name)))
+        cores = pa.cpu_count()
+        pa.set_cpu_count(1)  # read_book uses one thread
+        try:
+            theirs, frames = best_time(lambda: with_pandas(Path(name)))
+        finally:
+            pa.set_cpu_count(cores)
     yield Comparison(
         task="read and check a book of 171 bonds and 1,500 days",
         peer="pandas with PyArrow, no checks",

@@ -301,6 +301,7 @@ def _keys(frame: pd.DataFrame, table: Table) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(frame[list(table.key)])
 
 
+@np.errstate(over="ignore")
 def _agree(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Equal but for rounding: to single precision, to four decimals from 0.1, or to three decimals from 10."""
     gap, size = np.abs(left - right), np.abs(left)

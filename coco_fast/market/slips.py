@@ -53,6 +53,7 @@ _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8])
 _WORTH = ("GBP", "EUR USD CHF AUD CAD SGD", "SEK NOK DKK HKD CNY", "JPY")
 
 
+@np.errstate(all="ignore")  # an absurd value may overflow, and still compares as a jump
 def look_for_slips(tables: Mapping[str, Cleaned]) -> None:
     """Add warnings to the findings of whichever tables are given."""
     present = {name: table for name, table in tables.items() if len(table.frame)}
@@ -192,8 +193,7 @@ def _splits(table: Cleaned) -> None:
     """A split is a jump by a whole factor amid calm days. A crash has wild days about it, and draws no warning."""
     frame, prices = table.frame, _in_whole_units(table.frame)
     issuers, dates = frame["issuer"].array.codes, frame["date"].to_numpy()
-    with np.errstate(over="ignore", under="ignore", invalid="ignore", divide="ignore"):
-        moves = np.log(prices[1:] / prices[:-1])
+    moves = np.log(prices[1:] / prices[:-1])
     moves[issuers[1:] != issuers[:-1]] = 0.0
     large = np.flatnonzero(np.abs(moves) > np.log(1.8))
     if not len(large):
