@@ -1,6 +1,7 @@
 """Checks on the arguments of public functions, and broadcasting them into flat rows for a kernel."""
 
 import datetime
+import math
 import operator
 import re
 from collections.abc import Iterable
@@ -40,22 +41,26 @@ def numbers(
         raise InputError(f"{name} must be a number or an array of numbers, not {value!r}") from None
     if array.size == 0:
         return array
-    if not (gaps and array.ndim) and np.isnan(array).any():
+    # The two extremes settle every bound without a temporary array; fmin and fmax skip NaN.
+    if array.ndim:
+        least, most = float(np.fmin.reduce(array, axis=None)), float(np.fmax.reduce(array, axis=None))
+    else:
+        least = most = float(array)
+    if (math.isnan(least) and not array.ndim) or (not gaps and np.isnan(array).any()):
         raise InputError(f"{name} must be a number, not NaN")
-    # Two reductions settle every bound without a temporary array; fmin and fmax skip NaN.
-    extremes = np.array([np.fmin.reduce(array, axis=None), np.fmax.reduce(array, axis=None)])
-    rules: list[tuple[str, Any, float | None]] = [
-        ("finite", lambda x, _: np.isinf(x), 0.0),
-        (f"above {above}", operator.le, above),
-        (f"at least {at_least}", operator.lt, at_least),
-        (f"below {below}", operator.ge, below),
-        (f"at most {at_most}", operator.gt, at_most),
-    ]
+    rules = (
+        ("finite", operator.eq, math.inf),
+        ("finite", operator.eq, -math.inf),
+        ("above {}", operator.le, above),
+        ("at least {}", operator.lt, at_least),
+        ("below {}", operator.ge, below),
+        ("at most {}", operator.gt, at_most),
+    )
     for rule, breaks, bound in rules:
-        if bound is not None and breaks(extremes, bound).any():
+        if bound is not None and (breaks(least, bound) or breaks(most, bound)):
             index = np.argwhere(breaks(array, bound))[0]
             place = f" (at index {', '.join(map(str, index))})" if array.ndim else ""
-            raise InputError(f"{name} must be {rule}, not {array[tuple(index)]:g}{place}")
+            raise InputError(f"{name} must be {rule.format(bound)}, not {array[tuple(index)]:g}{place}")
     return array
 
 
@@ -116,13 +121,14 @@ def flat_rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
 
     Every array is writable too, because Numba would compile a kernel again for a read-only one.
     """
+    given = {name: np.asarray(array, np.float64) for name, array in arrays.items()}
     try:
-        shape = np.broadcast_shapes(*(np.shape(array) for array in arrays.values()))
+        shape = np.broadcast_shapes(*{array.shape for array in given.values()})
     except ValueError:
-        shapes = ", ".join(f"{name} {np.shape(array)}" for name, array in arrays.items() if np.ndim(array))
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in given.items() if array.ndim)
         raise InputError(f"these shapes do not broadcast together: {shapes}") from None
-    full = (array if np.shape(array) == shape else np.broadcast_to(array, shape) for array in arrays.values())
-    return shape, [np.require(array, np.float64, ["C", "W", "E"]).reshape(-1) for array in full]
+    full = (x if x.shape == shape and x.flags.carray else np.full(shape, x) for x in given.values())
+    return shape, [array.reshape(-1) for array in full]
 
 
 def shaped(rows: Floats, shape: tuple[int, ...]) -> Numbers:
