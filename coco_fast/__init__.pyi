@@ -13,10 +13,13 @@ from .jobs.backtest import backtest as backtest
 from .jobs.example import example_book as example_book
 from .jobs.results import Results as Results
 from .jobs.revalue import revalue as revalue
+from .jobs.survival import survival_history as survival_history
 from .market.book import Book as Book
 from .market.curves import DiscountCurve as DiscountCurve
 from .market.survival import SurvivalCurve as SurvivalCurve
 from .market.survival import bootstrap_survival as bootstrap_survival
+from .market.swaps import bootstrap_discount as bootstrap_discount
+from .market.swaps import bootstrap_ois as bootstrap_ois
 from .models.barrier_simulation import simulate_barrier as simulate_barrier
 from .models.capital_ratio import capital_ratio_model as capital_ratio_model
 from .models.cet1 import beta_trigger_price as beta_trigger_price

@@ -91,13 +91,13 @@ class DiscountCurve(RateCurve):
     @classmethod
     def from_zero_rates(cls, *, times: ArrayLike, rates: ArrayLike) -> Self:
         """From continuously compounded zero rates. A 2-D ``rates`` gives a curve a row."""
-        nodes, values = _nodes(times, "rates", numbers("rates", rates))
+        nodes, values = checked_nodes(times, "rates", numbers("rates", rates))
         return cls(pack(nodes, values * nodes))
 
     @classmethod
     def from_discount_factors(cls, *, times: ArrayLike, factors: ArrayLike) -> Self:
         """From discount factors, which may exceed 1."""
-        nodes, values = _nodes(times, "factors", numbers("factors", factors, above=0))
+        nodes, values = checked_nodes(times, "factors", numbers("factors", factors, above=0))
         return cls(pack(nodes, -np.log(values)))
 
     def discount(self, time: ArrayLike) -> Numbers:
@@ -123,7 +123,7 @@ class DiscountCurve(RateCurve):
         return shaped(rates, rates.shape)
 
 
-def _nodes(times: ArrayLike, name: str, values: Floats) -> tuple[Floats, Floats]:
+def checked_nodes(times: ArrayLike, name: str, values: Floats) -> tuple[Floats, Floats]:
     nodes, values = increasing("times", times, above=0), np.atleast_1d(values)
     if values.ndim > 2 or values.shape[-1] != len(nodes):
         raise InputError(f"{name} must hold one value for each of the {len(nodes)} times, not shape {values.shape}")

@@ -15,7 +15,7 @@ from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels import cds
 from coco_fast.kernels.curves import RATE, START
 from coco_fast.market.cds_terms import resolve_schedules
-from coco_fast.market.curves import DiscountCurve, RateCurve, _nodes, as_discount_curve, pack
+from coco_fast.market.curves import DiscountCurve, RateCurve, as_discount_curve, checked_nodes, pack
 
 _CURVES_PER_BLOCK = 1024
 
@@ -40,14 +40,16 @@ class SurvivalCurve(RateCurve):
     @classmethod
     def from_hazard_rates(cls, *, times: ArrayLike, rates: ArrayLike) -> Self:
         """From the hazard rate that holds up to each time. A 2-D ``rates`` gives a curve a row."""
-        nodes, values = _nodes(times, "rates", numbers("rates", rates, at_least=0))
+        nodes, values = checked_nodes(times, "rates", numbers("rates", rates, at_least=0))
         integrals = np.cumsum(values * np.diff(nodes, prepend=0.0), axis=-1)
         return cls(pack(nodes, np.where(np.isnan(integrals[..., -1:]), np.nan, integrals)))
 
     @classmethod
     def from_default_probabilities(cls, *, times: ArrayLike, probabilities: ArrayLike) -> Self:
         """From the cumulative probability of default by each time."""
-        nodes, values = _nodes(times, "probabilities", numbers("probabilities", probabilities, at_least=0, below=1))
+        nodes, values = checked_nodes(
+            times, "probabilities", numbers("probabilities", probabilities, at_least=0, below=1)
+        )
         if (values < np.fmax.accumulate(values, axis=-1)).any():
             raise InputError("probabilities are cumulative, so they must not fall with time")
         return cls(pack(nodes, -np.log1p(-values)))

@@ -278,7 +278,7 @@ def test_bank_book_beats_the_old_price(bank_book):
 
 def test_a_jump_of_the_fixed_point_since_the_mark_is_noted():
     frames = tables(first_call_date="2021-12-02")
-    frames["shares"]["price"] = np.where(DAYS[-1] > DAYS, 20, 14)
+    frames["shares"]["price"] = np.where(DAYS[-1] > DAYS, 20, 9)
     rows = cf.backtest(book(frames, prices=frames["prices"].assign(price=105.5)), models=["extension"]).valuations
     assert rows["clean_price"].diff().iloc[-1] < -20
     assert rows["notes"][2:].str.contains("doubled or halved").tolist()[-3:] == [False, False, True]
