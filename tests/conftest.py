@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 # A first call compiles, so no deadline; derandomize makes every run draw the same examples.
 settings.register_profile(
@@ -12,7 +13,12 @@ settings.register_profile(
     database=None,
     suppress_health_check=[HealthCheck.too_slow],
 )
+# For a deeper search: pytest -m hypothesis --hypothesis-profile thorough
+settings.register_profile("thorough", settings.get_profile("seeded"), derandomize=False, max_examples=1000)
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever modules are loaded, so the examples would depend on the tests' order.
+if hasattr(providers, "_local_constants"):
+    providers._get_local_constants = lambda: providers._local_constants
 
 
 @pytest.fixture(scope="session")

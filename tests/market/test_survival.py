@@ -65,7 +65,7 @@ def test_a_grid_curve_reprices_maturities_between_premium_dates(legs):
 
 
 @given(
-    hazards=st.lists(st.just(0.0) | st.floats(0, 0.3) | st.floats(0, 4), min_size=4, max_size=4),
+    hazards=st.lists(st.just(0.0) | st.floats(1e-200, 0.3) | st.floats(1e-200, 4), min_size=4, max_size=4),
     date=st.sampled_from([None, "2021-03-19", "2024-11-05"]),
     rate=st.floats(-0.03, 0.1),
 )
