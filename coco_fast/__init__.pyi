@@ -8,6 +8,7 @@ from .errors import InputError as InputError
 from .errors import NoSolutionError as NoSolutionError
 from .files.book import read_book as read_book
 from .files.book import write_book as write_book
+from .files.importing import import_file as import_file
 from .files.results import read_results as read_results
 from .jobs.backtest import backtest as backtest
 from .jobs.example import example_book as example_book
@@ -16,6 +17,7 @@ from .jobs.revalue import revalue as revalue
 from .jobs.survival import survival_history as survival_history
 from .market.book import Book as Book
 from .market.curves import DiscountCurve as DiscountCurve
+from .market.problems import Problem as Problem
 from .market.survival import SurvivalCurve as SurvivalCurve
 from .market.survival import bootstrap_survival as bootstrap_survival
 from .market.swaps import bootstrap_discount as bootstrap_discount

@@ -102,6 +102,7 @@ _BONDS = (
     Column("trigger_price", "number", required=False),
     Column("issue_price", "number", required=False, unit="percent"),
     Column("first_reset_date", "date", required=False, ahead=True),
+    Column("first_coupon_date", "date", required=False, ahead=True),
     Column("reset_years", "number", required=False),
     Column("floating", "flag", required=False),
     Column("notional", "number", required=False),
