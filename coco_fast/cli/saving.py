@@ -34,7 +34,7 @@ def saved(
     from coco_fast.files.replacing import replacing
     from coco_fast.files.tables_out import write_table
 
-    paths = [out] if out.suffix.lower() in (".csv", ".parquet") else [out / f"{name}.csv" for name in tables]
+    paths = [out] if out.suffix in (".csv", ".parquet") else [out / f"{name}.csv" for name in tables]
     for path, table in zip(paths, tables.values(), strict=False):
         write_table(table, path)
     if draw is not None:

@@ -62,6 +62,7 @@ def screen(
     near_call_years: Annotated[float, _method("Leave bonds this near a call out of their issuer's line.")] = 2.0,
     min_years_to_call: Annotated[float, _method("Leave bonds this near a call out of the ranking.")] = 0.0,
     parallel_tolerance: Annotated[float, _method("An issuer's slope this near to 1 gives no estimate.")] = 0.05,
+    max_spread_bp: Annotated[float, _method("Leave out spreads beyond this; inf for no limit.")] = 2000.0,
     dates: Dates = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -83,6 +84,7 @@ def screen(
         near_call_years=near_call_years,
         min_years_to_call=min_years_to_call,
         parallel_tolerance=parallel_tolerance,
+        max_spread_bp=max_spread_bp,
         **{name: value for name, value in given.items() if value is not None},
     )
     if results.ranking.empty:

@@ -53,6 +53,7 @@ def relative_value(
     near_call_years: float = Method.near_call_years,
     min_years_to_call: float = Method.min_years_to_call,
     parallel_tolerance: float = Method.parallel_tolerance,
+    max_spread_bp: float = Method.max_spread_bp,
 ) -> Results:
     """Rank bonds by the extension premium method of Finsterbusch and Henriques, cheapest first.
 
@@ -80,6 +81,9 @@ def relative_value(
         Bonds nearer than this to a call are left out altogether; days before a call, a spread can be thousands of bp.
     parallel_tolerance
         A line whose slope is nearer than this to 1 gives no estimate.
+    max_spread_bp
+        A spread beyond this, of either sign, is left out, since one such bond would decide every other's fair spread.
+        The published method has no limit, which is ``math.inf``.
 
     Returns
     -------
@@ -90,6 +94,7 @@ def relative_value(
         near_call_years=near_call_years,
         min_years_to_call=min_years_to_call,
         parallel_tolerance=parallel_tolerance,
+        max_spread_bp=max_spread_bp,
     )
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"table must be a DataFrame, not {type(table).__name__}")

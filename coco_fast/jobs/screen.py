@@ -1,5 +1,6 @@
 """The screen: every live bond on one date, with its yields and spreads, ranked cheapest first."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -145,6 +146,7 @@ def screen(
     near_call_years: float = Method.near_call_years,
     min_years_to_call: float = Method.min_years_to_call,
     parallel_tolerance: float = Method.parallel_tolerance,
+    max_spread_bp: float = Method.max_spread_bp,
     max_age: int = MAX_AGE,
     volatility: float = Settings.volatility,
 ) -> Results:
@@ -178,6 +180,9 @@ def screen(
     choice("spread", spread, SPREADS)
     choice("resets", resets, RESETS)
     settings = Settings(models=["credit"], lag=0, start=today, end=today, max_age=max_age, volatility=volatility)
+    # Nothing here uses survival curves, and bootstrapping them would take half of the time.
+    book = copy.copy(book)
+    book.cds = book.cds.iloc[:0]
     market, dates = Market(book, settings.max_age), as_dates([today])
     listings = [listing for listing in bonds_of(book) if listing.first_day <= today < listing.end_day]
     table = _bond_table(market, listings, dates, settings)
@@ -194,6 +199,7 @@ def screen(
         near_call_years=near_call_years,
         min_years_to_call=min_years_to_call,
         parallel_tolerance=parallel_tolerance,
+        max_spread_bp=max_spread_bp,
     )
     ranking = ranked.ranking.assign(fair_price=np.nan)
     # As in the relative-value model, the deviation moves the bond's own spread, whoever's spread was ranked.

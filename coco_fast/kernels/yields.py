@@ -11,7 +11,7 @@ import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, Periods, count_up_to, project
-from coco_fast.kernels.curves import integral_to
+from coco_fast.kernels.curves import RATE, integral_in, integral_to, piece_at
 from coco_fast.kernels.jit import helper, inline, kernel, summing
 from coco_fast.kernels.maths import choose, exp, log, log1p
 
@@ -107,7 +107,7 @@ def _continuous(rate: float, frequency: float) -> float:
     return rate if frequency == Z_SPREAD else frequency * log1p(rate / frequency)
 
 
-@helper
+@inline
 def _solve(work: Floats, exit_: int, frequency: float, price: float, x: float) -> tuple[float, float, float]:
     """The yield or spread to one exit, and the two moments, from the first guess x.
 
@@ -119,7 +119,9 @@ def _solve(work: Floats, exit_: int, frequency: float, price: float, x: float) -
         return (work[_EXIT_WEIGHTS, exit_] / price - 1.0) / time, time, time * time
     for _ in range(_MAX_STEPS):
         value, mean, square, cube = _to_exit(work, exit_, x)
-        miss, inverse = log(value / price), 1.0 / mean
+        gap, inverse = value * (1.0 / price) - 1.0, 1.0 / mean
+        # The last pass is near the root, where four terms of the series are quicker than the logarithm.
+        miss = gap * (1.0 - gap * (0.5 - gap * (1.0 / 3.0 - 0.25 * gap))) if abs(gap) < 1e-3 else log(value / price)
         step, variance = miss * inverse, square - mean * mean
         bend = 0.5 * step * variance * inverse
         twist = step * step * (cube - mean * (square + 2.0 * variance)) * inverse * (1.0 / 6.0)
@@ -182,7 +184,18 @@ def _lay_out(
         first_exit = count_up_to(periods.exit_days, row.day)
     exits = last_exit + 1 - first_exit if workout == TO_WORST else 1
     until = periods.exit_days[first_exit + exits - 1]
-    count = project(periods, row.day, until, row.coupon, curves, row.curve, from_spot, flows)
+    if periods.days[periods.fixing_ends[first]] < until:
+        count = project(periods, row.day, until, row.coupon, curves, row.curve, from_spot, flows)
+    else:
+        # With no reset to project, the searches of `project` would be a quarter of the row's work.
+        count, piece = int(np.int64(0)), int(np.int64(0))
+        while periods.days[np.uint64(first + count)] < until:
+            flows[AMOUNT, np.uint64(count + 1)] = row.coupon * periods.accruals[np.uint64(first + count)]
+            count += 1
+            if not in_day_count:
+                time = (periods.days[np.uint64(first + count)] - row.day) * (1.0 / DAYS_PER_YEAR)
+                piece = piece_at(curves, row.curve, time, piece)
+                flows[TIME, count], flows[RATE_INTEGRAL, count] = time, integral_in(curves, row.curve, piece, time)
     if in_day_count:
         time = -row.elapsed
         for i in range(count):
@@ -203,7 +216,9 @@ def _lay_out(
             time = time if time > 1e-12 else 0.0
         else:
             time, on_coupon_date = (exit_day - row.day) / DAYS_PER_YEAR, periods.days[first + before + 1] == exit_day
-            payment *= exp(-(flows[RATE_INTEGRAL, before + 1] if on_coupon_date else integral_to(curves, row.curve, time)))
+            payment *= exp(
+                -(flows[RATE_INTEGRAL, before + 1] if on_coupon_date else integral_to(curves, row.curve, time))
+            )
         work[_EXIT_TIMES, k], work[_EXIT_WEIGHTS, k], work[_COUPONS_BEFORE, k] = time, payment, before
     return exit_start + first_exit, exits
 
@@ -220,7 +235,9 @@ def _at_rate(work: Floats, exits: int, frequency: float, rate: float) -> tuple[i
 
 
 @inline
-def _at_price(work: Floats, exits: int, frequency: float, price: float, guess: float) -> tuple[int, float, float, float]:
+def _at_price(
+    work: Floats, exits: int, frequency: float, price: float, guess: float
+) -> tuple[int, float, float, float]:
     """The worst of the exits laid out, its yield or spread, and the two moments.
 
     Solve to one exit, and move to any that is cheaper at that rate. The rate falls with each move, so few are made.
@@ -236,7 +253,7 @@ def _at_price(work: Floats, exits: int, frequency: float, price: float, guess: f
     return solved, rate, mean, square
 
 
-@helper
+@inline
 def _solve_row(
     schedules: Schedules,
     row: _Row,
@@ -256,7 +273,11 @@ def _solve_row(
         return nothing
     rate = price = row.quote
     if from_price:
-        exit_, rate, mean, square = _at_price(work, exits, frequency, price, row.coupon)
+        # The running yield plus the pull to par, less the curve's own rate.
+        time = work[_EXIT_TIMES, 0] + 1.0
+        guess = (row.coupon + (1.0 - price) / time) / (0.5 + 0.5 * price)
+        guess -= curves[row.curve, RATE, 0] if frequency == Z_SPREAD else 0.0
+        exit_, rate, mean, square = _at_price(work, exits, frequency, price, guess if abs(guess) < 0.3 else row.coupon)
     else:
         exit_, price, mean, square = _at_rate(work, exits, frequency, rate)
     if not (abs(rate) < math.inf and price < math.inf):

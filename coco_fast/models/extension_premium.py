@@ -25,6 +25,7 @@ class Outcome(IntEnum):
     FEW_RESET_SPREADS = 5
     PARALLEL = 6
     SMALL_UNIVERSE = 7
+    EXTREME_SPREAD = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,7 @@ class Method:
     near_call_years: float = 2.0
     min_years_to_call: float = 0.0
     parallel_tolerance: float = 0.05
+    max_spread_bp: float = 2000.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.quadratic, bool | np.bool_):
@@ -42,6 +44,8 @@ class Method:
         for name in ("near_call_years", "min_years_to_call"):
             object.__setattr__(self, name, number(name, getattr(self, name), at_least=0))
         object.__setattr__(self, "parallel_tolerance", number("parallel_tolerance", self.parallel_tolerance, above=0))
+        if not (isinstance(self.max_spread_bp, float) and self.max_spread_bp == np.inf):
+            object.__setattr__(self, "max_spread_bp", number("max_spread_bp", self.max_spread_bp, above=0))
 
     @property
     def explanations(self) -> list[tuple[str, str]]:
@@ -57,6 +61,7 @@ class Method:
             ("missing_data", f"the issuer needs two priced bonds with different reset spreads, {far}"),
             ("no_solution", "the issuer's line is nearly parallel to spread = reset spread"),
             ("missing_data", f"the universe needs {universe} different buffers"),
+            ("no_solution", f"the spread is beyond {self.max_spread_bp:,g} bp, as in distress or just before a call"),
         ]
 
 
@@ -157,6 +162,7 @@ def extension_premiums(
         [Outcome.NO_RESET_SPREAD, Outcome.NO_CALL, Outcome.NO_SPREAD, Outcome.CALL_IMMINENT],
         Outcome.RANKED,
     )
+    outcome[(outcome == Outcome.RANKED) & (np.abs(spreads) > method.max_spread_bp)] = Outcome.EXTREME_SPREAD
     usable = outcome == Outcome.RANKED
     in_line = usable & (years_to_call > method.near_call_years)
     issuers = _lines(_Groups(lines, in_line), spreads, reset_spreads, method.parallel_tolerance)

@@ -92,7 +92,7 @@ class Bonds:
         day_counts = np.array([DAY_COUNTS.index(bond.day_count) for bond in self.terms])
         for code in np.unique(day_counts):
             if not DAY_COUNTS[code].startswith("ACT"):
-                rows = np.flatnonzero(day_counts[bonds] == code)
+                rows = np.flatnonzero((day_counts == code)[bonds])
                 years[rows] = year_fraction(start[rows].astype(np.int64), days[rows].astype(np.int64), DAY_COUNTS[code])
         # A long first period spans regular periods of different lengths, so ACT/ACT does not accrue evenly in it.
         for index in (i for i, bond in enumerate(self.terms) if bond.first_coupon_date is not None):
@@ -163,7 +163,16 @@ class Positions:
         """From dirty prices per unit of face, or else from yields or spreads. See `solve_quotes`."""
         options = (WORKOUTS[choice("to", to, WORKOUTS)], from_price, choice("resets", resets, RESETS) == "spot")
         quotes = np.where(self.live, quotes, np.nan)
-        columns: Any = (self.index, self.periods, curve_rows, self.days, self.elapsed, self.coupons, frequencies, quotes)
+        columns: Any = (
+            self.index,
+            self.periods,
+            curve_rows,
+            self.days,
+            self.elapsed,
+            self.coupons,
+            frequencies,
+            quotes,
+        )
         out = np.empty((len(Solved._fields), len(quotes)))
 
         def solve_block(rows: slice) -> None:

@@ -94,6 +94,14 @@ def test_bonds_without_an_estimate_say_why_and_leave_the_others_alone():
         assert words in note
 
 
+def test_one_extreme_spread_does_not_decide_the_fit():
+    table = pd.concat([PUBLISHED, PUBLISHED.iloc[-1:].assign(spread_to_call_bp=10_000)], ignore_index=True)
+    guarded, plain = (relative_value(table, **x).ranking.sort_index() for x in ({}, {"max_spread_bp": np.inf}))
+    assert guarded["deviation_bp"].to_numpy()[:9] == pytest.approx(PUBLISHED["published"].to_numpy(), abs=1e-6)
+    assert "beyond 2,000 bp" in guarded["notes"][9]
+    assert (plain["deviation_bp"] - guarded["deviation_bp"]).abs().min() > 100
+
+
 def test_an_exact_fit_is_no_ranking():
     found = relative_value(PUBLISHED.iloc[[1, 2]])
     assert found.ranking["notes"].str.contains("universe needs three").all()

@@ -62,6 +62,7 @@ class RelativeValuePricer(Pricer):
         near_call_years: float = Method.near_call_years,
         min_years_to_call: float = Method.min_years_to_call,
         parallel_tolerance: float = Method.parallel_tolerance,
+        max_spread_bp: float = Method.max_spread_bp,
     ) -> None:
         super().__init__(market, settings)
         self._to = choice("spread", spread, SPREADS)
@@ -70,6 +71,7 @@ class RelativeValuePricer(Pricer):
             near_call_years=near_call_years,
             min_years_to_call=min_years_to_call,
             parallel_tolerance=parallel_tolerance,
+            max_spread_bp=max_spread_bp,
         )
         self._histories = self._rank(market)
 
