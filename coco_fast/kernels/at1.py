@@ -114,7 +114,9 @@ def _call(live: Floats, par: Lanes, strike: Lanes, calls: Floats, slot: int) -> 
         rise = if_above(par, 0.0, 0.5 * magnitude(above - below), 0.0)
         weight = if_above(excess, 0.0, 1.0, 0.0)
         chosen = if_above(excess, 0.0, par, value)
-        if any_positive(rise - magnitude(excess)):
+        if any_positive(1.5 * rise - magnitude(excess)):
+            # Halley's correction places the boundary to third order.
+            rise *= _between(1.0 - 0.5 * excess * (above - 2.0 * value + below) / (rise * rise), 0.5, 1.5)
             near = if_above(rise, magnitude(excess), 1.0 - magnitude(excess) / rise, 0.0)
             moved = if_above(excess, 0.0, -0.5, 0.5) * near * near
             weight += moved
@@ -217,15 +219,13 @@ def _read_price(work: Work, lane: int, weights: Floats, results: Floats) -> None
     if bottom >= 0.0:
         price = work.bond[0, RECOVERY, lane]
         if work.bond[0, WRITTEN_UP, lane] > 0.0:
-            price += (
-                work.bond[0, WRITTEN_UP, lane] * read_off(work.dormant, np.int64(VALUE), nodes, lane, 0.0, weights)[0]
-            )
+            price += work.bond[0, WRITTEN_UP, lane] * read_off(work.dormant, nodes, lane, 0.0, weights)[0]
         results[0, _PRICE, lane], results[0, _SLOPE, lane], results[0, _CURVATURE, lane] = price, 0.0, 0.0
         return
     shift = min(1e-3, -bottom)
-    down = read_off(live, np.int64(VALUE), nodes, lane, -shift, weights)[0]
-    up = read_off(live, np.int64(VALUE), nodes, lane, shift, weights)[0]
-    price = read_off(live, np.int64(VALUE), nodes, lane, 0.0, weights)[0]
+    down = read_off(live, nodes, lane, -shift, weights)[0]
+    up = read_off(live, nodes, lane, shift, weights)[0]
+    price = read_off(live, nodes, lane, 0.0, weights)[0]
     results[0, _PRICE, lane], results[0, _SLOPE, lane] = price, (up - down) / (2.0 * shift)
     results[0, _CURVATURE, lane] = (up - 2.0 * price + down) / (shift * shift)
 
@@ -240,13 +240,13 @@ def value_at1(steps: Floats, sources: Ints, terms: Floats, wanted: int, work: Wo
     counts = np.empty(LANES, np.int64)
     extra = len(work.nodes) - len(work.live)
     for block in range(0, len(terms), LANES):
-        count = 0
+        count = int(np.int64(0))  # a literal would compile each pass twice
         for lane in range(LANES):
             row = min(block + lane, len(terms) - 1)
             counts[lane] = set_up(work, lane, steps, terms, row, sources[row], wanted == TO_FIRST_EXIT)
             count = max(count, counts[lane])
             start = max(work.nodes[extra, POSITION, lane] + _JUST_ABOVE, 0.0)
-            first = read_off(work.live, np.int64(VALUE), work.nodes, lane, start, weights)[1]
+            first = read_off(work.live, work.nodes, lane, start, weights)[1]
             for j in range(STENCIL):
                 work.nodes[extra + first + j, START, lane] = weights[j]
         for lane in range(LANES):

@@ -17,7 +17,7 @@ from coco_fast.kernels.at1_steps import (
     REDEMPTION,
     TIME,
 )
-from coco_fast.kernels.diffusion import DOWN, SHAPE, SLOPE, UP
+from coco_fast.kernels.diffusion import DOWN, SHAPE, SLOPE, UP, VALUE
 from coco_fast.kernels.jit import helper, inline
 from coco_fast.kernels.maths import exp, log
 
@@ -76,9 +76,8 @@ ABSORBS, RECOVERY, NON_VIABILITY_RECOVERY, WRITTEN_UP, HAS_CURVE = range(BOND_FI
 STENCIL = 6
 _ALWAYS = -1e300
 """A strike at which the bank calls whatever the bond is worth."""
-_DEVIATIONS_DOWN, _DEVIATIONS_UP = 5.0, 3.0
+_DEVIATIONS_DOWN, _DEVIATIONS_UP = 5.0, 2.6
 _LARGEST_LOG_SHAPE = 25.0
-_CENTRE, _WIDTH, _NEAR_WIDTH = 0.6, 0.25, 0.3
 
 
 @inline
@@ -136,8 +135,8 @@ def _fill_rates(grid: Floats, nodes: Floats, lane: int, variance: float, elastic
 
 
 @helper
-def read_off(grid: Floats, field: int, nodes: Floats, lane: int, x: float, weights: Floats) -> tuple[float, int]:
-    """A field at x; and the first of the `STENCIL` nodes used, whose weights are left in ``weights``.
+def read_off(grid: Floats, nodes: Floats, lane: int, x: float, weights: Floats) -> tuple[float, int]:
+    """The value at x; and the first of the `STENCIL` nodes used, whose weights are left in ``weights``.
 
     The quartics through the five nodes around each end of x's cell are blended, so that two derivatives are continuous.
     """
@@ -162,8 +161,25 @@ def read_off(grid: Floats, field: int, nodes: Floats, lane: int, x: float, weigh
                     above *= x - other
                     below *= nodes[offset + first + j, POSITION, lane] - other
             weights[j] += above / below
-        total += weights[j] * grid[first + j, field, lane]
+        total += weights[j] * grid[first + j, VALUE, lane]
     return total, first
+
+
+@inline
+def _extent(distance: float, horizon: float, deviation: float, drift: float) -> tuple[float, float, float, float]:
+    """The grid's bottom and top, and the centre and width of its dense part, given ln S's moves up to the horizon.
+
+    A trigger too far down to be reached is left off the grid. One that is already passed has the grid above it.
+    """
+    sweep = 0.5 * math.sqrt(drift**2 + deviation**2)
+    bottom = -min(distance, _DEVIATIONS_DOWN * deviation + sweep - 0.5 * drift)
+    start, depth = max(bottom, 0.0), max(-bottom, 0.0)
+    top = start + _DEVIATIONS_UP * deviation + sweep + 0.5 * drift
+    # These weights gave the least error over a wide range of bonds. They change no converged price.
+    early = 1.0 / (1.0 + horizon / 8.0)
+    scale = math.sqrt(deviation**2 * early + 1.5 * (drift * early) ** 2)
+    near = scale * depth / (scale + 0.125 * depth)
+    return bottom, top, start - 0.7 * near, 0.18 * scale + 0.65 * near
 
 
 @helper
@@ -175,19 +191,9 @@ def set_up(work: Work, lane: int, steps: Floats, terms: Floats, row: int, source
         last_step -= 1
     horizon, volatility = steps[source, last_step, TIME], terms[row, _VOLATILITY]
     drift = steps[source, last_step, RATE_INTEGRAL] - (terms[row, _DIVIDEND_YIELD] + 0.5 * volatility**2) * horizon
-    deviation = volatility * math.sqrt(horizon)
-    sweep = 0.5 * math.sqrt(drift**2 + deviation**2)
-    reach_down = _DEVIATIONS_DOWN * deviation + sweep - 0.5 * drift
-    top = _DEVIATIONS_UP * deviation + sweep + 0.5 * drift
-
-    # A trigger too far down to be reached is left off the grid. One that is already passed has the grid above it.
     barrier = -terms[row, _DISTANCE]
-    absorbs = barrier > -reach_down
-    bottom = barrier if absorbs else -reach_down
-    top += max(bottom, 0.0)
-    scale = deviation / math.sqrt(1.0 + horizon / 5.0)
-    near = scale * max(-bottom, 0.0) / (scale + 0.25 * max(-bottom, 0.0))
-    centre, width = max(bottom, 0.0) - _CENTRE * near, _WIDTH * scale + _NEAR_WIDTH * near
+    bottom, top, centre, width = _extent(-barrier, horizon, volatility * math.sqrt(horizon), drift)
+    absorbs = bottom == barrier
     lowest = _asinh((bottom - centre) / width)
     spacing = (_asinh((top - centre) / width) - lowest) / (len(live) - 1)
     cancelled_at = (_asinh((barrier + terms[row, _CANCELLATION] - centre) / width) - lowest) / spacing
@@ -201,6 +207,7 @@ def set_up(work: Work, lane: int, steps: Floats, terms: Floats, row: int, source
         nodes[extra + i, WRITES_UP, lane] = _part_above(i - written_up_at)
         nodes[extra + i, START, lane] = 0.0
         growth *= ratio
+    nodes[extra, POSITION, lane] = bottom
     for i in range(1, extra + 1):
         depth = (nodes[extra + i, POSITION, lane] - bottom) * (1.0 + 3.0 * (i / extra) ** 2)
         nodes[extra - i, POSITION, lane] = bottom - depth

@@ -17,15 +17,15 @@ STEP_FIELDS = 8
 TIME, RATE_INTEGRAL, DISCOUNT, HAZARD_INTEGRAL, COUPON_DATE, COUPON, REDEMPTION, EXIT = range(STEP_FIELDS)
 """REDEMPTION is 0 except at an exit, where EXIT counts from the first that is open. A NaN hazard is no CDS curve."""
 
-STEPS_PER_ROOT_YEAR = 8.0
-LEAST_STEPS = 24.0
-LEAST_FIRST_STEPS = 4
+STEPS_PER_ROOT_YEAR = 18.0
+LEAST_STEPS = 36.0
+LEAST_FIRST_STEPS = 6
 
 
 def most_steps(periods: Periods, first_day: float, refinement: int) -> int:
     """A bound on the number of steps from any day on or after this one."""
     years = max(periods.exit_days[-1] - first_day, 0.0) / DAYS_PER_YEAR
-    events = np.count_nonzero(np.union1d(periods.days, periods.exit_days) > first_day)
+    events = int((np.union1d(periods.days, periods.exit_days) > first_day).sum())
     return refinement * (events + LEAST_FIRST_STEPS + math.ceil(max(STEPS_PER_ROOT_YEAR * years**0.5, LEAST_STEPS)))
 
 
@@ -44,11 +44,11 @@ def lay_out_steps(
     flows = np.empty((3, len(periods.days)))
     for row in range(len(days)):
         today, horizon, first_exit = days[row], periods.exit_days[-1], int(next_exits[row])
-        project(periods, today, horizon, coupons[row], curves, row, np.bool_(False), flows)
+        project(periods, today, horizon, coupons[row], curves, row, bool(np.bool_(False)), flows)
         first_period = max(count_up_to(periods.days, today) - 1, 0)
         density = max(STEPS_PER_ROOT_YEAR, LEAST_STEPS / math.sqrt((horizon - today) / DAYS_PER_YEAR))
         period, exit_, step, root = first_period, first_exit, 0, 0.0
-        rate_piece, hazard_piece = np.int64(0), np.int64(0)
+        rate_piece = hazard_piece = int(np.int64(0))
         while exit_ < len(periods.exit_days):
             day = min(periods.days[period + 1], periods.exit_days[exit_])
             end = (day - today) / DAYS_PER_YEAR

@@ -19,7 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from coco_fast._arrays import Floats
 
-LANES = 8
+LANES = 4
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -47,7 +47,7 @@ class At1Result:
     riskless, trigger_cost, non_viability_cost, coupon_cancellation_cost, extension_cost
         The riskless bond to the first call, and what each risk takes off it when added in this order.
     call_probabilities
-        The chance of redemption at each call before maturity, then at maturity, along the last axis.
+        The chance of redemption at each call, then at maturity, along the last axis.
     trigger_probability, non_viability_probability
         The chance that the bond ends in each way. With the call probabilities they add up to 1.
     missed_coupon_probability
@@ -171,7 +171,7 @@ def at1(
     refinement
         Multiplies the numbers of nodes and of time steps. The error falls as its square.
 
-    The others are those of `credit_derivative`. The volatility must be at least 1%.
+    The others are those of `credit_derivative`. The volatility must be at least 2%.
     """
     calls = np.zeros(0) if call_times is None or not np.size(call_times) else checked_call_times(call_times)
     reset_time = None if first_reset is None else number("first_reset", first_reset, above=0)
@@ -210,8 +210,6 @@ def at1(
     )
     hazards = (no_hazards(1) if survival is None else survival.rows)[np.nan_to_num(rows["survival"]).astype(np.int64)]
 
-    # A call that falls on every row's maturity is that maturity.
-    calls = calls[calls < np.fmax.reduce(rows["maturity"], initial=0.0)] if len(rows.curves) else calls
     scalars = len(fields(At1Result)) - 1
     within_limit("the number of results", len(rows.curves) * (scalars + len(calls) + 1), MAX_ARRAY_CELLS)
     out = np.full((len(rows.curves), scalars + len(calls) + 1), np.nan)

@@ -13,6 +13,8 @@ from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast.models.at1_solver import Solver
 
 _LADDER = np.array([0.0, 0.2, 0.3, 0.4, 0.5, 0.62, 0.78, 0.999])
+_FIRST_RUNGS = 4
+_UNTRIED = 1e9
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 3e-4
 _ROUGH_ERROR = 0.02
 """Per unit of face, more than the rough grid can be out."""
@@ -86,7 +88,10 @@ def _lowest_roots(rough: Miss, exact: Miss, highest: Floats) -> _Roots:
     """
     rows, last = np.arange(len(highest)), len(_LADDER) - 1
     ladders = highest[:, None] * _LADDER
-    misses = _on_ladders(rough, rows, ladders)
+    misses = np.full(ladders.shape, _UNTRIED)
+    misses[:, :_FIRST_RUNGS] = _on_ladders(rough, rows, ladders[:, :_FIRST_RUNGS])
+    climbing = np.flatnonzero(misses.min(axis=1) > -_ROUGH_ERROR)
+    misses[climbing, _FIRST_RUNGS:] = _on_ladders(rough, climbing, ladders[climbing, _FIRST_RUNGS:])
     crossed = np.logical_or.accumulate(misses <= 0, axis=1)
     turns = crossed & (np.diff(misses, append=np.inf) > _ROUGH_TOLERANCE)
     dip = np.where(crossed[:, -1], turns.argmax(axis=1), misses.argmin(axis=1))

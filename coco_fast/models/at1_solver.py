@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from coco_fast._arguments import numbers
 from coco_fast._arrays import Floats, Ints
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
+from coco_fast.errors import InputError
 from coco_fast.kernels.at1 import EVERYTHING, PRICE, PROBABILITIES, TO_FIRST_EXIT, Outputs, value_at1
 from coco_fast.kernels.at1_grid import BOND_FIELDS, NODE_FIELDS, PLAN_FIELDS, Terms, Work
 from coco_fast.kernels.at1_steps import STEP_FIELDS, lay_out_steps, most_steps
@@ -18,14 +19,15 @@ from coco_fast.kernels.diffusion import GRID_FIELDS
 from coco_fast.kernels.lanes import LANES, lane_array
 from coco_fast.models.credit_derivative import recovery
 
+# docs/at1.md gives the reason for each default, and bench/at1_accuracy.py the evidence.
 NON_VIABILITY_INTENSITY = 0.10
 NON_VIABILITY_ELASTICITY = 2.0
-CANCELLATION_RATIO = 1.5
-CALL_MARGIN = 0.02
+CANCELLATION_RATIO = 2.0
+CALL_MARGIN = 0.01
 
-CELLS = 96
+CELLS = 128
 MAX_REFINEMENT = 32
-LEAST_VOLATILITY = 0.01
+LEAST_VOLATILITY = 0.02
 ROWS_PER_BLOCK = 256
 
 PARTS = (
@@ -96,11 +98,14 @@ class Solver:
     """Lays out the rows' time steps once, and values them for any trigger and spread. Amounts are per unit of face."""
 
     def __init__(self, periods: Periods, inputs: Inputs, refinement: int = 1) -> None:
+        if not (periods.exit_days[inputs.next_exit.astype(np.int64)] > inputs.day).all():
+            raise InputError("the next call, or the maturity, is not after the valuation date")
         self.inputs, self.rows = inputs, np.arange(len(inputs.day))
         self._cells, self._exits = CELLS * refinement, len(periods.exit_days)
         self._steps = np.zeros((len(self.rows), most_steps(periods, inputs.day.min(), refinement), STEP_FIELDS))
         columns = (inputs.day, inputs.next_exit, inputs.coupon, inputs.curves, inputs.hazards)
-        lay_out_steps(periods, *(np.require(x, np.float64, ["C", "W"]) for x in columns), refinement, self._steps)
+        day, next_exit, coupon, curves, hazards = (np.require(x, np.float64, ["C", "W"]) for x in columns)
+        lay_out_steps(periods, day, next_exit, coupon, curves, hazards, refinement, self._steps)
 
     def _terms(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float) -> Terms:
         given = self.inputs
@@ -140,7 +145,8 @@ class Solver:
         )
         out, calls = np.empty((len(rows), len(Outputs._fields))), np.zeros((len(rows), exits))
         value_at1(self._steps, rows, np.ascontiguousarray(terms.T), wanted, work, out, calls)
-        return Solution(Outputs(*out.T), calls)
+        outputs = Outputs(*out.T)
+        return Solution(outputs._replace(price=np.maximum(outputs.price, 0.0)), calls)
 
     def price(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float, rough: bool = False) -> Floats:
         """The prices of these rows, which may repeat. ``rough`` takes a quarter of the nodes."""
@@ -152,7 +158,7 @@ class Solver:
         terms = self._terms(self.rows, trigger_price, carried_spread)
         solution = self._run(self.rows, np.array(terms), EVERYTHING if missed_coupons else PROBABILITIES, self._cells)
         # Interpolation can leave a probability a hair outside its range.
-        out, standing = solution.outputs, terms.distance > 0
+        out, standing = solution.outputs, np.where(terms.distance > 0, 1.0, 0.0)
         chances = ("non_viability_probability", "missed_coupon_probability")
         out = out._replace(
             trigger_probability=np.where(standing, np.clip(out.trigger_probability, 0, 1), 1.0),
