@@ -18,6 +18,9 @@ from coco_fast.models.credit_derivative import recovery as recovery_rate
 SHARE, VOLATILITY, RATES, SPREAD, CDS, CET1 = range(6)
 """The columns of a matrix of shocks. All are decimals: the share's is relative, and the others are added."""
 
+_WORTHLESS = 1e-15
+"""What is left of a share that loses everything, since the models take its logarithm."""
+
 POSITION: dict[str, pa.DataType] = {
     "date": DATE,
     **dict.fromkeys(("isin", "issuer", "currency", "model", "status", "notes"), TEXT),
@@ -101,7 +104,7 @@ def shocked(priced: Priced, shocks: Floats, cds_recovery: float) -> tuple[BondDa
     days, calibration = priced.days.take(copies), take_rows(priced.calibration, copies)
     days = replace(
         days,
-        spot=days.spot * (1 + shocks[:, SHARE]),
+        spot=days.spot * np.maximum(1 + shocks[:, SHARE], _WORTHLESS),
         volatility=days.volatility + shocks[:, VOLATILITY],
         curves=days.curves.shifted(shocks[:, RATES]),
         cet1=days.cet1 + shocks[:, CET1],

@@ -47,7 +47,7 @@ def revalue_job(
         if changes:
             table = with_positions(changes.completed(tables["changes"], date, tuple(settings.models)), book.bonds)
             table["pnl"] = amount(table, table["change_pts"] + table["income_pts"])
-            summary |= {"changes": table, "change_totals": change_totals(table)}
+            summary |= {"changes": table, "change_totals": change_totals(table, settings.models)}
         return summary
 
     # Carry values tomorrow, and a model that reads history must not find tomorrow's data there.

@@ -95,7 +95,8 @@ def _rows(valuation: Valuation) -> dict[str, Columns]:
 
     bumps = _bumps(priced, trigger_price[0], pricer.needs)
     up, down, carry, log = _bumped(priced, pricer, bumps)
-    if (rough := _is_rough(up, down)).any():
+    # A model may trigger at a level of its own, which shows only as a bump that has no price.
+    if (rough := _is_rough(up, down) | np.isnan(up + down)).any():
         bumps = np.where(rough, bumps / 100, bumps)
         up, down, carry, log = _bumped(priced, pricer, bumps)
         up[_is_rough(up, down)] = np.nan
@@ -109,7 +110,9 @@ def _rows(valuation: Valuation) -> dict[str, Columns]:
     notes = []
     if rough.any():
         inputs = " or ".join(np.array(_INPUTS)[rough])
-        notes.append(f"the price jumps or turns sharply on a small move in {inputs}, so slopes hold only very near")
+        notes.append(
+            f"the price jumps, turns sharply or fails on a small move in {inputs}, so slopes hold only very near"
+        )
     if not log.ok.all():
         notes.append(f"a figure is blank because, once bumped, {log.take(~log.ok).notes_column()[0].as_py()}")
     if np.isnan(figures[_LOSS]):

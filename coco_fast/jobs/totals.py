@@ -63,9 +63,9 @@ def scenario_totals(scenarios: pd.DataFrame) -> pd.DataFrame:
     return _add_up(scenarios, ["date", "scenario", "currency", "model"], scenarios["pnl"].notna(), figures)
 
 
-def change_totals(changes: pd.DataFrame) -> pd.DataFrame:
+def change_totals(changes: pd.DataFrame, models: Sequence[str]) -> pd.DataFrame:
     """The profit or loss since the previous run by currency, and its causes."""
-    changes = changes.sort_values(["currency", "model"], kind="stable")
+    changes = changes.assign(place=pd.Index(models).get_indexer(changes["model"])).sort_values(["currency", "place"])
     # A blank cause is already counted in the unexplained rest.
     parts = _in_money(changes.fillna(dict.fromkeys(PARTS, 0.0)), [*PARTS, "income_pts"])
     by = ["date", "previous_date", "currency", "model"]

@@ -4,6 +4,7 @@ import math
 
 from coco_fast.report import plots
 from coco_fast.report.faults import bond_failures
+from coco_fast.report.markup import Writer
 from coco_fast.report.page import Block, Column, Group, Panel, Record, Section, Table, Text, date_text, figure, grouped
 from coco_fast.report.positions import RISK_COLUMNS, RISK_UNITS, in_use
 from coco_fast.report.run import Run
@@ -12,8 +13,10 @@ from coco_fast.report.tracking import ERRORS, with_ratio
 _ROOM = 7_000_000
 """Bytes for all the bonds, which leaves the page well under 10 MB."""
 _MOST_POINTS, _LEAST_POINTS, _BYTES_A_POINT = 600, 40, 6
+_ENTRY_BYTES = 300
+"""A row of the list, and the tags around a panel."""
 _MOST_SCENARIOS = 8
-_WIDE, _HALF = 700, 340
+_WIDE, _HALF, _SPLIT = 700, 340, 480
 _VALUES = (
     Column("label", "Model"),
     Column("clean_price", "Price", ".2f"),
@@ -52,20 +55,21 @@ def _outlook(run: Run, isin: str) -> list[Block]:
     charts: list[Block] = [figure(plots.calls(exits, f"Chance of a call{seen}"), _HALF, 170)]
     for model, rows in grouped(run.rows("details", isin), "model").items():
         title = f"Price under {model}" + f" on {date_text(rows[0]['date'])}" * run.is_backtest
-        charts.append(figure(plots.split({row["figure"]: row["value"] for row in rows}, title), _HALF))
+        charts.append(figure(plots.split({row["figure"]: row["value"] for row in rows}, title), _SPLIT))
     return charts
 
 
-def _history_blocks(run: Run, isin: str, in_full: bool) -> list[Block]:
-    history = run.digest.histories[isin]
-    blocks: list[Block] = [figure(plots.prices(history), _WIDE, 270)]
-    if in_full:
-        errors = Table.of([with_ratio(row) for row in run.rows("metrics", isin)], ERRORS)
-        blocks += [errors, Group("row", [figure(plots.maturities(history), _HALF, 170), *_outlook(run, isin)])]
-    return blocks
+def _price_chart(run: Run, isin: str) -> list[Block]:
+    return [figure(plots.prices(run.digest.histories[isin]), _WIDE, 270)]
 
 
-def _day_blocks(run: Run, isin: str, in_full: bool) -> list[Block]:
+def _more_history(run: Run, isin: str) -> list[Block]:
+    errors = Table.of([with_ratio(row) for row in run.rows("metrics", isin)], ERRORS)
+    maturities = figure(plots.maturities(run.digest.histories[isin]), _HALF, 170)
+    return [errors, Group("row", [maturities, *_outlook(run, isin)])]
+
+
+def _figures_of_day(run: Run, isin: str) -> list[Block]:
     latest, risks = run.digest.histories[isin].latest, {row["model"]: row for row in run.rows("risk", isin)}
     rows = [{**risks.get(model, {}), **row, "label": plots.label_of(model)} for model, row in latest.items()]
     if not rows:
@@ -76,15 +80,17 @@ def _day_blocks(run: Run, isin: str, in_full: bool) -> list[Block]:
         for note in filter(None, (*row["notes"].split("; "), risks.get(model, {}).get("notes"))):
             notes.setdefault(note, []).append(model)
     remarks = [note + f" ({', '.join(models)})" * (len(models) < len(latest)) for note, models in notes.items()]
-    blocks.append(Text(f"Notes: {'; '.join(remarks)}.") if remarks else None)
-    if not in_full:
-        return blocks
+    return [*blocks, Text(f"Notes: {'; '.join(remarks)}.") if remarks else None]
+
+
+def _more_of_day(run: Run, isin: str) -> list[Block]:
+    latest = run.digest.histories[isin].latest
     changes = [
         Group("model", [figure(plots.causes(row, f"Change since {date_text(row['previous_date'])}"), _HALF)], model)
         for row in run.rows("changes", isin)
         if (model := row["model"]) in latest and row["status"] == "ok"
     ]
-    return [*blocks, Group("row", [*changes, *_outlook(run, isin)]), _scenarios(run, isin)]
+    return [Group("row", [*changes, *_outlook(run, isin)]), _scenarios(run, isin)] if latest else []
 
 
 def _scenarios(run: Run, isin: str) -> Table:
@@ -118,27 +124,33 @@ def _entry(run: Run, isin: str) -> Record:
     return entry | figures | {"interest": (bool(history.latest), interest)}
 
 
-def _shares_of_room(run: Run, bonds: int) -> tuple[int, int]:
-    """How many bonds are listed, and how many of those are shown in full. Sizes are generous estimates in bytes."""
-    models = len(run.models)
-    line = _BYTES_A_POINT * run.digest.points if run.is_backtest else 0
-    brief = 1500 + 350 * models if not line else 1700 + (150 + line) * (models + 1)
-    extra = 6000 + (1300 + line // 2) * models
-    listed = min(bonds, int(0.85 * _ROOM) // brief)
-    return listed, min(listed, (_ROOM - listed * brief) // extra)
+def _panels(run: Run, isins: list[str]) -> tuple[list[Panel], int]:
+    """The essentials of as many bonds as fit; then, in order, the rest for as many as fit, and how many those are."""
+    essentials, more = (_price_chart, _more_history) if run.is_backtest else (_figures_of_day, _more_of_day)
+    writer, room, panels = Writer((), run.models), _ROOM, list[tuple[str, str, list[Block]]]()
+    for isin in isins:
+        failures = bond_failures(run.digest.histories[isin].failures.values(), run)
+        terms, opening, closing = _terms(run, isin), writer.blocks(essentials(run, isin)), writer.blocks([failures])
+        room -= _ENTRY_BYTES + len((opening + closing + 2 * (isin + terms)).encode())
+        if room < 0:
+            break
+        panels.append((isin, terms, [opening, closing]))
+    in_full = 0
+    for isin, _, blocks in panels:
+        rest = writer.blocks(more(run, isin))
+        room -= len(rest.encode())
+        if room < 0:
+            break
+        blocks.insert(1, rest)
+        in_full += 1
+    return [Panel(*panel) for panel in panels], in_full
 
 
 def bonds_section(run: Run) -> Section | None:
     entries = sorted((_entry(run, isin) for isin in run.digest.histories), key=lambda x: x["interest"], reverse=True)
     if not entries:
         return None
-    listed, in_full = _shares_of_room(run, len(entries))
-    panels = []
-    for place, isin in enumerate(entry["isin"] for entry in entries[:listed]):
-        blocks = (_history_blocks if run.is_backtest else _day_blocks)(run, isin, place < in_full)
-        if failures := run.digest.histories[isin].failures:
-            blocks.append(bond_failures(failures.values(), run))
-        panels.append(Panel(isin, _terms(run, isin), blocks))
+    panels, in_full = _panels(run, [entry["isin"] for entry in entries])
 
     if run.is_backtest:
         note, reference = (
@@ -150,8 +162,9 @@ def bonds_section(run: Run) -> Section | None:
         note, reference = f"{note}. Risks are in points. {RISK_UNITS}", "market"
         if run.settings["setup"] == "marked" and not run.settings["lag"]:
             note += " A model that is marked to today's price repeats it."
-    if in_full < listed:
-        note += f" To keep the page small, only the first {in_full:,} bonds have all their charts."
+    if in_full < len(panels):
+        note += " To keep the page small, " + (f"only the first {in_full:,} bonds have" if in_full else "no bond has")
+        note += " every chart."
     columns = [Column("isin", "Bond", "bonds"), Column("issuer", "Issuer"), Column("reference", reference, ".2f")]
     columns += [Column(model, model, ".2f") for model in run.models]
-    return Section("Bonds", [Text(note), Table.of(entries, columns, listed, "the result tables")], panels)
+    return Section("Bonds", [Text(note), Table.of(entries, columns, len(panels), "the result tables")], panels)

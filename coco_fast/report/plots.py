@@ -52,7 +52,7 @@ def prices(history: History, title: str = "Model and market price") -> Plot | No
     series = _by_model(history.prices)
     if len(history.market[0]):
         series.append(Series("market", *history.market, INK, "points" if history.market_is_sparse else "line"))
-    return Plot(title, "clean, per 100", series) if series else None
+    return Plot(title, "clean price per 100", series) if series else None
 
 
 def _coincide(one: Line, other: Line) -> bool:
@@ -83,9 +83,13 @@ def calls(exits: Mapping[str, tuple[float, Floats, Floats]], title: str) -> Plot
     return Plot(title, "%", series, y_reaches=(0, 100)) if series else None
 
 
+def _words(name: str) -> str:
+    return name.replace("non_", "non-").replace("_", " ")
+
+
 def split(figures: Mapping[str, float], title: str) -> Bars | None:
     """From the figure ``riskless`` down through each one that ends in ``_cost``."""
-    costs = {name.removesuffix("_cost").replace("_", " "): x for name, x in figures.items() if name.endswith("_cost")}
+    costs = {_words(name.removesuffix("_cost")): x for name, x in figures.items() if name.endswith("_cost")}
     level = figures.get("riskless", np.nan)
     if not costs or not np.isfinite([level, *costs.values()]).all():
         return None
@@ -93,7 +97,7 @@ def split(figures: Mapping[str, float], title: str) -> Bars | None:
     for name, cost in costs.items():
         bars.append(Bar(name, -cost, RED if cost > 0 else BLUE, level))
         level -= cost
-    return Bars(title, "points, with accrued interest", [*bars, Bar("price", level, INK)])
+    return Bars(title, "dirty, per 100", [*bars, Bar("price", level, INK)])
 
 
 def causes(change: Mapping[Any, Any], title: str) -> Bars | None:

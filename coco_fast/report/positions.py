@@ -133,6 +133,8 @@ def totals_section(run: Run) -> Section:
     note = f"Amounts are in each row's currency, and are never added across currencies or models. {RISK_UNITS}"
     if any(row["missing"] for row in rows):
         note += " Missing positions could not be valued, and are in none of the figures."
+    if any(np.isnan(row[column.key]) for row in rows if row["notional"] for column in risks):
+        note += " A total is blank if one of its positions lacks that figure."
     risk = run.tables["risk"]
     if unheld := risk.loc[risk["notional"].isna(), "isin"].nunique():
         note += f" Left out for having no notional: {counted(unheld, 'bond')}."

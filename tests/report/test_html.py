@@ -197,7 +197,7 @@ def test_the_size_is_bounded_whatever_the_book(request, monkeypatch, book, run):
     tables["metrics"] = tables["metrics"].drop_duplicates()
     source = page.render(tables)
     assert len(source.encode()) < 800_000
-    assert source.count("<article") >= 171 and "only the first" in source
+    assert source.count("<article") >= 171 and "To keep the page small" in source
 
 
 def test_a_section_that_fails_leaves_the_others(monkeypatch, book, backtest):
