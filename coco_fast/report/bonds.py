@@ -16,7 +16,7 @@ _MOST_POINTS, _LEAST_POINTS, _BYTES_A_POINT = 600, 40, 6
 _ENTRY_BYTES = 300
 """A row of the list, and the tags around a panel."""
 _MOST_SCENARIOS = 8
-_WIDE, _HALF, _SPLIT = 700, 340, 480
+_WIDE, _HALF, _SPLIT = 700, 320, 480
 _VALUES = (
     Column("label", "Model"),
     Column("clean_price", "Price", ".2f"),
