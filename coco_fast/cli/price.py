@@ -12,7 +12,7 @@ from coco_fast.cli.console import say, show_table
 from coco_fast.cli.options import Threads
 from coco_fast.errors import InputError
 
-MODEL_NAMES = "credit, equity, extension, cet1, ratio"
+MODEL_NAMES = "credit, equity, extension, cet1, ratio, at1, pennacchi, beta-vg, at1p, madan, madan-reduced"
 
 
 def _option(panel: str, text: str, default: str | bool = False, **more: Any) -> Any:
@@ -114,4 +114,4 @@ def _shown(name: str, value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
     text = f"{value + 0.0:.6f}"
-    return f"{text}  ({1e4 * value:,.2f} bp)" if "spread" in name else text
+    return f"{text}  ({1e4 * value:,.2f} bp)" if "spread" in name.rpartition(".")[2] else text

@@ -24,6 +24,9 @@ _BUILDERS = {
     ],
     "SurvivalCurve": ["market.survival:bootstrap_survival", "market.survival:SurvivalCurve.from_hazard_rates"],
     "RatioProcess": ["models.ratio_processes:RatioProcess", "models.ratio_processes:RatioProcess.published"],
+    "FirmValue": ["models.firm_value:FirmValue", "models.firm_value:bootstrap_at1p"],
+    "BetaVarianceGamma": ["models.beta_vg_process:BetaVarianceGamma", "models.beta_vg_calibration:calibrate_beta_vg"],
+    "BalanceSheet": ["models.balance_sheet:BalanceSheet", "models.madan_calibration:calibrate_madan"],
 }
 """The ways to make a type from a table, where its constructor is not the only one. The table's names choose."""
 
@@ -76,31 +79,44 @@ def refuse_unknown(names: Iterable[str], known: list[str], owner: str) -> None:
             raise InputError(f"{name} is not a parameter of {owner}; {remedy}")
 
 
-def call(function: Callable[..., Any], values: Values, owner: str) -> Any:
-    """``function(**values)``, with its objects built. ``owner`` names the function in an error."""
-    refuse_unknown(values, names_taken(function), owner)
+def call(function: Callable[..., Any], values: Values, owner: str, fits: dict[str, Any] | None = None) -> Any:
+    """``function(**values)``, with its objects built. ``owner`` names the function in an error.
+
+    Where a table is calibrated, ``fits`` receives the whole result, so that its errors can be shown.
+    """
+    parameters = _parameters(function)
+    refuse_unknown(values, list(parameters), owner)
     if missing := missing_names(function, values):
         raise InputError(f"{owner} needs {', '.join(missing)}")
     hints, arguments = get_type_hints(function), dict(values)
     # The rate comes first, because a calibration may need the curve.
     for name in sorted(values, key=lambda name: name != "rate"):
-        if isinstance(values[name], Mapping):
-            arguments[name] = _built(name, hints.get(name), values[name], arguments)
-        elif isinstance(values[name], bool) and bool not in (hints.get(name, bool), *get_args(hints.get(name))[:2]):
-            raise InputError(f"{name} cannot be true or false")
+        value, is_switch = values[name], isinstance(parameters[name].default, bool)
+        if isinstance(value, Mapping):
+            arguments[name] = _built(name, hints.get(name), value, arguments, {} if fits is None else fits)
+        elif not isinstance(value, list) and isinstance(value, bool) != is_switch:
+            raise InputError(f"{name} {'must' if is_switch else 'cannot'} be true or false")
     if "terms" in signature(function).parameters:
         arguments["terms"] = _terms(**{name: arguments.pop(name) for name in names_taken(_terms) if name in values})
     return function(**arguments)
 
 
-def _built(name: str, hint: Any, table: Values, outer: Values) -> Any:
-    kind: Any = next((x for x in (hint, *get_args(hint)) if is_dataclass(x)), None)
-    if kind is None:
+def _builders(kind: type) -> list[Callable[..., Any]]:
+    return [pkgutil.resolve_name(f"coco_fast.{path}") for path in _BUILDERS.get(kind.__name__, [])] or [kind]
+
+
+def _built(name: str, hint: Any, table: Values, outer: Values, fits: dict[str, Any]) -> Any:
+    kinds = tuple(x for x in (hint, *get_args(hint)) if isinstance(x, type) and is_dataclass(x))
+    if not kinds:
         raise InputError(f"{name} cannot be a table")
-    builders = [pkgutil.resolve_name(f"coco_fast.{path}") for path in _BUILDERS.get(kind.__name__, [])] or [kind]
+    builders = [builder for kind in kinds for builder in _builders(kind)]
     builder = max(builders, key=lambda builder: len(set(table) & set(names_taken(builder))))
     inherited = {x: outer[_INHERITED[x]] for x in names_taken(builder) if _INHERITED.get(x) in outer.keys() - {name}}
     try:
-        return call(builder, inherited | dict(table), "the table")
+        made = call(builder, inherited | dict(table), "the table")
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
+    if isinstance(made, kinds):
+        return made
+    fits["fit"] = made
+    return next(part for part in vars(made).values() if isinstance(part, kinds))

@@ -20,6 +20,7 @@ Solver = Callable[[str, Values, str, float], float]
 """From a model's name, its other values, ``price`` or ``spread``, and the quote, to the unknown."""
 
 QUOTES = ("price", "spread")
+_CONVERSION = {"conversion_price", "conversion_floor"}
 _SCAN_POINTS = 48
 
 
@@ -110,6 +111,12 @@ MODELS = {
         private=("volatility",),
     ),
     "ratio": Model("capital_ratio:capital_ratio_model", private=("trigger_price",)),
+    "at1": Model("at1:at1", {"trigger_price": _searched_trigger}),
+    "pennacchi": Model("pennacchi:pennacchi_model"),
+    "beta-vg": Model("beta_vg:beta_vg_model"),
+    "at1p": Model("at1p:at1p_model"),
+    "madan": Model("madan:madan_model"),
+    "madan-reduced": Model("madan:madan_reduced_model"),
 }
 
 
@@ -129,10 +136,10 @@ def price_bond(model: str, parameters: Values | None = None, overrides: Values |
     taken = _names(entry)
     unused = [name for name in shared if name not in taken or name in entry.private]
     _refuse_strays(unused)
-    values: dict[str, Any] = {}
-    for layer in ({k: v for k, v in shared.items() if k not in unused}, tables.get(model, {}), overrides):
-        refuse_unknown(layer, taken, model)
-        values = _overridden(values, layer, entry)
+    values = {name: x for name, x in shared.items() if name not in unused}
+    refuse_unknown([*tables.get(model, {}), *overrides], taken, model)
+    values = _surviving(values, tables.get(model, {}), entry) | dict(tables.get(model, {}))
+    values = _merged(_surviving(values, overrides, entry), overrides)
     for name in missing_names(entry.function, values):
         if name in unused and not set(QUOTES) & set(values):
             raise InputError(f"{model} needs a {name} of its own, under [models.{model}] or as an option")
@@ -140,10 +147,13 @@ def price_bond(model: str, parameters: Values | None = None, overrides: Values |
     values = {name: x for name, x in values.items() if name not in QUOTES} | solution
     if solution and (missing := missing_names(entry.function, values)):
         return Quotation(solution, unused, [f"a price also needs {', '.join(missing)}"])
-    result = call(entry.function, values, model)
+    fits: dict[str, Any] = {}
+    result = call(entry.function, values, model, fits)
     triggered = np.any(np.less_equal(values.get("spot", np.inf), values.get("trigger_price", 0)))
     return Quotation(
-        solution | _figures(result), unused, ["the share is at or below the trigger price"] * int(triggered)
+        solution | _figures(result) | _figures(fits),
+        unused,
+        ["the share is at or below the trigger price"] * int(triggered),
     )
 
 
@@ -163,11 +173,15 @@ def _refuse_strays(names: list[str]) -> None:
     refuse_unknown(names, known, "any model")
 
 
-def _overridden(values: Values, layer: Values, entry: Model) -> dict[str, Any]:
-    """A value also displaces the earlier ones that it is an alternative to."""
-    rivals = [{"conversion_price", "conversion_floor"}, {*QUOTES, *(entry.implied if len(entry.implied) == 1 else ())}]
-    displaced = {name for group in rivals if group & set(layer) for name in group}
-    return _merged({name: x for name, x in values.items() if name not in displaced}, layer)
+def _surviving(values: Values, later: Values, entry: Model) -> dict[str, Any]:
+    """The values to which the later ones hold no alternative."""
+    displaced: set[str] = set()
+    if _CONVERSION & set(later):
+        displaced |= _CONVERSION
+    open_names = [name for name in entry.implied if name not in later]
+    if set(QUOTES) & set(later) or not open_names:
+        displaced |= {*QUOTES, *open_names[:1]}
+    return {name: x for name, x in values.items() if name not in displaced}
 
 
 def _merged(values: Values, layer: Values) -> dict[str, Any]:
@@ -195,8 +209,8 @@ def _figures(result: Any) -> dict[str, Any]:
     """A result's fields as plain numbers and lists, with those of a nested result under dotted names."""
     figures: dict[str, Any] = {}
     for name, x in (asdict(result) if is_dataclass(result) else result).items():  # type: ignore[arg-type]
-        if isinstance(x, Mapping):
+        if isinstance(x, Mapping) or is_dataclass(x):
             figures |= {f"{name}.{inner}": y for inner, y in _figures(x).items()}
-        elif x is not None:
+        elif x is not None and np.size(x):
             figures[name] = np.asarray(x).tolist()
     return figures

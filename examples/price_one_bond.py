@@ -1,0 +1,19 @@
+"""Prices the bond of one-bond.toml, or of the file given, by every model, and prints a Markdown table."""
+
+import sys
+import tomllib
+from pathlib import Path
+
+from coco_fast.jobs.single_bond import MODELS, price_bond
+
+LIVES = ("average_life", "expected_life", "expected_maturity")
+
+path = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).with_name("one-bond.toml")
+parameters = tomllib.loads(path.read_text(encoding="utf-8"))
+
+print("| model | price | standard error | trigger probability | life, years |\n|---|---|---|---|---|")
+for model in MODELS:
+    figures = price_bond(model, parameters).figures
+    error = f"{figures['standard_error']:.2f}" if "standard_error" in figures else ""
+    life = next((f"{figures[name]:.1f}" for name in LIVES if name in figures), "")
+    print(f"| `{model}` | {figures['price']:.2f} | {error} | {figures['trigger_probability']:.0%} | {life} |")
