@@ -5,13 +5,13 @@ discounted on the curve and t is model time. For a yield, x is its continuous eq
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, Periods, count_up_to, project
-from coco_fast.kernels.curves import RATE, integral_in, integral_to, piece_at
+from coco_fast.kernels.curves import integral_in, integral_to, piece_at
 from coco_fast.kernels.jit import helper, inline, kernel, summing
 from coco_fast.kernels.maths import choose, exp, log, log1p
 
@@ -189,13 +189,15 @@ def _lay_out(
     else:
         # With no reset to project, the searches of `project` would be a quarter of the row's work.
         count, piece = int(np.int64(0)), int(np.int64(0))
+        curve: Any = np.uint64(row.curve)  # an unsigned index needs no check for a negative
         while periods.days[np.uint64(first + count)] < until:
             flows[AMOUNT, np.uint64(count + 1)] = row.coupon * periods.accruals[np.uint64(first + count)]
             count += 1
             if not in_day_count:
                 time = (periods.days[np.uint64(first + count)] - row.day) * (1.0 / DAYS_PER_YEAR)
-                piece = piece_at(curves, row.curve, time, piece)
-                flows[TIME, count], flows[RATE_INTEGRAL, count] = time, integral_in(curves, row.curve, piece, time)
+                piece = piece_at(curves, curve, time, piece)
+                flows[TIME, np.uint64(count)] = time
+                flows[RATE_INTEGRAL, np.uint64(count)] = integral_in(curves, curve, piece, time)
     if in_day_count:
         time = -row.elapsed
         for i in range(count):
@@ -276,7 +278,7 @@ def _solve_row(
         # The running yield plus the pull to par, less the curve's own rate.
         time = work[_EXIT_TIMES, 0] + 1.0
         guess = (row.coupon + (1.0 - price) / time) / (0.5 + 0.5 * price)
-        guess -= curves[row.curve, RATE, 0] if frequency == Z_SPREAD else 0.0
+        guess -= integral_to(curves, row.curve, time) / time if frequency == Z_SPREAD else 0.0
         exit_, rate, mean, square = _at_price(work, exits, frequency, price, guess if abs(guess) < 0.3 else row.coupon)
     else:
         exit_, price, mean, square = _at_rate(work, exits, frequency, rate)

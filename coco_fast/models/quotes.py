@@ -87,8 +87,12 @@ class Bonds:
 
     def accrued_years(self, bonds: Ints, periods: Ints, days: Floats) -> Floats:
         """`Schedule.accrued_years` for live days of any of the bonds, without a loop over the bonds."""
-        start, end = self.packed.days[periods + bonds], self.packed.days[periods + bonds + 1]
-        years = (days - start) / (end - start) * self.packed.accruals[periods]
+        starts, ends = (
+            np.delete(self.packed.days, self._first_days[1:] - 1),
+            np.delete(self.packed.days, self._first_days[:-1]),
+        )
+        start = starts[periods]
+        years = (days - start) * (self.packed.accruals / (ends - starts))[periods]
         day_counts = np.array([DAY_COUNTS.index(bond.day_count) for bond in self.terms])
         for code in np.unique(day_counts):
             if not DAY_COUNTS[code].startswith("ACT"):

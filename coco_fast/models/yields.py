@@ -134,9 +134,9 @@ def _convert(
         codes = np.select([~positions.live & (columns["undated"] == 0), failed & missing, failed], [3, 2, 1], 0)
     dirty = solved.dirty_price * faces
     figures = solved._asdict() | {"dirty_price": dirty, "clean_price": dirty - accrued, "accrued": accrued}
-    workout_days = np.where(failed, 0, figures.pop("workout_day")).astype(np.int64)
+    workout_dates = figures.pop("workout_day").astype("datetime64[D]")  # NaN becomes NaT
     return {name: shaped(x, shape) for name, x in figures.items()} | {
-        "workout_date": np.where(failed, np.datetime64("NaT", "D"), as_dates(workout_days)).reshape(shape)[()],
+        "workout_date": workout_dates.reshape(shape)[()],
         "status": _STATUSES[codes].reshape(shape)[()],
     }
 
