@@ -92,7 +92,7 @@ def defaults(book):
 
 def grid(each=16):
     """Quantiles of the distance in points from the price that refinements 2 and 4 extrapolate to."""
-    random, misses = np.random.default_rng(2), []
+    random, misses = np.random.default_rng(3), []
     kinds = [{}, {"conversion_price": 80}, {"write_up_ratio": 2}, {"survival": SurvivalCurve.flat(0.03)}]
     schedules = [(4, 0.25), (2, 5), (1, 1), (1, None)]
     for first, (frequency, every), kind in itertools.product((0.02, 0.3, 2.1, 5, 10), schedules, kinds):

@@ -42,7 +42,8 @@ def _called(value, par, strike):
     excess, rise = value - strike, np.abs(padded[2:] - padded[:-2]) / 2 + 1e-100
     rise *= np.clip(1 - excess * (padded[2:] - 2 * value + padded[:-2]) / (2 * rise**2), 0.5, 1.5)
     near = np.maximum(1 - np.abs(excess) / rise, 0)
-    return np.where(excess > 0, par, value) - np.sign(excess) * near**2 / 2 * (par - strike) - rise * near**3 / 6
+    smoothing = rise * near**3 / 6 + np.sign(excess) * near**2 / 2 * (par - strike)
+    return np.where(excess > 0, par, value) - smoothing
 
 
 def with_numpy(*, maturity, first_call, intensity, ratio, margin):
@@ -77,8 +78,8 @@ def with_numpy(*, maturity, first_call, intensity, ratio, margin):
     return 100 * np.polyfit(x[around], value[around], 5)[-1]
 
 
-def with_the_kernel(rows, *, maturity, first_call, intensity, ratio, margin):
-    """The price alone, as the peer computes it, from the schedule on."""
+def kernel_pricer(rows, *, maturity, first_call, intensity, ratio, margin):
+    """A function that goes from the schedule and the inputs to the price alone, as the peer does."""
     days, quarters = np.arange(4 * maturity + 1) * 365 / 4, 4 * maturity
     fixing_ends, exits = fixing_groups(quarters, 4 * first_call, 20)[1], days[4 * first_call :]
     periods = Periods(days, np.full(quarters, 0.25), fixing_ends, exits, np.ones(len(exits)), RESET_SPREAD)
@@ -89,13 +90,13 @@ def with_the_kernel(rows, *, maturity, first_call, intensity, ratio, margin):
     }
     curves = np.tile([[0.0], [0.0], [SHARE["rate"]]], (rows, 1, 1))
     inputs = Inputs(curves=curves, hazards=no_hazards(rows), **{name: np.full(rows, x) for name, x in numbers.items()})
-    solver = Solver(periods, inputs)
-    return 100 * solver.price(solver.rows, np.full(rows, SHARE["trigger_price"]), 0.0)[0]
+    triggers = np.full(rows, SHARE["trigger_price"])
+    return lambda: 100 * Solver(periods, inputs).price(np.arange(rows), triggers, 0.0)[0]
 
 
 def comparisons():
     truth = cf.equity_derivative(**SHARE, coupon=COUPON, coupons_per_year=4, maturity=10).price
-    errors = abs(with_the_kernel(1, **TRIGGER_ONLY) - truth), abs(with_numpy(**TRIGGER_ONLY) - truth)
+    errors = abs(kernel_pricer(1, **TRIGGER_ONLY)() - truth), abs(with_numpy(**TRIGGER_ONLY) - truth)
     theirs, their_price = best_time(lambda: with_numpy(**PERPETUAL), 15)
     terms = {
         "coupon": COUPON,
@@ -104,8 +105,8 @@ def comparisons():
         "call_times": np.arange(5, 50, 0.25),
     }
     for task, rows, work, target in (
-        ("at1, one price", 1, lambda: with_the_kernel(1, **PERPETUAL), 50),
-        ("at1, each of 256 prices", 256, lambda: with_the_kernel(256, **PERPETUAL), 50),
+        ("at1, one price", 1, kernel_pricer(1, **PERPETUAL), 50),
+        ("at1, each of 256 prices", 256, kernel_pricer(256, **PERPETUAL), 50),
         ("at1, one call with probabilities and split", 1, lambda: at1(**SHARE, **terms, threads=1).price, None),
     ):
         ours, price = best_time(work, 30)

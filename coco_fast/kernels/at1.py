@@ -241,8 +241,9 @@ def value_at1(steps: Floats, sources: Ints, terms: Floats, wanted: int, work: Wo
     extra = len(work.nodes) - len(work.live)
     for block in range(0, len(terms), LANES):
         count = int(np.int64(0))  # a literal would compile each pass twice
-        for lane in range(LANES):
-            row = min(block + lane, len(terms) - 1)
+        used = min(LANES, len(terms) - block)
+        for lane in range(used):
+            row = block + lane
             counts[lane] = set_up(work, lane, steps, terms, row, sources[row], wanted == TO_FIRST_EXIT)
             count = max(count, counts[lane])
             start = max(work.nodes[extra, POSITION, lane] + _JUST_ABOVE, 0.0)
@@ -250,14 +251,13 @@ def value_at1(steps: Floats, sources: Ints, terms: Floats, wanted: int, work: Wo
             for j in range(STENCIL):
                 work.nodes[extra + first + j, START, lane] = weights[j]
         for lane in range(LANES):
-            for step in range(counts[lane], count):
+            for step in range(counts[lane] if lane < used else 0, count):
                 for field in range(PLAN_FIELDS):
                     work.plan[step, field, lane] = 0.0
 
         if any_positive(load(work.bond, 0, HAS_CURVE)):
             _fit_to_curve(work, count)
         slots = _backward(work, count, wanted >= PROBABILITIES)
-        used = min(LANES, len(terms) - block)
         for lane in range(used):
             _read_price(work, lane, weights, results)
         for extra_pass in range(wanted - TO_FIRST_EXIT):

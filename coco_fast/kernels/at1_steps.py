@@ -25,7 +25,8 @@ LEAST_FIRST_STEPS = 6
 def most_steps(periods: Periods, first_day: float, refinement: int) -> int:
     """A bound on the number of steps from any day on or after this one."""
     years = max(periods.exit_days[-1] - first_day, 0.0) / DAYS_PER_YEAR
-    events = int((np.union1d(periods.days, periods.exit_days) > first_day).sum())
+    between_coupons = periods.days[periods.days.searchsorted(periods.exit_days)] != periods.exit_days
+    events = int(np.count_nonzero(periods.days > first_day) + np.count_nonzero(between_coupons))
     return refinement * (events + LEAST_FIRST_STEPS + math.ceil(max(STEPS_PER_ROOT_YEAR * years**0.5, LEAST_STEPS)))
 
 

@@ -4,14 +4,15 @@ With L = ½σ² ∂² + μ ∂ − λ(x) in central differences, a step is the t
 Alexander (1977). Like Crank-Nicolson it is of second order, but it is L-stable, so the jumps that every coupon and call
 leaves in the value are damped without special steps. Both stages solve with the one matrix 1 − γ·dt·L.
 
-A grid is a lane array with an item for each node. Node 0 absorbs, or reflects; the last node reflects.
+A grid is a lane array with an item for each node, of which there is an odd number.
+Node 0 absorbs, or reflects; the last node reflects.
 """
 
 import math
 
 from coco_fast._arrays import Floats
 from coco_fast.kernels.jit import helper, inline
-from coco_fast.kernels.lanes import Lanes, every, if_above, load, store
+from coco_fast.kernels.lanes import Lanes, every, if_above, load, multiply_add, store
 
 GAMMA = 1.0 - math.sqrt(0.5)
 """The first stage ends this far into a step. It is also the second stage's weight in an integral over the step."""
@@ -32,7 +33,7 @@ def factor(grid: Floats, years: Lanes, drift: Lanes, killing: Lanes) -> None:
         carried = drift * load(grid, i, SLOPE)
         down, up = years * load(grid, i, DOWN) - carried, years * load(grid, i, UP) + carried
         diagonal = 1.0 + killing * load(grid, i, SHAPE) + (down + up)
-        next_minor = diagonal * minor - down * earlier_up * earlier_minor
+        next_minor = multiply_add(diagonal, minor, (0.0 - down) * earlier_up * earlier_minor)
         inverse = minor / next_minor
         store(grid, i, _INVERSE, inverse)
         store(grid, i, _LOWER, down * inverse)
@@ -43,21 +44,41 @@ def factor(grid: Floats, years: Lanes, drift: Lanes, killing: Lanes) -> None:
 
 
 @inline
+def _two_links(running: Lanes, first: tuple[Lanes, Lanes], second: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+    """The next two terms of y ← weight·y + known. Neither waits for the other, which halves the time of a sweep."""
+    joined = multiply_add(second[0], first[1], second[1])
+    return multiply_add(first[0], running, first[1]), multiply_add(second[0] * first[0], running, joined)
+
+
+@inline
+def _start_of_stage(grid: Floats, i: int, reach: float) -> Lanes:
+    value = load(grid, i, VALUE)
+    return value if reach == 0.0 else value + reach * (load(grid, i, STAGE) - value)
+
+
+@inline
+def _eliminated(grid: Floats, i: int, reach: float, source: Lanes) -> tuple[Lanes, Lanes]:
+    known = _start_of_stage(grid, i, reach) + source * load(grid, i, SHAPE)
+    return load(grid, i, _LOWER), known * load(grid, i, _INVERSE)
+
+
+@inline
 def _stage_back(grid: Floats, reach: float, absorbs: Lanes, boundary: Lanes, source: Lanes, into: int) -> None:
-    value = load(grid, 0, VALUE)
-    value += reach * (load(grid, 0, STAGE) - value) + source * load(grid, 0, SHAPE)
-    running = if_above(absorbs, 0.0, boundary, value * load(grid, 0, _INVERSE))
+    running = if_above(absorbs, 0.0, boundary, _eliminated(grid, 0, reach, source)[1])
     store(grid, 0, into, running)
-    for i in range(1, len(grid)):
-        value = load(grid, i, VALUE)
-        if reach != 0.0:
-            value += reach * (load(grid, i, STAGE) - value)
-        known = (value + source * load(grid, i, SHAPE)) * load(grid, i, _INVERSE)
-        running = load(grid, i, _LOWER) * running + known
-        store(grid, i, into, running)
-    for i in range(len(grid) - 2, -1, -1):
-        running = load(grid, i, _UPPER) * running + load(grid, i, into)
-        store(grid, i, into, running)
+    for i in range(1, len(grid), 2):
+        first, second = _eliminated(grid, i, reach, source), _eliminated(grid, i + 1, reach, source)
+        between, running = _two_links(running, first, second)
+        store(grid, i, into, between)
+        store(grid, i + 1, into, running)
+    for i in range(len(grid) - 2, 0, -2):
+        first, second = (
+            (load(grid, i, _UPPER), load(grid, i, into)),
+            (load(grid, i - 1, _UPPER), load(grid, i - 1, into)),
+        )
+        between, running = _two_links(running, first, second)
+        store(grid, i, into, between)
+        store(grid, i - 1, into, running)
 
 
 @helper
@@ -72,23 +93,29 @@ def step_back(grid: Floats, absorbs: Lanes, boundary: tuple[Lanes, Lanes], on_ki
 
 @inline
 def _stage_forward(grid: Floats, reach: float, into: int) -> tuple[Lanes, Lanes]:
-    running = every(0.0)
-    upper = every(0.0)
-    for i in range(len(grid)):
-        mass = load(grid, i, VALUE)
-        if reach != 0.0:
-            mass += reach * (load(grid, i, STAGE) - mass)
-        running = upper * running + mass
-        upper = load(grid, i, _UPPER)
-        store(grid, i, into, running)
-    lower, total, shaped = every(0.0), every(0.0), every(0.0)
-    for i in range(len(grid) - 1, -1, -1):
-        running = lower * running + load(grid, i, into)
-        lower = load(grid, i, _LOWER)
-        mass = running * load(grid, i, _INVERSE)
-        store(grid, i, into, mass)
-        total += mass
-        shaped += mass * load(grid, i, SHAPE)
+    last = len(grid) - 1
+    running = _start_of_stage(grid, 0, reach)
+    store(grid, 0, into, running)
+    for i in range(1, last, 2):
+        first = load(grid, i - 1, _UPPER), _start_of_stage(grid, i, reach)
+        second = load(grid, i, _UPPER), _start_of_stage(grid, i + 1, reach)
+        between, running = _two_links(running, first, second)
+        store(grid, i, into, between)
+        store(grid, i + 1, into, running)
+    total = running * load(grid, last, _INVERSE)
+    shaped = total * load(grid, last, SHAPE)
+    store(grid, last, into, total)
+    for i in range(last - 1, 0, -2):
+        first, second = (
+            (load(grid, i + 1, _LOWER), load(grid, i, into)),
+            (load(grid, i, _LOWER), load(grid, i - 1, into)),
+        )
+        between, running = _two_links(running, first, second)
+        upper, lower = between * load(grid, i, _INVERSE), running * load(grid, i - 1, _INVERSE)
+        store(grid, i, into, upper)
+        store(grid, i - 1, into, lower)
+        total += upper + lower
+        shaped += upper * load(grid, i, SHAPE) + lower * load(grid, i - 1, SHAPE)
     return total, shaped
 
 

@@ -125,15 +125,21 @@ def if_above(typing_context: Any, value: Any, level: Any, if_true: Any, if_false
     return _lanes(value, level, if_true, if_false), generate
 
 
+def _call(builder: Any, name: str, args: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), args)
+
+
 @intrinsic
 def magnitude(typing_context: Any, value: Any) -> Any:
     """The absolute value."""
+    return _lanes(_lanes), lambda _, builder, __, args: _call(builder, "fabs", args)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f64"), args)
 
-    return _lanes(_lanes), generate
+@intrinsic
+def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c. Left to itself, the compiler might fuse a product within c, and so lengthen a recurrence in b."""
+    return _lanes(_lanes, _lanes, _lanes), lambda _, builder, __, args: _call(builder, "fmuladd", args)
 
 
 @intrinsic

@@ -29,6 +29,8 @@ CELLS = 128
 MAX_REFINEMENT = 32
 LEAST_VOLATILITY = 0.02
 ROWS_PER_BLOCK = 256
+_SOON = 45
+"""Days. So near a call, its boundary is still sharp today, and takes twice the cells."""
 
 PARTS = (
     *("riskless", "trigger_cost", "non_viability_cost"),
@@ -98,8 +100,10 @@ class Solver:
     """Lays out the rows' time steps once, and values them for any trigger and spread. Amounts are per unit of face."""
 
     def __init__(self, periods: Periods, inputs: Inputs, refinement: int = 1) -> None:
-        if not (periods.exit_days[inputs.next_exit.astype(np.int64)] > inputs.day).all():
+        days_to_exit = periods.exit_days[inputs.next_exit.astype(np.int64)] - inputs.day
+        if not days_to_exit.min() > 0:
             raise InputError("the next call, or the maturity, is not after the valuation date")
+        self._call_is_soon = days_to_exit < _SOON
         self.inputs, self.rows = inputs, np.arange(len(inputs.day))
         self._cells, self._exits = CELLS * refinement, len(periods.exit_days)
         self._steps = np.zeros((len(self.rows), most_steps(periods, inputs.day.min(), refinement), STEP_FIELDS))
@@ -130,7 +134,7 @@ class Solver:
             carried_spread=np.zeros(len(rows)) + carried_spread,
         )
 
-    def _run(self, rows: Ints, terms: Floats, wanted: int, cells: int) -> Solution:
+    def _on_grid(self, rows: Ints, terms: Floats, wanted: int, cells: int) -> tuple[Floats, Floats]:
         exits = self._exits if wanted >= PROBABILITIES else 0
         # Lanes need not meet their exits on the same step.
         slots = min(LANES * exits, self._steps.shape[1])
@@ -145,8 +149,18 @@ class Solver:
         )
         out, calls = np.empty((len(rows), len(Outputs._fields))), np.zeros((len(rows), exits))
         value_at1(self._steps, rows, np.ascontiguousarray(terms.T), wanted, work, out, calls)
-        outputs = Outputs(*out.T)
-        return Solution(outputs._replace(price=np.maximum(outputs.price, 0.0)), calls)
+        return out, calls
+
+    def _run(self, rows: Ints, terms: Floats, wanted: int, cells: int) -> Solution:
+        soon = self._call_is_soon[rows]
+        if soon.any():
+            parts = [self._on_grid(rows[at], terms[:, at], wanted, n) for at, n in ((~soon, cells), (soon, 2 * cells))]
+            places = np.argsort(np.argsort(soon, kind="stable"))
+            out, calls = (np.concatenate(each)[places] for each in zip(*parts, strict=True))
+        else:
+            out, calls = self._on_grid(rows, terms, wanted, cells)
+        np.maximum(out[:, 0], 0.0, out=out[:, 0])
+        return Solution(Outputs(*out.T), calls)
 
     def price(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float, rough: bool = False) -> Floats:
         """The prices of these rows, which may repeat. ``rough`` takes a quarter of the nodes."""
