@@ -19,6 +19,7 @@ from coco_fast.jobs.bond_days import BondDays
 from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.marks import Marks
 from coco_fast.jobs.metrics import TALLIES, UNIVERSE, measures_of, tally, with_universe
+from coco_fast.jobs.observe import Observed
 from coco_fast.jobs.protocol import Calibration, Needs, Pricer, Values
 from coco_fast.jobs.registry import DEFAULT_MODELS
 from coco_fast.jobs.repricing import reprice
@@ -73,7 +74,7 @@ class _Study:
         if not (self.recalibrate and Needs.MARK in base.pricer.needs):
             yield from [(held.rows, held.days, held.calibration)] * len(self.cells)
             return
-        marks = Marks(self.job.market, held.days, self.job.settings)
+        marks = Marks(self.job.market, Observed(held.days, {}), self.job.settings)
         for cell in self.cells:
             fit = marks.fit(_Recalibrating(base.pricer, cell), RowLog(len(held.days)))
             yield held.rows[fit.rows], held.days.take(fit.rows), fit.calibration
