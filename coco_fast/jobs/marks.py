@@ -7,7 +7,7 @@ import numpy as np
 
 from coco_fast._arrays import Dates, Floats, Ints
 from coco_fast.contracts.dates import as_dates
-from coco_fast.jobs.bond_days import BondDays, take_rows
+from coco_fast.jobs.bond_days import take_rows
 from coco_fast.jobs.log import RowLog, Status
 from coco_fast.jobs.observe import Observed, observe, spot_at_issue
 from coco_fast.jobs.protocol import Calibration, Needs, Pricer
@@ -29,8 +29,9 @@ class Fit:
 class Marks:
     """A bond's marks: the issue price at index 0, then its market prices from the issue date on."""
 
-    def __init__(self, market: Market, days: BondDays, settings: Settings) -> None:
-        self._market, self._days, self._settings = market, days, settings
+    def __init__(self, market: Market, observed: Observed, settings: Settings) -> None:
+        days = observed.days
+        self._market, self._observed, self._days, self._settings = market, observed, days, settings
         history, issue = market.prices(days.bond.isin), as_dates([days.bond.issue_date])
         since_issue = history.dates >= issue
         self.dates = np.concatenate([issue, history.dates[since_issue]])
@@ -52,6 +53,8 @@ class Marks:
 
     def _observe(self, first: int) -> tuple[int, Observed]:
         dates = self.dates[first : self._wanted.max() + 1]
+        if np.array_equal(dates, self._days.dates):
+            return first, self._observed
         return first, observe(self._market, self._days.bond, dates, self._settings)
 
     @cached_property

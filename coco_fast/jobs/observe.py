@@ -114,11 +114,12 @@ def _survival(market: Market, bond: Bond, dates: Dates, settings: Settings, log:
     def fit(days: Dates) -> IssuerCurves:
         return issuer_curves(market, bond.issuer, days, max_age=market.max_age, recovery=settings.cds_recovery)
 
-    traded = market.share(bond.issuer).dates
-    if len(dates) > _FEW_DAYS and np.isin(dates, traded).all():
-        # An issuer's bonds, and their marks, ask for much the same days.
-        history = market.once(("survival", bond.issuer, str(settings.cds_recovery)), lambda: fit(traded))
-        found = take_rows(history, np.searchsorted(traded, dates))
+    # An issuer's bonds, and their marks, ask for much the same days.
+    traded, key = market.share(bond.issuer).dates, ("survival", bond.issuer, str(settings.cds_recovery))
+    if len(dates) == 1:
+        found = market.once((*key, str(dates[0])), lambda: fit(dates))
+    elif len(dates) > _FEW_DAYS and np.isin(dates, traded).all():
+        found = take_rows(market.once(key, lambda: fit(traded)), np.searchsorted(traded, dates))
     else:
         found = fit(dates)
     log.fail(~found.available, Status.MISSING_DATA, found.reasons)

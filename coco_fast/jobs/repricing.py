@@ -10,7 +10,7 @@ from coco_fast.jobs.bond_days import BondDays, take_rows
 from coco_fast.jobs.log import RowLog, Status
 from coco_fast.jobs.protocol import Calibration, Needs, Pricer
 from coco_fast.jobs.tables import DATE, NUMBER, TEXT, Columns
-from coco_fast.jobs.valuation import Priced, Valuation
+from coco_fast.jobs.valuation import FAULTS, Priced, Valuation
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
 from coco_fast.market.survival import SurvivalCurve
 from coco_fast.models.credit_derivative import recovery as recovery_rate
@@ -53,7 +53,7 @@ def _dirty_prices(pricer: Pricer, days: BondDays, calibration: Calibration) -> t
     log = RowLog(len(days))
     try:
         values = pricer.value(days, calibration)
-    except (ArithmeticError, ValueError, LookupError) as error:
+    except FAULTS as error:
         prices = np.full(len(days), np.nan)
         if len(days) == 1:
             log.fail(True, Status.NO_SOLUTION, f"the model failed ({type(error).__name__}: {error})")

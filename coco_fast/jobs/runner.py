@@ -1,8 +1,8 @@
 """Dividing a job into chunks of bonds, and running them on threads or on any executor."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +12,12 @@ from coco_fast._arrays import Dates
 from coco_fast._threads import map_in_order, map_on
 from coco_fast.contracts.dates import as_dates
 from coco_fast.errors import InputError
+from coco_fast.jobs.log import RowLog, Status
 from coco_fast.jobs.metrics import measures
 from coco_fast.jobs.protocol import Pricer
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.tables import Columns, Output, to_frame
-from coco_fast.jobs.valuation import make_pricers, value_bond
+from coco_fast.jobs.valuation import FAULTS, Valuation, make_pricers, value_bond
 from coco_fast.market.bonds import Listing, bonds_of
 from coco_fast.market.book import Book
 from coco_fast.market.history import Market
@@ -40,14 +41,27 @@ class Chunk:
     outputs: Sequence[Output]
 
 
+def _rows(output: Output, valuation: Valuation) -> Mapping[str, Columns]:
+    """The output's rows; after a fault, those that it gives for a bond without a price."""
+    try:
+        return output.rows(valuation)
+    except FAULTS as error:
+        reason = f"{' and '.join(output.schemas)} failed on this bond ({type(error).__name__}: {error})"
+        valuation.log.note(True, reason)
+        log = RowLog(len(valuation.dates))
+        log.fail(True, Status.NO_SOLUTION, reason)
+        return output.rows(replace(valuation, log=log, columns={}, priced=None))
+
+
 def run_chunk(chunk: Chunk) -> Tables:
     schemas = {name: layout for output in chunk.outputs for name, layout in output.schemas.items()}
     parts: dict[str, list[Columns]] = {name: [] for name in schemas}
     for listing, dates in chunk.bonds:
         for valuation in value_bond(chunk.market, listing, dates, chunk.pricers, chunk.settings):
             keys = {"isin": listing.isin, "model": valuation.model, "setup": chunk.settings.setup}
-            for output in chunk.outputs:
-                for name, columns in output.rows(valuation).items():
+            # The first output has the notes, so it is made last: it then tells of a fault in any other.
+            for output in reversed(chunk.outputs):
+                for name, columns in _rows(output, valuation).items():
                     parts[name].append(keys | dict(columns))
     return {name: to_frame(layout, parts[name]) for name, layout in schemas.items()}
 

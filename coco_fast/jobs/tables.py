@@ -22,22 +22,33 @@ def schema(**types: pa.DataType) -> pa.Schema:
     return pa.schema(types.items())
 
 
-def _column(value: Any, kind: pa.DataType, rows: int) -> pa.Array:
-    if isinstance(value, pa.Array):
-        return value
+def _is_column(value: Any) -> bool:
+    return isinstance(value, pa.Array | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _text_column(values: list[Any], sizes: list[int]) -> pa.ChunkedArray:
+    if not any(map(_is_column, values)):
+        return pa.chunked_array([pa.array(values, TEXT).take(np.arange(len(sizes)).repeat(np.array(sizes, int)))])
+    pieces = (x if _is_column(x) else [x] * size for x, size in zip(values, sizes, strict=True))
+    return pa.chunked_array([x if isinstance(x, pa.Array) else pa.array(x, TEXT) for x in pieces], TEXT)
+
+
+def _column(values: list[Any], sizes: list[int], kind: pa.DataType) -> Any:
     if kind == TEXT:
-        return pa.repeat(pa.scalar(value, TEXT), rows) if np.ndim(value) == 0 else pa.array(value, TEXT)
-    dtype = "datetime64[s]" if kind == DATE else kind.to_pandas_dtype()
-    return pa.array(np.broadcast_to(np.asarray(value, dtype), rows), kind)
+        return pd.array(_text_column(values, sizes), dtype="str")
+    column, start = np.empty(sum(sizes), "datetime64[s]" if kind == DATE else kind.to_pandas_dtype()), 0
+    for value, size in zip(values, sizes, strict=True):
+        column[start : start + size] = value
+        start += size
+    return column
 
 
 def to_frame(layout: pa.Schema, parts: list[Columns]) -> pd.DataFrame:
     """Stack the parts. A column that a part lacks is blank there."""
-    batches = []
-    for part in parts:
-        rows = next((len(x) for x in part.values() if isinstance(x, np.ndarray | pa.Array | list)), 1)
-        batches.append(pa.record_batch([_column(part.get(f.name), f.type, rows) for f in layout], schema=layout))
-    return pa.Table.from_batches(batches, layout).to_pandas(use_threads=False)
+    sizes = [next((len(x) for x in part.values() if _is_column(x)), 1) for part in parts]
+    kinds = zip(layout.names, layout.types, strict=True)
+    columns = {name: _column([part.get(name) for part in parts], sizes, kind) for name, kind in kinds}
+    return pd.DataFrame(columns, copy=False)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ from coco_fast.jobs.settings import Settings
 from coco_fast.market.bonds import Listing
 from coco_fast.market.history import Market
 
+FAULTS = (ArithmeticError, ValueError, LookupError)
+"""What one bond's numbers can provoke. It is reported on that bond's rows, and must not cost the others their night."""
+
 
 @dataclass(frozen=True, eq=False)
 class Priced:
@@ -115,30 +118,36 @@ def _results(priced: Priced, log: RowLog) -> dict[str, Floats]:
     return columns
 
 
+def _fault(rows: int, error: Exception) -> RowLog:
+    log = RowLog(rows)
+    log.fail(isinstance(error, InputError), Status.INVALID_TERMS, str(error))
+    log.fail(True, Status.NO_SOLUTION, f"the model failed on this bond ({type(error).__name__}: {error})")
+    return log
+
+
 def value_bond(
     market: Market, listing: Listing, dates: Dates, pricers: dict[str, Pricer], settings: Settings
 ) -> Iterator[Valuation]:
     """The bond on these dates, under each model in turn."""
-    if listing.bond is None:
+    try:
+        if listing.bond is None:
+            raise InputError(listing.problem)
+        observed = observe(market, listing.bond, dates, settings)
+        marks, days = Marks(market, observed, settings), observed.days
+    except FAULTS as error:
         for model, pricer in pricers.items():
-            log = RowLog(len(dates))
-            log.fail(True, Status.INVALID_TERMS, listing.problem)
-            yield Valuation(listing, model, pricer, dates, log, {})
+            yield Valuation(listing, model, pricer, dates, _fault(len(dates), error), {})
         return
-    observed = observe(market, listing.bond, dates, settings)
-    marks, days = Marks(market, observed.days, settings), observed.days
     shared = {"accrued": days.accrued, "market_price": days.market_price, "last_price": marks.last_prices()}
     for model, pricer in pricers.items():
-        log, priced = observed.log_for(pricer.needs), None
+        log = observed.log_for(pricer.needs)
         columns: dict[str, np.ndarray] = dict(shared)
         log.note(Needs.OWN_PRICE in pricer.needs, "in-sample: uses the day's own price")
         try:
             priced = _price(pricer, observed, marks, log, columns)
-        except InputError as error:
-            log.fail(True, Status.INVALID_TERMS, str(error))
-        except (ArithmeticError, ValueError, LookupError) as error:
-            # A fault that one bond provokes in a model must not cost the other bonds their night.
-            log.fail(True, Status.NO_SOLUTION, f"the model failed on this bond ({type(error).__name__}: {error})")
-        if priced:
-            columns |= _results(priced, log)
+            if priced:
+                columns |= _results(priced, log)
+        except FAULTS as error:
+            priced = None
+            log.merge(_fault(len(dates), error))
         yield Valuation(listing, model, pricer, dates, log, columns, priced)

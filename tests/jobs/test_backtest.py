@@ -282,3 +282,10 @@ def test_a_jump_of_the_fixed_point_since_the_mark_is_noted():
     rows = cf.backtest(book(frames, prices=frames["prices"].assign(price=105.5)), models=["extension"]).valuations
     assert rows["clean_price"].diff().iloc[-1] < -20
     assert rows["notes"][2:].str.contains("doubled or halved").tolist()[-3:] == [False, False, True]
+
+
+def test_a_fault_in_the_details_keeps_the_price(monkeypatch):
+    monkeypatch.setattr(CreditPricer, "explain", lambda *_: 1 / 0)
+    row = cf.revalue(book(), models=["credit"]).valuations.iloc[0]
+    assert row.status == "ok"
+    assert "details failed on this bond (ZeroDivisionError" in row.notes
