@@ -20,7 +20,10 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from coco_fast.kernels.linking import KNOWN_NUMBA
 
 _PACKAGE = Path(__file__).parent.parent
 _OWN_IMPORT = re.compile(rb"^from coco_fast\.([\w.]+) import", re.MULTILINE)
@@ -75,6 +78,13 @@ class _KernelCache(FunctionCache):
         path = Path(inspect.getfile(function))
         name = f"{path.stem}.{function.__name__}.{sys.implementation.cache_tag}"
         self._cache_file = _Entries(Path(self.cache_path), name, source_digest(path))  # type: ignore[assignment]
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if not KNOWN_NUMBA:
+            return super().load_overload(sig, target_context)
+        # Numba would first import its whole compiler, and SciPy's linear algebra. Machine code needs only the runtime.
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         # A full disk costs the next run a compilation, not this run its results.

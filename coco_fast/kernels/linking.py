@@ -10,8 +10,8 @@ import numba
 from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
 
-# This leans on Numba's private names, so other versions take the ordinary, slower way.
-_TESTED_VERSIONS = ((0, 61), (0, 68))
+KNOWN_NUMBA = (0, 61) <= numba.version_info.short <= (0, 68)
+"""Short cuts that lean on Numba's private names are taken only in these versions; others go the slower way."""
 
 
 class _LinkOnly(Compiler):
@@ -31,4 +31,4 @@ class _LinkOnly(Compiler):
         return super().define_pipelines()
 
 
-INNER_PIPELINE = _LinkOnly if _TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1] else Compiler
+INNER_PIPELINE = _LinkOnly if KNOWN_NUMBA else Compiler
