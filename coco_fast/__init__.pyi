@@ -11,10 +11,16 @@ from .files.book import write_book as write_book
 from .files.importing import import_file as import_file
 from .files.results import read_results as read_results
 from .jobs.backtest import backtest as backtest
+from .jobs.compare import compare as compare
 from .jobs.example import example_book as example_book
+from .jobs.relative_value import relative_value as relative_value
 from .jobs.results import Results as Results
 from .jobs.revalue import revalue as revalue
+from .jobs.screen import screen as screen
+from .jobs.studies import parameter_grid as parameter_grid
+from .jobs.studies import parameter_study as parameter_study
 from .jobs.survival import survival_history as survival_history
+from .jobs.sweep import sweep as sweep
 from .market.book import Book as Book
 from .market.curves import DiscountCurve as DiscountCurve
 from .market.problems import Problem as Problem
@@ -22,7 +28,13 @@ from .market.survival import SurvivalCurve as SurvivalCurve
 from .market.survival import bootstrap_survival as bootstrap_survival
 from .market.swaps import bootstrap_discount as bootstrap_discount
 from .market.swaps import bootstrap_ois as bootstrap_ois
+from .models.at1 import at1 as at1
+from .models.at1p import at1p_model as at1p_model
+from .models.balance_sheet import BalanceSheet as BalanceSheet
 from .models.barrier_simulation import simulate_barrier as simulate_barrier
+from .models.beta_vg import beta_vg_model as beta_vg_model
+from .models.beta_vg_calibration import calibrate_beta_vg as calibrate_beta_vg
+from .models.beta_vg_process import BetaVarianceGamma as BetaVarianceGamma
 from .models.capital_ratio import capital_ratio_model as capital_ratio_model
 from .models.cet1 import beta_trigger_price as beta_trigger_price
 from .models.cet1 import cet1_model as cet1_model
@@ -38,7 +50,16 @@ from .models.extension import extension_model as extension_model
 from .models.extension_probabilities import call_probabilities as call_probabilities
 from .models.extension_probabilities import expected_maturity as expected_maturity
 from .models.extension_probabilities import extension_probabilities as extension_probabilities
+from .models.firm_value import FirmValue as FirmValue
+from .models.firm_value import bootstrap_at1p as bootstrap_at1p
 from .models.implied_trigger import implied_trigger as implied_trigger
+from .models.madan import madan_model as madan_model
+from .models.madan import madan_reduced_model as madan_reduced_model
+from .models.madan_calibration import calibrate_madan as calibrate_madan
+from .models.option_quotes import OptionQuotes as OptionQuotes
+from .models.pennacchi import CoxIngersollRoss as CoxIngersollRoss
+from .models.pennacchi import JumpBank as JumpBank
+from .models.pennacchi import pennacchi_model as pennacchi_model
 from .models.ratio_calibration import fit_ratio_process as fit_ratio_process
 from .models.ratio_calibration import fit_share_process as fit_share_process
 from .models.ratio_calibration import ratio_share_correlation as ratio_share_correlation
@@ -46,5 +67,12 @@ from .models.ratio_processes import RatioProcess as RatioProcess
 from .models.ratio_processes import ShareProcess as ShareProcess
 from .models.simulated import SimulatedPrice as SimulatedPrice
 from .models.trigger import trigger_probability as trigger_probability
+from .models.variance_gamma import VarianceGamma as VarianceGamma
+from .models.yields import accrued_interest as accrued_interest
+from .models.yields import cash_flows as cash_flows
+from .models.yields import clean_price_from_yield as clean_price_from_yield
+from .models.yields import clean_price_from_z_spread as clean_price_from_z_spread
+from .models.yields import yield_from_clean_price as yield_from_clean_price
+from .models.yields import z_spread_from_clean_price as z_spread_from_clean_price
 
 __version__: str

@@ -2,13 +2,13 @@
 
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
 
 from coco_fast._version import __version__
-from coco_fast.cli import check, curves, example, import_, jobs, price
+from coco_fast.cli import check, curves, example, import_, jobs, price, screen, study, warmup
 from coco_fast.cli.console import say, warn
 from coco_fast.errors import InputError
 
@@ -18,9 +18,11 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "revalue": jobs.revalue,
     "repeat": jobs.repeat,
     "price": price.price,
+    "screen": screen.screen,
     "curves": curves.curves,
     "check": check.check,
     "import": import_.import_,
+    "warmup": warmup.warmup,
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -58,8 +60,14 @@ def _program(
     """
 
 
-for _name, _command in COMMANDS.items():
-    app.command(_name)(_without_traceback(_command))
+def _with_commands(group: typer.Typer, commands: Mapping[str, Callable[..., None]]) -> typer.Typer:
+    for name, command in commands.items():
+        group.command(name)(_without_traceback(command))
+    return group
+
+
+_with_commands(app, COMMANDS)
+app.add_typer(_with_commands(typer.Typer(help=study.HELP, no_args_is_help=True), study.STUDIES), name="study")
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from coco_fast.errors import InputError
 
 _ALIASES = {"model": "models", "from": "start", "to": "end"}
 _PATHS = ("book", "out", "previous", "scenarios", "log")
-_TYPES = {"strict": bool, "quiet": bool, "parameters": dict, "scheduler": str, "models": list | str}
+_TYPES: dict[str, Any] = {"strict": bool, "quiet": bool, "parameters": dict, "scheduler": str, "models": list | str}
 _TYPES |= dict.fromkeys((*_PATHS, "dates", "decimal", "encoding", "duplicates"), str)
 
 
@@ -34,9 +34,9 @@ def given_options(flags: dict[str, Any]) -> dict[str, Any]:
             raise InputError(
                 f"{path}: this command has no setting {key}" + (f"; did you mean {near[0]}?" if near else "")
             )
-        if not isinstance(value, _TYPES.get(name, object)):  # type: ignore[arg-type]
+        if not isinstance(value, _TYPES.get(name, object)):
             raise InputError(f"{path}: {key} cannot be {value!r}")
-        options[name] = path.parent / Path(value).expanduser() if name in _PATHS else value
+        options[name] = path.parent / Path(str(value)).expanduser() if name in _PATHS else value
     options |= {name: value for name, value in flags.items() if value is not None and value != []}
     for name, spelling in (("book", "BOOK"), ("out", "--out DIR")):
         if name not in options:

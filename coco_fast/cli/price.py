@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from coco_fast.cli.config import read_toml
 from coco_fast.cli.console import say, show_table
 from coco_fast.cli.options import Threads
 from coco_fast.errors import InputError
@@ -62,11 +63,10 @@ def price(
     threads: Threads = None,
 ) -> None:
     """Price one bond under one model. Values are decimals and years, and the price is dirty."""
-    given = {name: x for name, x in locals().items() if x is not None and name not in _NOT_VALUES}
+    given = {name: x for name, x in locals().items() if name not in _NOT_VALUES}
     from coco_fast.jobs.single_bond import price_bond
 
-    flags = {name: _numbers(name, x) if name in _LISTS else x for name, x in given.items()}
-    quotation = price_bond(model, _read(parameters), _assigned(assignments or []) | flags)
+    quotation = price_bond(model, *bond_values(parameters, assignments, given))
     if as_json:
         figures = {name: _finite(x) for name, x in quotation.figures.items()}
         say(json.dumps({"model": model, **figures, "unused": quotation.unused, "notes": quotation.notes}, indent=2))
@@ -78,20 +78,19 @@ def price(
         say(f"Not used by this model: {', '.join(quotation.unused)}.")
 
 
+def bond_values(
+    parameters: Path | None, assignments: list[str] | None, flags: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values in the parameter file, and those of the command line, which win."""
+    given = {name: _numbers(name, x) if name in _LISTS else x for name, x in flags.items() if x is not None}
+    return read_toml(parameters) if parameters else {}, _assigned(assignments or []) | given
+
+
 def _numbers(name: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.strip("[]").replace(",", " ").split()]
     except ValueError:
         raise InputError(f"--{name.replace('_', '-')} must be numbers such as 5,10,15, not {text!r}") from None
-
-
-def _read(path: Path | None) -> dict[str, Any]:
-    try:
-        return {} if path is None else tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
 def _assigned(assignments: list[str]) -> dict[str, Any]:

@@ -215,9 +215,7 @@ def sweep(
     over = _named_values("--vary", vary)
     if len(over) > 2:
         raise InputError("give --vary once or twice")
-    given = {name: x for name, x in flags.items() if x is not None}
-    given |= {name: one_bond._numbers(name, given[name]) for name in one_bond._LISTS if name in given}
-    table = sweep_table(model, over, one_bond._read(parameters), one_bond._assigned(assignments or []) | given)
+    table = sweep_table(model, over, *one_bond.bond_values(parameters, assignments, flags))
     figures = [name for name in table.select_dtypes("number") if name not in over]
     if not figures:
         say(f"No point has a solution. The last: {table['notes'].iloc[-1]}.")

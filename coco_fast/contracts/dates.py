@@ -1,5 +1,7 @@
 """Calendar arithmetic and day counts, on NumPy dates."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,27 +12,27 @@ DAY_COUNTS = ("30/360", "30/360 US", "30E/360", "ACT/ACT", "ACT/360", "ACT/365F"
 """``30/360`` is the bond basis (ISDA 2006, 4.16(f)); ``ACT/ACT`` is ICMA's, which needs the coupon period."""
 
 
-def as_dates(dates: ArrayLike) -> Dates:
+def as_dates(dates: Any) -> Dates:
     return np.asarray(dates, dtype="datetime64[D]")
 
 
-def day_numbers(dates: ArrayLike) -> Ints:
+def day_numbers(dates: Any) -> Ints:
     """Days since 1970-01-01."""
     return as_dates(dates).astype(np.int64)
 
 
-def month_and_day(dates: ArrayLike) -> tuple[Ints, Ints]:
+def month_and_day(dates: Any) -> tuple[Ints, Ints]:
     """Months since January 1970, and the day of the month."""
     days = as_dates(dates)
     months = days.astype("datetime64[M]")
     return months.astype(np.int64), (days - months).astype(np.int64) + 1
 
 
-def is_month_end(dates: ArrayLike) -> Bools:
+def is_month_end(dates: Any) -> Bools:
     return month_and_day(as_dates(dates) + np.timedelta64(1, "D"))[1] == 1
 
 
-def add_months(dates: ArrayLike, months: ArrayLike, *, month_end: bool = False) -> Dates:
+def add_months(dates: Any, months: ArrayLike, *, month_end: bool = False) -> Dates:
     """The same day of a later month, or that month's last day if it is shorter or ``month_end`` is set."""
     month, day = month_and_day(dates)
     target = month + np.asarray(months, dtype=np.int64)

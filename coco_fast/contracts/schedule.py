@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coco_fast._arguments import day
 from coco_fast._arrays import Dates, Floats, Ints
 from coco_fast._limits import MAX_CALL_DATES, MAX_COUPONS, within_limit
 from coco_fast.contracts.dates import add_months, as_dates, day_numbers, is_month_end, month_and_day, year_fraction
@@ -103,13 +104,9 @@ def fixing_groups(periods: int, first_reset: int, periods_per_reset: int) -> tup
 @functools.lru_cache(maxsize=4096)
 def schedule_of(bond: Bond) -> Schedule:
     """Resolve the terms."""
-    issue = as_dates(bond.issue_date)[()]
-    if bond.maturity_date is not None:
-        horizon = as_dates(bond.maturity_date)[()]
-    else:
-        horizon = as_dates(
-            [add_months(issue, 12 * PERPETUAL_YEARS), bond.roll_date, bond.first_call_date or issue]
-        ).max()
+    issue = day("issue_date", bond.issue_date)
+    perpetuity = as_dates([add_months(issue, 12 * PERPETUAL_YEARS), bond.roll_date, bond.first_call_date])
+    horizon = day("maturity_date", np.nanmax(perpetuity) if bond.maturity_date is None else bond.maturity_date)
     regular = _rolled(bond.roll_date, 12 // bond.coupons_per_year, issue, horizon)
     paid = np.append(regular[(regular > issue) & (regular < horizon)], horizon)
     if bond.first_coupon_date is not None:

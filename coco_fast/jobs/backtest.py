@@ -9,6 +9,7 @@ import numpy as np
 from coco_fast._arguments import DateLike, count
 from coco_fast._arrays import Dates
 from coco_fast.contracts.dates import as_dates
+from coco_fast.jobs import compare
 from coco_fast.jobs.registry import DEFAULT_MODELS
 from coco_fast.jobs.results import Results
 from coco_fast.jobs.runner import Job, Progress
@@ -34,7 +35,7 @@ def backtest_job(book: Book, settings: Settings) -> Job:
         live = anyone[(anyone >= max(window[0], listing.first_day)) & (anyone < min(window[1], listing.end_day))]
         return np.sort(live)[-1:]
 
-    return Job("backtest", book, settings, dates_of, (VALUATIONS, DETAILS))
+    return Job("backtest", book, settings, dates_of, (VALUATIONS, DETAILS), compare.summarise, compare.derive)
 
 
 def backtest(
@@ -70,7 +71,7 @@ def backtest(
 
     Returns
     -------
-    The tables ``valuations`` and ``metrics``, and for each bond's last valued day ``calls`` and ``details``.
+    The tables ``valuations``, ``metrics`` and ``comparison``; for each bond's last day, ``calls`` and ``details``.
     """
     job = backtest_job(book, Settings(models=models, setup=setup, lag=lag, start=start, end=end, **settings))
     return Results(job.name, job.settings.as_dict(), job.run(executor, threads, progress))

@@ -97,6 +97,11 @@ def comparison_of(sums: pd.DataFrame) -> pd.DataFrame:
     return table.assign(best_lag_correlation=heights[:, 0])
 
 
+def derive(valuations: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """What `summarise` needs of one chunk of a job."""
+    return {"comparison_sums": comparison_sums(valuations)}
+
+
 def summarise(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """A job's ``comparison``, from the `comparison_sums` of its chunks."""
     return {"comparison": comparison_of(tables["comparison_sums"])}

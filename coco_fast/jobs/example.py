@@ -123,7 +123,7 @@ def _bond(world: _World, bank: _Bank, number: int) -> tuple[dict[str, object], p
     years = (day_numbers(calls[np.searchsorted(calls, dates, "right")]) - day_numbers(dates)) / DAYS_PER_YEAR
     at_coupons = [_dealer_price(coupon, rate, spread, reset, years)[issued] for coupon in (0.0, 1.0)]
     coupon = round(800 * float(np.interp(100, at_coupons, [0, 1]))) / 800
-    reset_coupon = rate[min(np.searchsorted(dates, first_call), days - 1)] + reset
+    reset_coupon = rate[np.minimum(np.searchsorted(dates, first_call), days - 1)] + reset
     prices = _dealer_price(np.where(dates < first_call, coupon, reset_coupon), rate, spread, reset, years)
     prices = np.maximum(prices + random.normal(0, 0.06, days), 5.0)
 

@@ -50,7 +50,8 @@ def _spot(market: Market, bond: Bond, dates: Dates, log: RowLog) -> tuple[Floats
     if bond.loss.converts and found.usable.any():
         quoted_in = share.currencies[found.rows]
         for currency in np.unique(quoted_in[found.usable & (quoted_in != bond.currency)]):
-            rows, fx_log = np.flatnonzero(quoted_in == currency), RowLog(np.count_nonzero(quoted_in == currency))
+            rows = np.flatnonzero(quoted_in == currency)
+            fx_log = RowLog(len(rows))
             rates, fx_found = market.fx(str(currency), bond.currency, dates[rows])
             _require(fx_log, fx_found, f"{currency}{bond.currency} rate", market.max_age)
             log.merge(fx_log, rows)

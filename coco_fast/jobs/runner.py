@@ -39,6 +39,7 @@ class Chunk:
     pricers: dict[str, Pricer]
     settings: Settings
     outputs: Sequence[Output]
+    derive: Callable[[pd.DataFrame], Tables] | None
 
 
 def _rows(output: Output, valuation: Valuation) -> Mapping[str, Columns]:
@@ -63,7 +64,8 @@ def run_chunk(chunk: Chunk) -> Tables:
             for output in reversed(chunk.outputs):
                 for name, columns in _rows(output, valuation).items():
                     parts[name].append(keys | dict(columns))
-    return {name: to_frame(layout, parts[name]) for name, layout in schemas.items()}
+    tables = {name: to_frame(layout, parts[name]) for name, layout in schemas.items()}
+    return tables | chunk.derive(tables["valuations"]) if chunk.derive else tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,8 @@ class Job:
         The tables that each chunk makes.
     summarise
         From those tables, whole but without ``valuations``, to the tables that concern the whole book.
+    derive
+        From a chunk's valuations, under all models, to sums that only ``summarise`` sees. It must pickle.
     """
 
     name: str
@@ -86,6 +90,7 @@ class Job:
     dates_of: Callable[[Market, Listing], Dates]
     outputs: Sequence[Output]
     summarise: Callable[[Tables], Tables] = field(default=lambda tables: {})
+    derive: Callable[[pd.DataFrame], Tables] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.book, Book):
@@ -122,7 +127,7 @@ class Job:
             bonds, market = self.groups[index], self.market
             if executor is not None:
                 market = self._market_of(self.book.select([listing.isin for listing, _ in bonds]))
-            return Chunk(market, bonds, self.pricers, self.settings, self.outputs)
+            return Chunk(market, bonds, self.pricers, self.settings, self.outputs, self.derive)
 
         if executor is None:
             return map_in_order(run_chunk, map(chunk, indices), threads)
@@ -132,7 +137,9 @@ class Job:
         """Join the chunks' tables, and add those for the whole book."""
         tables = {name: pd.concat([chunk[name] for chunk in chunks], ignore_index=True) for name in chunks[0]}
         tables["metrics"] = measures(tables.pop("tallies"), by=["model", "setup"])
-        return tables | self.summarise({name: table for name, table in tables.items() if name != "valuations"})
+        summary = self.summarise({name: table for name, table in tables.items() if name != "valuations"})
+        kept = {"metrics", *(name for output in self.outputs for name in output.schemas)}
+        return {name: table for name, table in tables.items() if name in kept} | summary
 
     def run(
         self, executor: Executor | None = None, threads: int | None = None, progress: Progress | None = None

@@ -1,6 +1,5 @@
 """The screen: every live bond on one date, with its yields and spreads, ranked cheapest first."""
 
-import copy
 from dataclasses import replace
 from typing import Any
 
@@ -180,10 +179,7 @@ def screen(
     choice("spread", spread, SPREADS)
     choice("resets", resets, RESETS)
     settings = Settings(models=["credit"], lag=0, start=today, end=today, max_age=max_age, volatility=volatility)
-    # Nothing here uses survival curves, and bootstrapping them would take half of the time.
-    book = copy.copy(book)
-    book.cds = book.cds.iloc[:0]
-    market, dates = Market(book, settings.max_age), as_dates([today])
+    market, dates = Market(book, settings.max_age, with_cds=False), as_dates([today])
     listings = [listing for listing in bonds_of(book) if listing.first_day <= today < listing.end_day]
     table = _bond_table(market, listings, dates, settings)
     batches = _batches(table, listings, market, dates, resets)

@@ -23,7 +23,7 @@ from coco_fast.kernels.closed_form import (
     value_to_time,
 )
 from coco_fast.kernels.extension import Table
-from coco_fast.kernels.jit import helper, kernel
+from coco_fast.kernels.jit import as_bool, helper, kernel
 from coco_fast.kernels.maths import exp, log
 from coco_fast.kernels.solvers import (
     best_minimum,
@@ -211,7 +211,7 @@ def value_bond_days(
             fraction=inputs[7, i],
             log_conversion=log(inputs[6, i] / spot),
             floored=floored,
-            last=project(periods, today, until, inputs[2, i], curves, i, np.bool_(False), flows),
+            last=project(periods, today, until, inputs[2, i], curves, i, as_bool(False), flows),
             exit_share=periods.exit_shares[exit_],
             next_call=exit_,
             exit_time=(periods.exit_days[exit_] - today) / DAYS_PER_YEAR,

@@ -98,3 +98,8 @@ def cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
         return _KernelCache(function)
     except (RuntimeError, OSError):
         return NullCache()
+
+
+def cache_folder() -> str | None:
+    """Where the kernels are kept, if anywhere."""
+    return cache_for(cache_folder).cache_path

@@ -10,7 +10,7 @@ import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.curves import integral_in, integral_to, piece_at
-from coco_fast.kernels.jit import helper, inline, kernel, summing
+from coco_fast.kernels.jit import as_bool, as_int, helper, inline, kernel, summing
 from coco_fast.kernels.maths import exp
 
 TIME, AMOUNT, RATE_INTEGRAL = 0, 1, 2
@@ -46,7 +46,7 @@ def _fill_times(periods: Periods, first: int, count: int, day: float, curves: Fl
     """The time and ∫rate of the start of period ``first`` and of the next ``count`` coupon dates."""
     for column in range(count + 1):
         flows[TIME, column] = (periods.days[np.uint64(first + column)] - day) / DAYS_PER_YEAR
-    piece = np.int64(0)
+    piece = as_int(0)
     for column in range(count + 1):
         piece = piece_at(curves, row, flows[TIME, column], piece)
         flows[RATE_INTEGRAL, column] = integral_in(curves, row, piece, flows[TIME, column])
@@ -63,7 +63,7 @@ def _reset_coupon(opening: float, closing: float, annuity: float, reset_spread: 
 @helper
 def _spot_reset_coupon(periods: Periods, first: int, curves: Floats, row: int) -> float:
     """The coupon rate that starts with period ``first``, if this is the curve on the day of that reset."""
-    piece, annuity, discount = np.int64(0), 0.0, 1.0
+    piece, annuity, discount = as_int(0), 0.0, 1.0
     for period in range(first, periods.fixing_ends[first]):
         time = (periods.days[period + 1] - periods.days[first]) / DAYS_PER_YEAR
         piece = piece_at(curves, row, time, piece)
@@ -137,6 +137,6 @@ def projected_coupons(periods: Periods, days: Floats, coupons: Floats, curves: F
     """Each day's row of coupons, a column a period; those already paid are left as they are."""
     flows = np.empty((3, len(periods.days)))
     for i in range(len(days)):
-        count = project(periods, days[i], periods.days[-1], coupons[i], curves, i, np.bool_(False), flows)
+        count = project(periods, days[i], periods.days[-1], coupons[i], curves, i, as_bool(False), flows)
         for column in range(count):
             out[i, out.shape[1] - count + column] = flows[AMOUNT, column + 1]

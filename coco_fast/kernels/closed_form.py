@@ -3,14 +3,12 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from coco_fast._arrays import Floats
 from coco_fast.kernels.barrier import hit_probability, trigger_intensity
 from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, value_to
 from coco_fast.kernels.curves import integral_to
 from coco_fast.kernels.extension import Table, shortfall
-from coco_fast.kernels.jit import helper, inline, summing
+from coco_fast.kernels.jit import as_int, helper, inline, summing
 from coco_fast.kernels.maths import exp, log
 from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root
 
@@ -144,7 +142,7 @@ def fixed_point(day: Day, curves: Floats, table: Table, log_barrier: float) -> f
 @helper
 def value_to_time(day: Day, flows: Floats, curves: Floats, time: float, spread: float) -> float:
     """The bond redeemed at any time, with a part coupon in proportion to time, so that the value is continuous."""
-    last = np.int64(1)
+    last = as_int(1)
     while last < day.last and flows[TIME, last] < time:
         last += 1
     share = (time - flows[TIME, last - 1]) / (flows[TIME, last] - flows[TIME, last - 1])

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import helper, kernel, summing
+from coco_fast.kernels.jit import as_int, helper, kernel, summing
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, exp_in_range, normal_cdf
 
 POINTS = 16
@@ -119,7 +119,7 @@ def fill_table(table: Table) -> None:
 def shortfalls(table: Table, positions: Floats, out: Floats) -> None:
     """The shortfall from time 0, for each starting position."""
     for i in range(len(out)):
-        out[i] = shortfall(table, np.int64(0), 0.0, positions[i])
+        out[i] = shortfall(table, as_int(0), 0.0, positions[i])
 
 
 @kernel

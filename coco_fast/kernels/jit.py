@@ -62,3 +62,8 @@ def inline(function: Function) -> Function:
 def summing(function: Function) -> Function:
     """A `helper` whose own additions may be reordered, which a sum needs in order to vectorise."""
     return _inner(function, {"contract", "reassoc", "nsz"}, forceinline=False)
+
+
+# Numba compiles a callee once more for each literal that it is given. These make a constant an ordinary value.
+as_int = cast(Callable[[int], int], numba.int64)
+as_bool = cast(Callable[[bool], bool], numba.boolean)

@@ -80,8 +80,11 @@ class ShareHistory:
 class Market:
     """As-of look-ups in a book. Each series is prepared once, when first asked for."""
 
-    def __init__(self, book: Book, max_age: int = MAX_AGE, cet1_max_age: int = CET1_MAX_AGE) -> None:
-        self.book, self.max_age, self.cet1_max_age = book, max_age, cet1_max_age
+    def __init__(
+        self, book: Book, max_age: int = MAX_AGE, cet1_max_age: int = CET1_MAX_AGE, *, with_cds: bool = True
+    ) -> None:
+        """A job that has no use for survival curves hides the CDS quotes, and saves bootstrapping them."""
+        self.book, self.max_age, self.cet1_max_age, self._with_cds = book, max_age, cet1_max_age, with_cds
         self._prepared: dict[tuple[str, ...], Any] = {}
 
     def once(self, key: tuple[str, ...], prepare: Any) -> Any:
@@ -121,7 +124,7 @@ class Market:
         return Series(series.dates, series.values / 100)
 
     def has_cds(self, issuer: str) -> bool:
-        return issuer in self._spans("cds", "issuer")
+        return self._with_cds and issuer in self._spans("cds", "issuer")
 
     def share(self, issuer: str) -> ShareHistory:
         def prepare() -> ShareHistory:

@@ -78,7 +78,7 @@ def capital_ratio_model(
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     if not isinstance(terms, CocoTerms):
         raise InputError(f"terms must be a CocoTerms, not {terms!r}")
-    triggers = _trigger_levels(trigger, terms.maturity)
+    triggers = trigger_levels(trigger, terms.maturity)
     law = ratio_law(number("ratio", ratio, at_least=0, at_most=1), ratio_process)
     share_law = _share_law(share_process, averaging_days, correlation, trigger_price)
     share_matters = terms.loss.converts or trigger_price is not None
@@ -97,7 +97,7 @@ def capital_ratio_model(
         if math.isnan(curve.integral(terms.maturity)):
             continue
         forwards = spot * np.exp(curve.integral(times) - payout)
-        outcomes = _Outcomes.of(terms, curve, len(triggers))
+        outcomes = Outcomes.of(terms, curve, len(triggers))
         cells = np.flatnonzero((curve_rows == row) & ~np.isnan(shocks))
         for start in range(0, len(cells), _SHOCKS_AT_ONCE):
             some = cells[start : start + _SHOCKS_AT_ONCE]
@@ -109,7 +109,7 @@ def capital_ratio_model(
 
 
 @dataclass(frozen=True)
-class _Outcomes:
+class Outcomes:
     """What follows from the quarter of the trigger alone. Entry 0 is for a bond that is repaid."""
 
     cash: Floats
@@ -117,7 +117,7 @@ class _Outcomes:
     life: Floats
 
     @classmethod
-    def of(cls, terms: CocoTerms, curve: DiscountCurve, quarters: int) -> "_Outcomes":
+    def of(cls, terms: CocoTerms, curve: DiscountCurve, quarters: int) -> "Outcomes":
         life = np.append(terms.maturity, np.arange(1, quarters + 1) / 4)
         discount = np.exp(-curve.integral(life))
         coupons = terms.coupons(curve.integral) * np.exp(-curve.integral(terms.coupon_times))
@@ -133,7 +133,7 @@ def _values(
     share: Share,
     triggers: Floats,
     forwards: Floats,
-    outcomes: _Outcomes,
+    outcomes: Outcomes,
     shocks: Floats,
     source: Source,
     paths: int,
@@ -153,7 +153,7 @@ def _history(law: Ratio, quarters: int, source: Source, paths: int) -> Floats:
     return out
 
 
-def _trigger_levels(trigger: ArrayLike, maturity: float) -> Floats:
+def trigger_levels(trigger: ArrayLike, maturity: float) -> Floats:
     levels = numbers("trigger", trigger, at_least=0, below=1, gaps=False)
     quarters = math.floor(4 * (maturity + INSTANT))
     if levels.shape not in ((), (quarters,)):

@@ -16,7 +16,7 @@ from coco_fast.kernels.madan import Link, Sheet, balance_sheet_paths, linked_rat
 from coco_fast.kernels.random import Source
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.models.balance_sheet import LOADINGS, BalanceSheet, checked_equity, equity_tables
-from coco_fast.models.capital_ratio import _Outcomes, _trigger_levels
+from coco_fast.models.capital_ratio import Outcomes, trigger_levels
 from coco_fast.models.ratio_processes import TRADING_DAYS_PER_YEAR, ShareProcess
 from coco_fast.models.simulated import SimulatedPrice
 from coco_fast.models.structural import instance, single_curve
@@ -64,7 +64,7 @@ def madan_model(
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     terms, sheet = instance("terms", terms, CocoTerms), instance("sheet", sheet, BalanceSheet)
-    curve, triggers = single_curve("rate", rate), _trigger_levels(trigger, terms.maturity)
+    curve, triggers = single_curve("rate", rate), trigger_levels(trigger, terms.maturity)
     if sheet.horizon < terms.maturity:
         raise InputError(f"the sheet's horizon of {sheet.horizon:g} years is before maturity, {terms.maturity:g}")
     sheet = sheet if ratio is None else sheet.with_ratio(ratio, rate=curve)
@@ -117,7 +117,7 @@ def madan_reduced_model(
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     terms, curve = instance("terms", terms, CocoTerms), single_curve("rate", rate)
-    triggers, power = _trigger_levels(trigger, terms.maturity), number("elasticity", elasticity, at_least=0, at_most=10)
+    triggers, power = trigger_levels(trigger, terms.maturity), number("elasticity", elasticity, at_least=0, at_most=10)
     link = Link(
         today=number("ratio", ratio, at_least=0, at_most=1),
         slope=number("scale", scale, at_least=0) * power,
@@ -145,7 +145,7 @@ def madan_reduced_model(
 def _estimate(
     sampling: Sampling, terms: CocoTerms, curve: DiscountCurve, tests: int, shock: float, simulate: Triggers
 ) -> Estimate:
-    outcomes, kept = _Outcomes.of(terms, curve, tests), 1 - number("shock", shock, at_least=0, at_most=1)
+    outcomes, kept = Outcomes.of(terms, curve, tests), 1 - number("shock", shock, at_least=0, at_most=1)
 
     def values(source: Source, paths: int) -> Floats:
         quarters = np.empty(paths, np.int64)

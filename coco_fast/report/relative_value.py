@@ -1,7 +1,5 @@
 """The section on relative value: the buffer-premium plot, and each issuer's refinancing line."""
 
-import copy
-
 import numpy as np
 import pandas as pd
 
@@ -26,9 +24,8 @@ _QUOTES = ("isin", "issuer", "spread_to_call_bp", "reset_spread_bp", "years_to_c
 
 def spreads_to_call(book: Book, date: str, max_age: int) -> pd.DataFrame:
     """The columns of `screen` that the ranking needs. Its yields and triggers would cost ten times as much."""
-    without_cds, dates, rows = copy.copy(book), as_dates([date]), []
-    without_cds.cds = book.cds.iloc[:0]
-    market, settings = Market(without_cds, max_age), Settings(max_age=max_age)
+    dates, rows = as_dates([date]), []
+    market, settings = Market(book, max_age, with_cds=False), Settings(max_age=max_age)
     for listing in bonds_of(book):
         bond, prices = listing.bond, market.prices(listing.isin)
         found = as_of(prices.dates, dates, max_age)

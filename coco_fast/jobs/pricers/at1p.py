@@ -11,7 +11,7 @@ from coco_fast.contracts.cds import dated_schedules, standard_maturities
 from coco_fast.errors import InputError
 from coco_fast.jobs.bond_days import BondDays
 from coco_fast.jobs.log import RowLog, Status
-from coco_fast.jobs.pricers.capital import Expected, _implied_levels, _spreads
+from coco_fast.jobs.pricers.capital import Expected, implied_levels, remaining_spreads
 from coco_fast.jobs.protocol import Calibration, Details, Needs, Pricer, Values
 from coco_fast.jobs.settings import Settings
 from coco_fast.kernels.curves import START
@@ -173,10 +173,10 @@ class At1pPricer(Pricer):
         def expect(rows: Ints, levels: Floats) -> Expected:
             return self._expected(days, steps, ratios, np.array(rows, dtype=np.int64), levels)
 
-        levels, unreached = _implied_levels(expect, ratios, dirty_prices)
+        levels, unreached = implied_levels(expect, ratios, dirty_prices)
         carried = np.zeros(len(days))
         if unreached.size:
-            carried[unreached] = _spreads(expect(unreached, levels[unreached]), dirty_prices[unreached])
+            carried[unreached] = remaining_spreads(expect(unreached, levels[unreached]), dirty_prices[unreached])
         # `value` fails such a day, with a better reason than the jobs would give for a missing spread.
         unfitted = steps.reasons != ""
         levels[unfitted], carried[unfitted] = np.nan, 0.0

@@ -110,10 +110,10 @@ class CapitalPricer(Pricer):
     def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
         known = self.published_by(days)
         expect = self.expectation(days, known, RowLog(len(days)))
-        levels, unreached = _implied_levels(expect, days.cet1, dirty_prices)
+        levels, unreached = implied_levels(expect, days.cet1, dirty_prices)
         carried = np.zeros(len(days))
         if unreached.size:
-            carried[unreached] = _spreads(expect(unreached, levels[unreached]), dirty_prices[unreached])
+            carried[unreached] = remaining_spreads(expect(unreached, levels[unreached]), dirty_prices[unreached])
         return Calibration(np.full(len(days), np.nan), carried, np.column_stack([levels, known]))
 
     def value(self, days: BondDays, calibration: Calibration) -> Values:
@@ -128,7 +128,7 @@ class CapitalPricer(Pricer):
         return Values(prices, expected.probability, days.years_to_exit, trigger_price=share_prices, log=log)
 
 
-def _implied_levels(expect: Expect, ratios: Floats, targets: Floats) -> tuple[Floats, Ints]:
+def implied_levels(expect: Expect, ratios: Floats, targets: Floats) -> tuple[Floats, Ints]:
     """The lowest level that gives each target, or else the nearest trial; and the rows that fall short.
 
     The price starts riskless and falls as the level rises, but for a converting bond it may climb again.
@@ -157,7 +157,7 @@ def _implied_levels(expect: Expect, ratios: Floats, targets: Floats) -> tuple[Fl
     return levels, np.flatnonzero((above == 0) & (least != 0))
 
 
-def _spreads(expected: Expected, targets: Floats) -> Floats:
+def remaining_spreads(expected: Expected, targets: Floats) -> Floats:
     """The spread that discounts each row to its target; NaN if none does."""
 
     def miss(spreads: Floats, rows: Ints) -> Floats:
