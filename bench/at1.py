@@ -3,8 +3,6 @@
 import numpy as np
 
 import coco_fast as cf
-from coco_fast.market.survival import SurvivalCurve
-from coco_fast.models.at1 import at1
 
 from .measured import _Measured
 
@@ -17,8 +15,8 @@ class At1(_Measured):
     param_names = ("rows", "kind")
 
     def run(self, rows, kind):
-        extra = {"temporary_write_down": {"write_up_ratio": 2}, "cds": {"survival": SurvivalCurve.flat(0.02)}}
-        at1(spot=np.linspace(100, 150, rows), **BOND, **CALLS, **extra.get(kind, {}), threads=1)
+        extra = {"temporary_write_down": {"write_up_ratio": 2}, "cds": {"survival": cf.SurvivalCurve.flat(0.02)}}
+        cf.at1(spot=np.linspace(100, 150, rows), **BOND, **CALLS, **extra.get(kind, {}), threads=1)
 
 
 class At1Backtest(_Measured):

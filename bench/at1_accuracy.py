@@ -18,8 +18,6 @@ from coco_fast.jobs.backtest import backtest_job
 from coco_fast.jobs.observe import observe
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.valuation import make_pricers, value_bond
-from coco_fast.market.survival import SurvivalCurve
-from coco_fast.models.at1 import at1
 
 PERIODS = {"all": {}, "before 2021": {"end": "2020-12-31"}, "from 2021": {"start": "2021-01-01"}}
 MODELS = ("at1", "credit", "equity", "extension", "cet1", "ratio", "at1p")
@@ -92,8 +90,8 @@ def defaults(book):
 
 def grid(each=16):
     """Quantiles of the distance in points from the price that refinements 2 and 4 extrapolate to."""
-    random, misses = np.random.default_rng(3), []
-    kinds = [{}, {"conversion_price": 80}, {"write_up_ratio": 2}, {"survival": SurvivalCurve.flat(0.03)}]
+    random, misses = np.random.default_rng(4), []
+    kinds = [{}, {"conversion_price": 80}, {"write_up_ratio": 2}, {"survival": cf.SurvivalCurve.flat(0.03)}]
     schedules = [(4, 0.25), (2, 5), (1, 1), (1, None)]
     for first, (frequency, every), kind in itertools.product((0.02, 0.3, 2.1, 5, 10), schedules, kinds):
         calls = {"call_times": np.arange(first, 45, every), "maturity": first + 45} if every else {"maturity": first}
@@ -104,7 +102,7 @@ def grid(each=16):
             "dividend_yield": random.uniform(0, 0.08, each),
             **{"spot": 100, "coupon": 0.07, "coupons_per_year": frequency, "reset_spread": 0.05},
         }
-        default, finer, finest = (at1(**bond, **calls, **kind, refinement=n).price for n in (1, 2, 4))
+        default, finer, finest = (cf.at1(**bond, **calls, **kind, refinement=n).price for n in (1, 2, 4))
         misses.append(np.abs(default - finest - (finest - finer) / 3))
     return pd.Series(np.concatenate(misses)).describe([0.5, 0.9, 0.99])
 

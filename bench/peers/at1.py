@@ -13,7 +13,6 @@ from coco_fast.contracts.schedule import fixing_groups
 from coco_fast.kernels.at1_steps import LEAST_FIRST_STEPS, LEAST_STEPS, STEPS_PER_ROOT_YEAR
 from coco_fast.kernels.cash_flows import Periods
 from coco_fast.kernels.diffusion import GAMMA
-from coco_fast.models.at1 import at1
 from coco_fast.models.at1_solver import CELLS, Inputs, Solver, no_hazards
 
 SHARE = {"spot": 100.0, "trigger_price": 15.0, "rate": 0.02, "dividend_yield": 0.03, "volatility": 0.35}
@@ -24,7 +23,7 @@ DRIFT = SHARE["rate"] - SHARE["dividend_yield"] - SHARE["volatility"] ** 2 / 2
 BARRIER = np.log(SHARE["trigger_price"] / SHARE["spot"])
 
 
-def _nodes(maturity, ratio):
+def _nodes(maturity, ratio, cells):
     """ln(S/S₀) at each node, and the part of a coupon that is paid there."""
     deviation, drift, early = SHARE["volatility"] * maturity**0.5, DRIFT * maturity, 1 / (1 + maturity / 8)
     top = 2.6 * deviation + (np.hypot(drift, deviation) + drift) / 2
@@ -32,7 +31,7 @@ def _nodes(maturity, ratio):
     near = scale * -BARRIER / (scale - BARRIER / 8)
     centre, width = -0.7 * near, 0.18 * scale + 0.65 * near
     low, high, limit = np.arcsinh((np.array([BARRIER, top, BARRIER + np.log(ratio)]) - centre) / width)
-    even, spacing = np.linspace(low, high, CELLS + 1, retstep=True)
+    even, spacing = np.linspace(low, high, cells + 1, retstep=True)
     offset = np.clip((even - limit) / spacing, -1, 1)
     return centre + width * np.sinh(even), 0.5 + offset - offset * np.abs(offset) / 2
 
@@ -47,7 +46,7 @@ def _called(value, par, strike):
 
 
 def with_numpy(*, maturity, first_call, intensity, ratio, margin):
-    x, pays = _nodes(maturity, ratio)
+    x, pays = _nodes(maturity, ratio, CELLS if first_call < maturity else 2 * CELLS)
     gaps, variance = np.diff(x), SHARE["volatility"] ** 2
     down, up = np.zeros((2, len(x)))
     down[1:-1] = (variance / gaps[:-1] - DRIFT) / (gaps[:-1] + gaps[1:])
@@ -107,7 +106,7 @@ def comparisons():
     for task, rows, work, target in (
         ("at1, one price", 1, kernel_pricer(1, **PERPETUAL), 50),
         ("at1, each of 256 prices", 256, kernel_pricer(256, **PERPETUAL), 50),
-        ("at1, one call with probabilities and split", 1, lambda: at1(**SHARE, **terms, threads=1).price, None),
+        ("at1, one call with probabilities and split", 1, lambda: cf.at1(**SHARE, **terms, threads=1).price, None),
     ):
         ours, price = best_time(work, 30)
         assert abs(price - their_price) < 1e-5, (price, their_price)

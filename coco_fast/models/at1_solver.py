@@ -29,8 +29,7 @@ CELLS = 128
 MAX_REFINEMENT = 32
 LEAST_VOLATILITY = 0.02
 ROWS_PER_BLOCK = 256
-_SOON = 45
-"""Days. So near a call, its boundary is still sharp today, and takes twice the cells."""
+_SOON_DAYS = 120
 
 PARTS = (
     *("riskless", "trigger_cost", "non_viability_cost"),
@@ -103,7 +102,9 @@ class Solver:
         days_to_exit = periods.exit_days[inputs.next_exit.astype(np.int64)] - inputs.day
         if not days_to_exit.min() > 0:
             raise InputError("the next call, or the maturity, is not after the valuation date")
-        self._call_is_soon = days_to_exit < _SOON
+        # These take twice the cells. A call that is soon leaves a sharp boundary at today's share price; with no call
+        # at all, the whole face rides on the jump between par and the recovery at maturity.
+        self._sharp = (days_to_exit < _SOON_DAYS) | (len(periods.exit_days) == 1)
         self.inputs, self.rows = inputs, np.arange(len(inputs.day))
         self._cells, self._exits = CELLS * refinement, len(periods.exit_days)
         self._steps = np.zeros((len(self.rows), most_steps(periods, inputs.day.min(), refinement), STEP_FIELDS))
@@ -152,10 +153,12 @@ class Solver:
         return out, calls
 
     def _run(self, rows: Ints, terms: Floats, wanted: int, cells: int) -> Solution:
-        soon = self._call_is_soon[rows]
-        if soon.any():
-            parts = [self._on_grid(rows[at], terms[:, at], wanted, n) for at, n in ((~soon, cells), (soon, 2 * cells))]
-            places = np.argsort(np.argsort(soon, kind="stable"))
+        sharp = self._sharp[rows]
+        if sharp.any():
+            parts = [
+                self._on_grid(rows[at], terms[:, at], wanted, n) for at, n in ((~sharp, cells), (sharp, 2 * cells))
+            ]
+            places = np.argsort(np.argsort(sharp, kind="stable"))
             out, calls = (np.concatenate(each)[places] for each in zip(*parts, strict=True))
         else:
             out, calls = self._on_grid(rows, terms, wanted, cells)

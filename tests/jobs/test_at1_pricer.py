@@ -9,7 +9,6 @@ from coco_fast.jobs.backtest import backtest_job
 from coco_fast.jobs.bond_days import take_rows
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.valuation import make_pricers, value_bond
-from coco_fast.models.at1 import at1
 from tests.jobs.books import DAYS, book, tables
 
 KINDS = {
@@ -71,7 +70,7 @@ def test_a_dated_bond_is_the_public_function(kind):
     results = cf.revalue(book(tables(**terms)), date="2020-03-02", models=["at1"])
     spot = tables()["shares"].set_index("date")["price"]["2020-03-02"]
     maturity = 10 if kind == "tier 2" else 50
-    expected = at1(
+    expected = cf.at1(
         **{"spot": spot, "trigger_price": 4, "rate": 0.02, "dividend_yield": 0.03, "volatility": 0.4},
         **{"coupon": 0.06, "reset_spread": 0.04, "call_times": np.arange(5, maturity, 5), "maturity": maturity},
         conversion_price=terms.get("conversion_price"),
