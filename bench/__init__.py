@@ -1,1 +1,1 @@
-"""The asv suite. The comparisons with other libraries are in ``peers``."""
+"""Benchmarks: the asv `suite`, the comparisons with `peers`, whole `processes`, and the accuracy of the at1 model."""

@@ -1,5 +1,4 @@
 """Our time against a peer's, in one run, on one thread: ``python -m bench.peers [TOPIC ...]``.
 
-Each topic is a module here with a ``comparisons()`` generator. asv imports these modules too, without the development
-tools, so they import QuantLib inside functions.
+Each topic is a module here with a ``comparisons()`` generator.
 """

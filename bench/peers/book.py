@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bench.book import random_tables
 from bench.peers.harness import Comparison, best_time
+from bench.suite.book import random_tables
 from coco_fast.files.book import read_book, write_book
 from coco_fast.market.book import Book
 

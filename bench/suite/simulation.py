@@ -12,23 +12,12 @@ from coco_fast.models.ratio_calibration import fit_ratio_process
 from coco_fast.models.ratio_processes import RatioProcess
 from coco_fast.models.ratio_tables import breach_table
 
+from .measured import _Measured
+
 SHARE = {"spot": 82.6, "trigger_price": 40, "rate": 0.015, "dividend_yield": 0.0345, "volatility": 0.2786}
 TERMS = CocoTerms(coupon=0.07125, maturity=5, loss=LossAbsorption(kind="conversion", conversion_floor=20))
 CREDIT_SUISSE = {"terms": TERMS, "ratio": 0.09, "trigger": 0.07, "spot": 26.8, "rate": 0.01522, "threads": 1}
 DNB = {"trigger": 0.05125, "rate": 0.0164, "maturity": 5, "coupon": 0.0461, "coupons_per_year": 4, "threads": 1}
-
-
-class _Measured:
-    """Time and peak memory of ``run(size, *options)``, after a small call that compiles."""
-
-    def setup(self, size, *options):
-        self.run(64, *options)
-
-    def time_run(self, *arguments):
-        self.run(*arguments)
-
-    def peakmem_run(self, *arguments):
-        self.run(*arguments)
 
 
 class Draws(_Measured):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bench.measured import _Measured
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.contracts.terms import LossAbsorption
 from coco_fast.models.at1p import at1p_model
@@ -13,6 +12,8 @@ from coco_fast.models.firm_value import FirmValue, bootstrap_at1p
 from coco_fast.models.madan import madan_model, madan_reduced_model
 from coco_fast.models.pennacchi import CoxIngersollRoss, JumpBank, pennacchi_model
 from coco_fast.models.variance_gamma import VarianceGamma
+
+from .measured import _Measured
 
 TERMS = CocoTerms(coupon=0.07125, maturity=5, loss=LossAbsorption(kind="conversion", conversion_floor=20))
 BOND = {"terms": TERMS, "spot": 26.8, "rate": 0.015, "threads": 1}

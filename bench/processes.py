@@ -1,0 +1,102 @@
+"""Whole commands against what any script must pay, and how they scale: ``python -m bench.processes [BOOK]``.
+
+BOOK serves the start-up rows; by default it is a 45-bond example. Needs a system with wait4.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import coco_fast as cf
+from bench.peers.closed_form import random_shares
+from bench.peers.harness import best_time
+
+IMPORTS = "import numba, pandas, matplotlib.pyplot"
+FLOOR = """
+import sys, pathlib, numba, scipy, pyarrow, python_calamine, typer, rich, jinja2, matplotlib, numpy, pandas
+tables = [pandas.read_csv(path) for path in pathlib.Path(sys.argv[1]).glob("*.csv")]
+pandas.read_parquet(sys.argv[2]).to_csv(sys.argv[3], index=False)
+"""
+
+
+def measure(*arguments, repeats=3, **variables):
+    """The least wall time in seconds, and the peak memory in MB, of a Python process."""
+    runs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        command = [sys.executable, *map(str, arguments)]
+        process = subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        assert status == 0, command
+        runs.append((time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)))
+    return min(runs)
+
+
+def program(*arguments, **how):
+    return measure("-m", "coco_fast", *arguments, **how)
+
+
+def row(what, ours, against, base, target, unit="s"):
+    print(f"| {what} | {ours:.3g} {unit} | {against} | {base:.3g} {unit} | {ours / base:.2f}x | {target} |", flush=True)
+
+
+def commands(scratch, book):
+    out, one = scratch / "out", {"COCO_FAST_THREADS": "1"}
+    for name, bonds, issuers in (("small", 45, 8), ("example", 171, 42), ("large", 1710, 420)):
+        program("example", scratch / name, "--bonds", bonds, "--issuers", issuers, repeats=1)
+    imports = measure("-c", IMPORTS, repeats=5)[0]
+    nightly = ("revalue", book or scratch / "small", "--out", out)
+    for what, repeats, target in (("first", 1, "at most 20x"), ("later", 5, "at most 3x")):
+        seconds = program(*nightly, repeats=repeats, NUMBA_CACHE_DIR=str(scratch / "cache"))[0]
+        row(f"{what} `revalue` after installation", seconds, "importing Numba, pandas and Matplotlib", imports, target)
+    row("`revalue` of the example", program("revalue", scratch / "example", "--out", out)[0], "the same", imports, "")
+
+    program("backtest", scratch / "example", "--out", scratch / "table", "--format", "parquet", repeats=1)
+    floor = measure("-c", FLOOR, scratch / "example", scratch / "table" / "valuations.parquet", scratch / "floor.csv")[
+        0
+    ]
+    seconds, memory = program("backtest", scratch / "example", "--out", out, **one)
+    row(
+        "`backtest` of the example, one thread",
+        seconds,
+        "importing, reading and writing with pandas",
+        floor,
+        "at most 3x",
+    )
+    row("the same, every core", program("backtest", scratch / "example", "--out", out)[0], "the same", floor, "")
+    large = program("backtest", scratch / "large", "--out", out, repeats=1, **one)
+    row("ten times the bonds, one thread", large[0], "the example", seconds, "at most 11x")
+    row("its peak memory", round(large[1]), "the example's", round(memory), "at most 3x", "MB")
+
+
+def threads():
+    shares = random_shares(200_000)
+    bond = {name: x for name, x in shares.items() if name != "maturity"} | {"coupon": 0.07, "reset_spread": 0.04}
+    share = {name: x[0] for name, x in shares.items()}
+    quotes = {
+        "tenors": ["1Y", "3Y", "5Y", "10Y"],
+        "spreads": np.linspace(0.005, 0.03, 100_000)[:, None] * [1, 1.2, 1.4, 1.5],
+    }
+    for name, arguments in (
+        ("extension_model", bond | {"call_times": np.arange(5, 46, 5)}),
+        ("simulate_barrier", share | {"steps": 2520, "paths": 200_000}),
+        ("bootstrap_survival", quotes | {"recovery": 0.4, "discount": 0.03, "trade_date": "2023-06-15"}),
+        (
+            "at1",
+            {name: x[:2000] if np.ndim(x) else x for name, x in bond.items()} | {"call_times": np.arange(5, 46, 5)},
+        ),
+    ):
+        one, two = (best_time(lambda n=n, f=name, a=arguments: getattr(cf, f)(**a, threads=n))[0] for n in (1, 2))
+        row(f"`{name}`, one thread", one, "two threads", two, "at least 1.7x")
+
+
+if __name__ == "__main__":
+    print("| what | ours | against | its figure | ratio | target |\n" + "|---" * 6 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        commands(Path(folder), sys.argv[1] if sys.argv[1:] else None)
+    threads()
