@@ -33,3 +33,11 @@ def test_examples(page, example, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_quick_starts_book_is_valued(tmp_path):
+    tables = re.findall(r"`(\w+\.csv)`\n\n```csv\n(.*?)```", (ROOT / "docs" / "quick-start.md").read_text(), re.DOTALL)
+    for name, text in tables:
+        (tmp_path / name).write_text(text)
+    rows = cf.revalue(cf.read_book(tmp_path)).valuations
+    assert rows["clean_price"].between(95, 101.4).tolist() == [True] * 3

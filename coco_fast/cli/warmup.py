@@ -23,9 +23,7 @@ def warmup(
 
     started, folder = time.monotonic(), cache_folder()
     if folder is None:
-        raise InputError(
-            "there is nowhere to keep compiled kernels; set NUMBA_CACHE_DIR to a folder that can be written"
-        )
+        raise InputError("there is nowhere to keep compiled kernels; set NUMBA_CACHE_DIR to a writable folder")
     steps = book_steps([choice("--model", name, MODELS) for name in models or MODELS])
     steps |= {} if models else library_steps()
     with progress_bar("compiling") as progress:

@@ -30,7 +30,7 @@ from coco_fast.models.at1_solver import (
     share_derivatives,
 )
 from coco_fast.models.closed_form import Rows, bond_rows
-from coco_fast.models.extension import _periods
+from coco_fast.models.extension import plain_periods
 from coco_fast.models.extension_probabilities import checked_call_times
 from coco_fast.models.trigger import share_arguments
 
@@ -78,7 +78,7 @@ def _schedule(rows: Rows, calls: Floats, first_reset: float | None, reset_years:
     maturity = rows["maturity"][0]
     if first_reset is None:
         first_reset = calls[0] if len(calls) else maturity
-    periods = _periods(rows, calls, first_reset, reset_years)
+    periods = plain_periods(rows, calls, first_reset, reset_years)
     days = np.where(np.abs(periods.days) < _SAME_DAY / 2, 0.0, periods.days)
     ends = np.clip(np.searchsorted(days, periods.exit_days - _SAME_DAY), 1, len(days) - 1)
     exits = np.where(days[ends] - periods.exit_days < _SAME_DAY, days[ends], periods.exit_days)

@@ -28,7 +28,7 @@ class ExtensionResult:
     spread_to_call: Numbers
 
 
-def _periods(rows: Rows, calls: Floats, first_reset: float, reset_years: float) -> Periods:
+def plain_periods(rows: Rows, calls: Floats, first_reset: float, reset_years: float) -> Periods:
     """Coupon dates counted both ways from the first reset, with today as day 0."""
     frequency, maturity = rows["coupons_per_year"][0], rows["maturity"][0]
     within_limit("maturity times coupons_per_year", max(maturity, first_reset) * frequency, MAX_COUPONS)
@@ -102,7 +102,7 @@ def extension_model(
     )
 
     def layout(part: Rows) -> tuple[Periods, Floats]:
-        return _periods(part, calls, reset_time, reset_every), np.zeros(len(part.curves))
+        return plain_periods(part, calls, reset_time, reset_every), np.zeros(len(part.curves))
 
     schedule = ("coupons_per_year", "maturity", "reset_spread", "spread_volatility")
     out = evaluate(EXTENSION, rows, threads, layout, by=schedule)
