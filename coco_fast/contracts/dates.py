@@ -11,6 +11,8 @@ from coco_fast._arrays import Bools, Dates, Floats, Ints
 DAY_COUNTS = ("30/360", "30/360 US", "30E/360", "ACT/ACT", "ACT/360", "ACT/365F")
 """``30/360`` is the bond basis (ISDA 2006, 4.16(f)); ``ACT/ACT`` is ICMA's, which needs the coupon period."""
 
+_MANY = 1000
+
 
 def as_dates(dates: Any) -> Dates:
     return np.asarray(dates, dtype="datetime64[D]")
@@ -24,6 +26,13 @@ def day_numbers(dates: Any) -> Ints:
 def month_and_day(dates: Any) -> tuple[Ints, Ints]:
     """Months since January 1970, and the day of the month."""
     days = as_dates(dates)
+    if days.size > _MANY:
+        first, last = (int(extreme(days.view(np.int64))) for extreme in (np.min, np.max))
+        # The calendar is slow to divide, and a large batch repeats its dates.
+        if last - first < days.size // 2:
+            places = days.view(np.int64) - first
+            month, day = month_and_day(np.arange(first, last + 1))
+            return month[places], day[places]
     months = days.astype("datetime64[M]")
     return months.astype(np.int64), (days - months).astype(np.int64) + 1
 

@@ -36,7 +36,7 @@ from coco_fast.kernels.at1_grid import (
 )
 from coco_fast.kernels.at1_steps import EXIT, REDEMPTION
 from coco_fast.kernels.diffusion import GAMMA, STAGE, VALUE, factor, step_back, step_forward
-from coco_fast.kernels.jit import helper, inline, kernel
+from coco_fast.kernels.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.lanes import LANES, Lanes, any_positive, every, if_above, load, magnitude, store
 
 PRICE, TO_FIRST_EXIT, PROBABILITIES, EVERYTHING = range(4)
@@ -240,7 +240,7 @@ def value_at1(steps: Floats, sources: Ints, terms: Floats, wanted: int, work: Wo
     counts = np.empty(LANES, np.int64)
     extra = len(work.nodes) - len(work.live)
     for block in range(0, len(terms), LANES):
-        count = int(np.int64(0))  # a literal would compile each pass twice
+        count = as_int(0)
         used = min(LANES, len(terms) - block)
         for lane in range(used):
             row = block + lane

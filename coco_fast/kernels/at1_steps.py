@@ -10,7 +10,7 @@ import numpy as np
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
 from coco_fast.kernels.cash_flows import AMOUNT, Periods, count_up_to, project
 from coco_fast.kernels.curves import integral_in, piece_at
-from coco_fast.kernels.jit import kernel
+from coco_fast.kernels.jit import as_bool, as_int, kernel
 from coco_fast.kernels.maths import exp
 
 STEP_FIELDS = 8
@@ -45,11 +45,11 @@ def lay_out_steps(
     flows = np.empty((3, len(periods.days)))
     for row in range(len(days)):
         today, horizon, first_exit = days[row], periods.exit_days[-1], int(next_exits[row])
-        project(periods, today, horizon, coupons[row], curves, row, bool(np.bool_(False)), flows)
+        project(periods, today, horizon, coupons[row], curves, row, as_bool(False), flows)
         first_period = max(count_up_to(periods.days, today) - 1, 0)
         density = max(STEPS_PER_ROOT_YEAR, LEAST_STEPS / math.sqrt((horizon - today) / DAYS_PER_YEAR))
         period, exit_, step, root = first_period, first_exit, 0, 0.0
-        rate_piece = hazard_piece = int(np.int64(0))
+        rate_piece = hazard_piece = as_int(0)
         while exit_ < len(periods.exit_days):
             day = min(periods.days[period + 1], periods.exit_days[exit_])
             end = (day - today) / DAYS_PER_YEAR

@@ -11,15 +11,15 @@ import numpy as np
 from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.barrier import hit_probability, trigger_intensity
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
-from coco_fast.kernels.jit import helper, kernel, summing
+from coco_fast.kernels.jit import as_int, helper, kernel, summing
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, choose, exp
 from coco_fast.kernels.paths import bridge_survival
-from coco_fast.kernels.random import Source, fill_normals, stream_number
+from coco_fast.kernels.random import Source, fill_normals
 
 PIECES = 48
 """Constant hazard rates that stand for the survival curve between two CDS maturities."""
 
-_STREAM = stream_number(0)
+_STREAM = as_int(0)
 _PATHS_AT_ONCE = 512
 _ORDER = 8
 _NODES, _WEIGHTS = (tuple(part.tolist()) for part in np.polynomial.legendre.leggauss(_ORDER))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.jit import helper, kernel
+from coco_fast.kernels.jit import as_int, helper, kernel
 from coco_fast.kernels.maths import choose, exp
 from coco_fast.kernels.paths import bridge_survival
-from coco_fast.kernels.random import Source, fill_four_normals, stream_number
+from coco_fast.kernels.random import Source, fill_four_normals
 
-_STREAM = stream_number(0)
+_STREAM = as_int(0)
 # The arrays for this many paths stay in the first-level cache.
 _PATHS_AT_ONCE = 512
 _STEPS_BETWEEN_SWEEPS = 64

@@ -10,22 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.jit import helper, kernel
+from coco_fast.kernels.jit import as_int, helper, kernel
 from coco_fast.kernels.maths import choose, exp
 from coco_fast.kernels.paths import Jumps, jump_diffusion_move, mean_reverting_step
 from coco_fast.kernels.random import (
     Source,
+    as_int,
     fill_four_normals,
     fill_normals,
     fill_poissons,
     four_uniforms,
-    stream_number,
     uniforms_to_poissons,
 )
 
 DAYS_PER_QUARTER = 63
 
-_RATIO, _QUARTER_NORMALS, _QUARTER_JUMPS, _DAY_NORMALS, _DAY_JUMPS = map(stream_number, (0, 2, 3, 4, 5))
+_RATIO, _QUARTER_NORMALS, _QUARTER_JUMPS, _DAY_NORMALS, _DAY_JUMPS = map(as_int, (0, 2, 3, 4, 5))
 _BATCH = 128
 """Breaching paths whose windows are drawn together."""
 _MOST_DAYS = DAYS_PER_QUARTER + 1

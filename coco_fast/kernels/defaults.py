@@ -1,18 +1,15 @@
 """Correlated defaults under a Gaussian copula (Li 2000), for a block of paths. Arrays have a path to each column."""
 
 import math
-from typing import Any
-
-import numpy as np
 
 from coco_fast._arrays import Floats
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
-from coco_fast.kernels.jit import kernel
+from coco_fast.kernels.jit import as_int, kernel
 from coco_fast.kernels.maths import choose, log, log1p, normal_cdf
 from coco_fast.kernels.random import Source, fill_normals
 
-_FACTORS: Any = np.int64(0)
-_OWN: Any = np.int64(1)
+_FACTORS = as_int(0)
+_OWN = as_int(1)
 FACTORS_AT_ONCE = 4
 
 

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.jit import helper, kernel
+from coco_fast.kernels.jit import as_int, helper, kernel
 from coco_fast.kernels.maths import choose, exp, log
 from coco_fast.kernels.paths import Jumps, merton_step
-from coco_fast.kernels.random import Source, fill_gammas, fill_normals, stream_number
+from coco_fast.kernels.random import Source, fill_gammas, fill_normals
 
 SHARES, MONEYNESSES = 33, 1024
 """The nodes of a table, in s and in ln μ."""
 
-_NORMALS, _CLOCKS = stream_number(0), stream_number(4)
-_SHARE, _NOISE = stream_number(0), stream_number(2)
+_NORMALS, _CLOCKS = as_int(0), as_int(4)
+_SHARE, _NOISE = as_int(0), as_int(2)
 
 
 class Equity(NamedTuple):

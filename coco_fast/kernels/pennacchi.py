@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import helper, inline, kernel
+from coco_fast.kernels.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.maths import choose, exp, exp_in_range
 from coco_fast.kernels.paths import Jumps, jump_diffusion_move
-from coco_fast.kernels.random import Source, fill_normals, fill_poissons, stream_number
+from coco_fast.kernels.random import Source, fill_normals, fill_poissons
 
-_ASSETS, _JUMPS, _RATES = (stream_number(stream) for stream in range(3))
+_ASSETS, _JUMPS, _RATES = (as_int(stream) for stream in range(3))
 _PATHS_AT_ONCE = 256
 _LOG_X, _X, _B, _RATE, _DISCOUNT, _ALIVE, _SCRATCH, _NORMAL, _COUNT, _RATE_NORMAL = range(10)
 

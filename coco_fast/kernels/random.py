@@ -3,14 +3,14 @@
 The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011): the seed is its key, and the rest its counter.
 So a draw depends on nothing drawn before it, on no thread and on no block, and two scenarios share their numbers.
 
-A model takes one stream for each source of risk, and uses it with one function only. Declare it with `stream_number`.
+A model takes one stream for each source of risk, and uses it with one function only. Declare it with `as_int`.
 
 The ``fill_`` functions set ``out[i]`` for path ``first + i``. Both ``first`` and ``len(out)`` must be multiples of 4,
 as they are in the blocks of `coco_fast._sampling`. Steps and streams are below 2³².
 """
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -42,11 +42,6 @@ _COSINE = tuple(map(_single, (-0.0243959321, 0.234937069, -1.33521195, 4.0587091
 _ARTANH = tuple(map(_single, (0.59848781, 0.79949701, 1.333336306, 4.0)))
 _ROOT_HALF_BITS = 0x3F3504F3
 _TWO_LN2 = _single(2.0 * math.log(2.0))
-
-
-def stream_number(number: int) -> int:
-    """A constant that Numba types as int64. For a plain integer literal it would compile each callee again."""
-    return cast(int, np.int64(number))
 
 
 @intrinsic

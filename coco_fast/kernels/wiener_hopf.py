@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import helper, kernel
+from coco_fast.kernels.jit import as_int, helper, kernel
 from coco_fast.kernels.maths import choose, log_in_range, polynomial
-from coco_fast.kernels.random import Source, four_uniforms, stream_number
+from coco_fast.kernels.random import Source, four_uniforms
 from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root
 
-_STREAM = stream_number(0)
+_STREAM = as_int(0)
 _PATHS_AT_ONCE = 512
 # ln x − 1/(2x) − ψ(x), over x⁻², as a polynomial in x⁻²: good to rounding for x ≥ 10
 _DIGAMMA = (1 / 12, -691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12)

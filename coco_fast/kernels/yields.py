@@ -12,7 +12,7 @@ import numpy as np
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, Periods, count_up_to, project
 from coco_fast.kernels.curves import integral_in, integral_to, piece_at
-from coco_fast.kernels.jit import helper, inline, kernel, summing
+from coco_fast.kernels.jit import as_int, helper, inline, kernel, summing
 from coco_fast.kernels.maths import choose, exp, log, log1p
 
 TO_CALL, TO_WORST, TO_END = range(3)
@@ -188,7 +188,7 @@ def _lay_out(
         count = project(periods, row.day, until, row.coupon, curves, row.curve, from_spot, flows)
     else:
         # With no reset to project, the searches of `project` would be a quarter of the row's work.
-        count, piece = int(np.int64(0)), int(np.int64(0))
+        count, piece = as_int(0), as_int(0)
         curve: Any = np.uint64(row.curve)  # an unsigned index needs no check for a negative
         while periods.days[np.uint64(first + count)] < until:
             flows[AMOUNT, np.uint64(count + 1)] = row.coupon * periods.accruals[np.uint64(first + count)]
