@@ -15,7 +15,6 @@ from coco_fast.kernels.maths import choose, exp
 from coco_fast.kernels.paths import Jumps, jump_diffusion_move, mean_reverting_step
 from coco_fast.kernels.random import (
     Source,
-    as_int,
     fill_four_normals,
     fill_normals,
     fill_poissons,
