@@ -77,7 +77,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Text:
-    """``tone`` is ``answer``, ``plain``, ``note`` or ``heading``."""
+    """``tone`` is ``answer``, ``plain``, ``note``, ``command`` or ``heading``."""
 
     text: str
     tone: str = "note"

@@ -41,6 +41,10 @@ RISK_COLUMNS = [Column(name, *rest) for name, rest in zip(FIGURES, _RISKS, stric
 RISK_UNITS = (
     "Delta and gamma are per 1% of the share, vega and CET1 per point, rates and spreads per bp, carry per day."
 )
+_RATES = (
+    "Where a model follows the share, higher rates also lift it away from the trigger, so a bond can gain from them."
+    " The effect of discounting alone is that of the spread."
+)
 _SHOCK_NAMES = ("share {}%", "volatility {} pts", "rates {} bp", "spread {} bp", "CDS {} bp", "CET1 {} pts")
 _STATUSES = {"new": "New", "gone": "Gone", "failed": "Failed, but valued before", "failed_before": "Valued again"}
 _HELD = (Column("positions", "Positions", ",d"), Column("missing", "Missing", ",d", "Positions that are left out"))
@@ -131,6 +135,8 @@ def totals_section(run: Run) -> Section:
     figures = [*_HELD, Column("notional", "Notional", ",.0f"), Column("market_value", "Market value", ",.0f")]
     figures += in_use(rows, risks)
     note = f"Amounts are in each row's currency, and are never added across currencies or models. {RISK_UNITS}"
+    if any(row["rate_per_bp"] * row["notional"] > 0 for row in rows):
+        note += f" {_RATES}"
     if any(row["missing"] for row in rows):
         note += " Missing positions could not be valued, and are in none of the figures."
     if any(np.isnan(row[column.key]) for row in rows if row["notional"] for column in risks):
@@ -189,6 +195,8 @@ def scenarios_section(run: Run) -> Section | None:
         "Instant shocks with the calibration held, the worst first. Changes are in points, and a bond that a scenario"
     )
     note += " triggers counts at its recovery. Bonds that are not valued are in none of the figures."
+    if table["rates_bp"].any():
+        note += f" {_RATES}"
     if len(names) > _MOST_SCENARIOS:
         note += f" These are the worst {_MOST_SCENARIOS} of the {len(names):,} in the scenarios table."
     return Section("Scenarios", [*_for_each_model(run, table, summary), Text(note)])

@@ -57,8 +57,8 @@ def relative_value_section(run: Run) -> Section:
 
     note = f"On {date_text(last)}, {counted(len(ranked), 'bond')} can be ranked by extension premium."
     note += " A bond below the fit has a wider spread than the others imply, and is cheap."
-    note += " Bonds within six months of a call are left out; for the whole ranking, run coco-fast screen with"
-    note += f" --min-years-to-call {MIN_YEARS_TO_CALL:g}."
+    note += " Bonds within six months of a call are not ranked. These lists are the two ends of:"
+    command = f"coco-fast screen BOOK --date {date_text(last)} --min-years-to-call {MIN_YEARS_TO_CALL:g}"
     columns = [Column("issuer", "Issuer"), Column("spread_to_call_bp", "Spread to call, bp", ",.0f")]
     columns.append(Column("deviation_bp", "Deviation, bp", "+,.0f", "Fair spread less spread"))
     sides = {"Cheapest": ranked[ranked["deviation_bp"] < 0], "Richest": ranked[ranked["deviation_bp"] > 0][::-1]}
@@ -77,4 +77,5 @@ def relative_value_section(run: Run) -> Section:
         "Refinancing lines of " + f"{len(charts)} of " * (len(charts) < len(lines)) + counted(len(lines), "issuer")
     )
     refinancing = Group("fold", [Text(how), Group("row", charts)], heading)
-    return Section(title, [Text(note), Group("row", [universe, Group("column", lists)]), refinancing])
+    ranking = Group("row", [universe, Group("column", lists)])
+    return Section(title, [Text(note), Text(command, "command"), ranking, refinancing])

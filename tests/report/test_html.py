@@ -121,6 +121,23 @@ def test_a_revaluation_opens_with_the_largest_moves(book, revaluation):
     assert [row[:2] for row in page.rows["scenarios"][1:3]] == [["Crash", "share −90%"], ["Mild", "share −5%"]]
 
 
+def test_a_gain_from_higher_rates_is_explained(book, revaluation):
+    def explained(rate_per_bp, rates_bp):
+        totals = revaluation.totals.assign(rate_per_bp=rate_per_bp)
+        scenarios = revaluation.scenarios.assign(rates_bp=rates_bp)
+        results = replace(revaluation, tables={**revaluation.tables, "totals": totals, "scenarios": scenarios})
+        page = Page(report_html(results, book))
+        return [name for name, text in page.text.items() if "higher rates" in text]
+
+    assert explained(rate_per_bp=1.0, rates_bp=0.0) == ["totals"]
+    assert explained(rate_per_bp=-1.0, rates_bp=100.0) == ["scenarios"]
+
+
+def test_the_page_gives_the_command_for_its_ranking(book, revaluation):
+    command = f"coco-fast screen BOOK --date {book.prices['date'].max():%Y-%m-%d} --min-years-to-call 0.5"
+    assert command in Page(report_html(revaluation, book)).text["relative-value"]
+
+
 def test_failures_are_counted_by_reason_and_problems_are_listed():
     days = {str(day.date()): {"share": 7.0 if day.day < 3 else 20.0} for day in pd.bdate_range(TODAY, periods=5)}
     book = book_of(days, [{}, {"isin": "B", "issuer": "Other"}, {"isin": "C", "day_count": "lunar"}])
