@@ -62,8 +62,10 @@ class Inputs(NamedTuple):
     carried_spread: Floats
     held_day: Floats
     """For the extension model, the day to which the spread is taken in place of the fixed point; else NaN."""
+    remainder: Floats
+    """With a held day, the spread that was carried at the mark. Unlike a later bump, it counts towards the life."""
     target: Floats
-    """A dirty price to calibrate to, in place of the three rows above; NaN for none."""
+    """A dirty price to calibrate to, in place of the four rows above; NaN for none."""
 
 
 class Outputs(NamedTuple):
@@ -164,27 +166,30 @@ def _calibrate(
     day: Day, flows: Floats, curves: Floats, table: Table, target: float
 ) -> tuple[float, float, float, float, float]:
     """ln(S*/S), the time held, the life and spread that go with them, and the spread that carries the remainder."""
-    log_barrier, held, time, spread = -math.inf, math.nan, day.exit_time, 0.0
+    log_barrier, time, spread = -math.inf, day.exit_time, 0.0
     goal = _Goal(_PRICE_BY_TRIGGER, target, math.nan, time, math.nan)
     miss = _miss(day, flows, curves, table, goal, log_barrier)
-    if miss > 0.0 and (day.model == EQUITY or (day.model != RISKLESS and day.log_conversion > -math.inf)):
+    if miss > 0.0 and day.model != RISKLESS:
         if day.model == EXTENSION:
             # The price depends on the trigger only through the spread, so two plain searches replace two nested ones.
             goal = _Goal(_EXTENDED_PRICE_BY_SPREAD, target, math.nan, time, math.nan)
             wanted = _solve_spread(day, flows, curves, table, goal, miss)
             goal = _Goal(_SPREAD_BY_TRIGGER, wanted, math.nan, expected_maturity(day, table, wanted), math.nan)
-        log_barrier = _lowest_trigger(day, flows, curves, table, goal)
-        time, spread = life_and_spread(day, curves, table, log_barrier, held)
+        # At the market price a conversion loses nothing, so no trigger gives any spread.
+        if day.model == EQUITY or day.log_conversion > -math.inf:
+            log_barrier = _lowest_trigger(day, flows, curves, table, goal)
+        time, spread = life_and_spread(day, curves, table, log_barrier, math.nan, 0.0)
         if day.model == EXTENSION and not abs(time - goal.time) < _SAME_LIFE:
             # The smallest fixed point jumps past the target as the trigger rises, or the spread is out of reach.
             # The nearest trigger would sit on the jump, and the next tick would move the price by tens of points.
-            held = goal.time
-            time, spread = life_and_spread(day, curves, table, log_barrier, held)
+            spread = credit_spread(day, curves, log_barrier, goal.time)
+            remainder = goal.target - spread
+            return log_barrier, goal.time, goal.time, spread, 0.0 if abs(remainder) < 1e-10 else remainder
         miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
     if abs(miss) < _REACHED and day.model != RISKLESS:
-        return log_barrier, held, time, spread, 0.0
+        return log_barrier, math.nan, time, spread, 0.0
     goal = _Goal(_PRICE_BY_CARRIED, target, log_barrier, time, spread)
-    return log_barrier, held, time, spread, _solve_spread(day, flows, curves, table, goal, miss)
+    return log_barrier, math.nan, time, spread, _solve_spread(day, flows, curves, table, goal, miss)
 
 
 @kernel
@@ -201,7 +206,7 @@ def value_bond_days(
     """Value each column of ``inputs`` on its own curve. The table's clock starts at day 0."""
     flows = np.empty((3, len(periods.days)))
     for i in range(inputs.shape[1]):
-        today, exit_, spot, target = inputs[0, i], int(inputs[1, i]), inputs[3, i], inputs[11, i]
+        today, exit_, spot, target = inputs[0, i], int(inputs[1, i]), inputs[3, i], inputs[12, i]
         until = periods.exit_days[-1 if model == EXTENSION else exit_]
         day = Day(
             model=model,
@@ -223,7 +228,7 @@ def value_bond_days(
         if math.isnan(target):
             trigger, carried = inputs[8, i], inputs[9, i]
             log_barrier, held = log(trigger / spot), (inputs[10, i] - today) / DAYS_PER_YEAR
-            time, spread = life_and_spread(day, curves, table, log_barrier, held)
+            time, spread = life_and_spread(day, curves, table, log_barrier, held, inputs[11, i])
         else:
             log_barrier, held, time, spread, carried = _calibrate(day, flows, curves, table, target)
             trigger = spot * exp(log_barrier)

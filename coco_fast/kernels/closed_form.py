@@ -150,16 +150,19 @@ def value_to_time(day: Day, flows: Floats, curves: Floats, time: float, spread: 
 
 
 @helper
-def life_and_spread(day: Day, curves: Floats, table: Table, log_barrier: float, held: float) -> tuple[float, float]:
+def life_and_spread(
+    day: Day, curves: Floats, table: Table, log_barrier: float, held: float, remainder: float
+) -> tuple[float, float]:
     """The time to which the model prices the bond, and its spread; the equity model has no spread of its own.
 
-    Given a time ``held`` rather than NaN, the extension model takes the spread to it and the life that this implies.
+    Given a time ``held`` rather than NaN, the extension model takes the spread to it, and the life that is implied
+    by this spread plus the remainder of the mark's.
     """
     if day.model == RISKLESS or day.model == EQUITY:
         return day.exit_time, 0.0
     if day.model == EXTENSION and not math.isnan(held):
         spread = credit_spread(day, curves, log_barrier, held if held > day.exit_time else day.exit_time)
-        return expected_maturity(day, table, spread), spread
+        return expected_maturity(day, table, spread + remainder), spread
     time = fixed_point(day, curves, table, log_barrier) if day.model == EXTENSION else day.exit_time
     return time, credit_spread(day, curves, log_barrier, time)
 

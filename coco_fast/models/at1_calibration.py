@@ -124,9 +124,10 @@ def calibrate(solver: Solver, targets: Floats, years_to_exit: Floats) -> tuple[F
     def miss_on(rough: bool) -> Miss:
         return lambda rows, z: solver.price(rows, trigger_at(rows, z), 0.0, rough) - targets[rows]
 
-    # Triggers above the conversion price, at which nothing is lost, are not tried.
-    with np.errstate(divide="ignore"):
-        highest = deviation / (deviation + np.maximum(np.log(inputs.spot / inputs.conversion_price), 0.0))
+    # Triggers above the conversion price, at which nothing is lost, are not tried. A bond that converts at the
+    # market price has no such limit: its trigger is then the measure of the other risks alone.
+    limits = np.where(inputs.conversion_price > 0, np.minimum(inputs.conversion_price, inputs.spot), inputs.spot)
+    highest = deviation / (deviation + np.log(inputs.spot / limits))
     roots = _lowest_roots(miss_on(True), miss_on(False), highest)
     trigger_price, spread = trigger_at(solver.rows, roots.x), np.zeros(len(targets))
 
@@ -137,7 +138,7 @@ def calibrate(solver: Solver, targets: Floats, years_to_exit: Floats) -> tuple[F
             prices = solver.price(rest[rows], trigger_price[rest[rows]], spreads)
             return np.log(np.maximum(prices, 1e-300) / targets[rest[rows]])
 
-        limit = np.full(len(rest), _LARGEST_SPREAD)
+        limit = np.maximum(_LARGEST_SPREAD, 0.5 / years_to_exit[rest])
         carried = _falling_roots(miss, 0 * limit, -np.clip(years_to_exit[rest], 1, 10), -limit, limit, _TOLERANCE / 2)
         spread[rest] = np.where(carried.found, carried.x, np.nan)
     return trigger_price, spread

@@ -148,6 +148,7 @@ def evaluate(
             trigger_price=part.columns.get("trigger_price", zeros),
             carried_spread=part.columns.get("spread", zeros),
             held_day=zeros + np.nan,
+            remainder=zeros,
             target=part.columns.get("price", zeros + np.nan) / part["face"],
         )
         spread_volatility = float(part.columns.get("spread_volatility", zeros)[0])

@@ -21,6 +21,8 @@ from coco_fast.market.history import Market, Series
 
 # Trial levels as shares of today's ratio, closest together where the price moves most.
 _TRIAL_LEVELS = 0.999 * (1 - np.linspace(1, 0, 24) ** 2)
+_LIKELIEST = 0.75
+"""A level that misses the mark must leave the bond some life, or the spread that carries the rest would be absurd."""
 _SPREADS = (-1000.0, 1000.0)
 _LARGEST_EXPONENT = 600.0
 _TOLERANCES = {"xatol": 1e-15, "xrtol": 0.0, "fatol": 1e-11}
@@ -145,8 +147,9 @@ def implied_levels(expect: Expect, ratios: Floats, targets: Floats) -> tuple[Flo
         if not open_rows.size:
             break
         trials = share * ratios[open_rows]
-        misses = miss(trials, open_rows)
-        nearer, crossed = misses < least[open_rows], misses <= 0
+        expected = expect(open_rows, trials)
+        misses = expected.price() - targets[open_rows]
+        nearer, crossed = (misses < least[open_rows]) & (expected.probability <= _LIKELIEST), misses <= 0
         levels[open_rows[nearer]], least[open_rows[nearer]] = trials[nearer], misses[nearer]
         above[open_rows[crossed]], below[open_rows[~crossed]] = trials[crossed], trials[~crossed]
         open_rows = open_rows[~crossed]

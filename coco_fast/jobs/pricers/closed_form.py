@@ -16,10 +16,10 @@ from coco_fast.models.closed_form import value_rows
 from coco_fast.models.extension_probabilities import extension_probabilities
 
 
-def _redemption_days(calibration: Calibration) -> Floats:
-    """The extension model's parameters, as day numbers: the end of the life held, and the end of the mark's life."""
+def _extension_parameters(calibration: Calibration) -> Floats:
+    """The day number of the end of the life held, that of the end of the mark's life, and the remainder held."""
     parameters = calibration.parameter
-    return parameters.T if parameters.ndim == 2 else np.full((2, len(parameters)), np.nan)
+    return parameters.T if parameters.ndim == 2 else np.full((3, len(parameters)), np.nan)
 
 
 def _run(
@@ -30,6 +30,7 @@ def _run(
     spread_volatility: float = 0.0,
 ) -> Outputs:
     calibration = calibration or Calibration.fixed(len(days))
+    held_day, _, remainder = _extension_parameters(calibration)
     inputs = Inputs(
         day=day_numbers(days.dates).astype(np.float64),
         next_exit=days.next_exit.astype(np.float64),
@@ -41,7 +42,8 @@ def _run(
         fraction=np.full(len(days), days.bond.loss.fraction),
         trigger_price=calibration.trigger_price,
         carried_spread=calibration.carried_spread,
-        held_day=_redemption_days(calibration)[0],
+        held_day=held_day,
+        remainder=remainder,
         target=np.full(len(days), np.nan) if dirty_prices is None else dirty_prices / 100,
     )
     return value_rows(
@@ -75,8 +77,10 @@ class _ClosedFormPricer(Pricer):
 
     def value(self, days: BondDays, calibration: Calibration) -> Values:
         out = _run(self.model, days, calibration)
-        spread = None if self.model == EQUITY else out.spread
-        return Values(100 * out.price, out.trigger_probability, out.maturity, spread)
+        spread, log = None if self.model == EQUITY else out.spread, RowLog(len(days))
+        squeezed = (out.maturity < 0.5) & (out.trigger_probability > 0.2 * out.maturity)
+        log.note(squeezed, "a high trigger risk just before a call or maturity, so price and risk are unstable")
+        return Values(100 * out.price, out.trigger_probability, out.maturity, spread, log=log)
 
 
 class CreditPricer(_ClosedFormPricer):
@@ -114,12 +118,15 @@ class ExtensionPricer(Pricer):
         out = self._outputs(days, None, dirty_prices)
         # A held life is a way of carrying a remainder, which the issue setup does not allow.
         refused = ~np.isnan(out.held_day) & (self.settings.setup == "issue")
-        ends = np.column_stack([out.held_day, day_numbers(days.dates) + out.maturity * DAYS_PER_YEAR])
-        return Calibration(out.trigger_price, np.where(refused, np.nan, out.carried_spread), ends)
+        life_ends = day_numbers(days.dates) + out.maturity * DAYS_PER_YEAR
+        parameters = np.column_stack(
+            [out.held_day, life_ends, np.where(np.isnan(out.held_day), np.nan, out.carried_spread)]
+        )
+        return Calibration(out.trigger_price, np.where(refused, np.nan, out.carried_spread), parameters)
 
     def value(self, days: BondDays, calibration: Calibration) -> Values:
         out, log = self._outputs(days, calibration), RowLog(len(days))
-        held, marked = _redemption_days(calibration)
+        held, marked, _ = _extension_parameters(calibration)
         log.note(~np.isnan(held), "no smallest fixed point gives the mark, so the spread runs to the mark's life")
         change = out.maturity / np.maximum((marked - day_numbers(days.dates)) / DAYS_PER_YEAR, days.years_to_exit)
         log.note((change > 2) | (change < 0.5), "the expected life has more than doubled or halved since the mark")
@@ -129,8 +136,10 @@ class ExtensionPricer(Pricer):
         call_times = day.years_to(day.schedule.exits[None, day.next_exit[0] : -1])[0]
         if not call_times.size:
             return Details(np.ones(1))
+        remainder = np.nan_to_num(_extension_parameters(calibration)[2])
+        spread = self._outputs(day, calibration).spread - calibration.carried_spread + remainder
         extended = extension_probabilities(
-            spread=max(self._outputs(day, calibration).spread[0] - calibration.carried_spread[0], 0.0),
+            spread=max(spread[0], 0.0),
             reset_spread=max(day.bond.reset_spread or 0.0, 1e-12),
             spread_volatility=self.settings.spread_volatility,
             call_times=call_times,
