@@ -4,8 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint peers
 
 demo: .venv/installed
-	$(BIN)/coco-fast example demo/book
-	$(BIN)/coco-fast backtest demo/book --out demo/results --lag 20
+	$(BIN)/coco-fast example demo/book --bonds 24 --issuers 6
+	$(BIN)/coco-fast backtest demo/book --out demo/results --lag 20 --model credit --model equity --model extension --model at1
 
 test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile

@@ -102,7 +102,9 @@ def revalue(
 ) -> None:
     """Value every live bond on one day, with its risk."""
     options = given_options(locals())
-    _run("revalue", {"lag": 0, "end": options.pop("date", None)} | options)
+    from coco_fast._arguments import day
+
+    _run("revalue", {"lag": 0, "end": day("--date", options.pop("date")) if "date" in options else None} | options)
 
 
 def repeat(
@@ -114,7 +116,8 @@ def repeat(
 ) -> None:
     """Run again what a run.json describes, on the same input."""
     from coco_fast.files.book import table_files
-    from coco_fast.files.results import MANIFEST, read_manifest, sha256
+    from coco_fast.files.results import read_manifest, read_results, sha256
+    from coco_fast.jobs.changes import earlier_run
     from coco_fast.market.tables import TABLES
 
     manifest = read_manifest(run)
@@ -125,10 +128,9 @@ def repeat(
         raise InputError(f"{book} is not the book of that run: it differs in {', '.join(changed)}")
     options = manifest["settings"] | inputs["book"]["reading"] | {"format": manifest["format"]}
     options |= {"book": book, "out": out, "threads": threads, "quiet": quiet, "scenarios": inputs.get("scenarios")}
-    if "previous" in inputs:
-        earlier = Path(inputs["previous"]["path"])
-        if (earlier / MANIFEST).is_file() and sha256(earlier / MANIFEST) == inputs["previous"][MANIFEST]:
-            options["previous"] = earlier
-        else:
-            warn(f"warning: the earlier run in {earlier} is gone or replaced, so the changes since it are left out")
+    if "previous_date" in inputs:
+        try:
+            options["previous"] = earlier_run(read_results(run if run.is_dir() else run.parent))
+        except InputError as error:
+            warn(f"warning: the changes since {inputs['previous_date']} are left out: {error}")
     _run(manifest["job"], options)

@@ -21,6 +21,8 @@ def _option(panel: str, text: str, default: str | bool = False, **more: Any) -> 
 
 
 _BOND, _MARKET, _TRIGGER, _CALLS, _PATHS = "Bond", "Market", "Trigger", "Calls", "Simulation"
+_LARGEST_DECIMALS = dict.fromkeys(("coupon", "rate", "dividend_yield", "reset_spread"), 1)
+_LARGEST_DECIMALS |= dict.fromkeys(("volatility", "spread_volatility", "spread"), 5)
 _LISTS = ("call_times",)
 _NOT_VALUES = ("model", "parameters", "assignments", "as_json")
 
@@ -83,6 +85,11 @@ def bond_values(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The values in the parameter file, and those of the command line, which win."""
     given = {name: _numbers(name, x) if name in _LISTS else x for name, x in flags.items() if x is not None}
+    for name, most in _LARGEST_DECIMALS.items():
+        if abs(flags.get(name) or 0) > most:
+            raise InputError(
+                f"--{name.replace('_', '-')} is a decimal, 0.05 for 5% or 500 bp, so it cannot be {given[name]:g}"
+            )
     return read_toml(parameters) if parameters else {}, _assigned(assignments or []) | given
 
 

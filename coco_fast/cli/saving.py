@@ -34,6 +34,8 @@ def saved(
     from coco_fast.files.replacing import replacing
     from coco_fast.files.tables_out import write_table
 
+    if out.suffix in (".xlsx", ".xls", ".json", ".txt", ".png", ".html"):
+        raise InputError(f"--out is a .csv or .parquet file, or a folder, so it cannot be {out}")
     paths = [out] if out.suffix in (".csv", ".parquet") else [out / f"{name}.csv" for name in tables]
     for path, table in zip(paths, tables.values(), strict=False):
         write_table(table, path)

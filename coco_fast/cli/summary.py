@@ -1,38 +1,43 @@
 """The few lines that end a run."""
 
+from collections import Counter
+
 import pandas as pd
 
 from coco_fast.cli.console import table_text
-from coco_fast.jobs.counts import Counts
-from coco_fast.jobs.metrics import UNIVERSE
+from coco_fast.jobs.counts import Counts, counted, undated
 from coco_fast.jobs.runner import Job
+from coco_fast.market.bonds import UNIVERSE
 
-_REASONS_SHOWN = 3
+_REASONS_SHOWN = 6
 
 
 def headline(job: Job, counts: Counts) -> str:
     if not counts.dates:
-        return "Nothing was valued: no bond is live on a date with a share price in the period asked for."
+        return "Nothing was valued: no bond is live on the dates asked for, or the book has no share prices then."
     first, last = counts.dates
     period = f"on {first}" if first == last else f"from {first} to {last}"
+    rows, bonds = counted(counts.valued + counts.failed, "row"), counted(len(job.book.bonds), "bond")
     return (
-        f"Valued {counts.valued:,} of {counts.valued + counts.failed:,} rows {period}: {counts.bonds_valued:,} of the "
-        f"book's {len(job.book.bonds):,} bonds, setup {job.settings.setup}."
+        f"Valued {counts.valued:,} of {rows} {period}: "
+        f"{counts.bonds_valued:,} of the book's {bonds}, setup {job.settings.setup}."
     )
 
 
 def failures(counts: Counts) -> str:
-    """Failed rows by status, each with its commonest reasons."""
-    lines = [f"{counts.failed:,} rows failed:"]
+    """Failed rows by status, each with its commonest reasons. One reason stands for those that differ only in dates."""
+    lines = [f"{counted(counts.failed, 'row')} failed:"]
     for status, rows in counts.statuses.most_common():
-        reasons = [(reason, size) for (kind, reason), size in counts.failures.most_common() if kind == status]
-        if reasons:
+        sizes, examples = Counter[str](), dict[str, str]()
+        for (kind, reason), size in counts.failures.most_common():
+            if kind == status:
+                sizes[undated(reason)] += size
+                examples[undated(reason)] = undated(reason) if undated(reason) in examples else reason
+        if sizes:
             lines.append(f"  {status}: {rows:,}")
-            lines += [f"    {size:>7,}  {reason}" for reason, size in reasons[:_REASONS_SHOWN]]
-        if rest := reasons[_REASONS_SHOWN:]:
-            lines.append(
-                f"    {sum(size for _, size in rest):>7,}  for {len(rest):,} other reasons, given in the notes column"
-            )
+            lines += [f"    {size:>7,}  {examples[reason]}" for reason, size in sizes.most_common(_REASONS_SHOWN)]
+        if rest := [size for _, size in sizes.most_common()[_REASONS_SHOWN:]]:
+            lines.append(f"    {sum(rest):>7,}  for {counted(len(rest), 'other reason')}, given in the notes column")
     return "\n".join(lines)
 
 
@@ -44,4 +49,6 @@ def errors(job: Job, metrics: pd.DataFrame) -> str:
     columns = {"model": "model", "observations": "prices", "rmse": "RMSE", "last_price_rmse": "old price's RMSE"}
     columns["correlation"] = "correlation"
     table = table_text(list(columns.values()), universe[list(columns)].itertuples(index=False))
-    return f"Against market prices, in points; the old price is {job.settings.lag} observations old:\n{table}"
+    return (
+        f"Against market prices, in points; the old price is {counted(job.settings.lag, 'observation')} old:\n{table}"
+    )

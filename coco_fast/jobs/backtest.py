@@ -28,9 +28,9 @@ def backtest_job(book: Book, settings: Settings) -> Job:
 
     def dates_of(market: Market, listing: Listing) -> Dates:
         dates = market.share(listing.issuer).dates
-        if len(dates):
+        if np.ptp(np.searchsorted(dates, [listing.first_day, listing.end_day])):
             return dates[slice(*np.searchsorted(dates, window))]
-        # With no share price at all, as after a misspelt issuer, one failed row keeps the bond from vanishing.
+        # With no share price in its whole life, as after a misspelt issuer, one row keeps the bond from vanishing.
         anyone = as_dates(market.book.shares["date"].to_numpy())
         live = anyone[(anyone >= max(window[0], listing.first_day)) & (anyone < min(window[1], listing.end_day))]
         return np.sort(live)[-1:]

@@ -106,10 +106,10 @@ def _coupons_paid(today: BondDays, since: np.datetime64, rate_then: float, notes
 def _parts(valuation: Valuation, stored: Stored, since: np.datetime64, change: float, notes: list[str]) -> Floats:
     """The causes and the rest. A cause that cannot be valued is NaN, and counts towards the rest."""
     assert valuation.priced is not None
-    causes = np.full(len(CAUSES), np.nan)
+    causes, all_remarking = np.full(len(CAUSES), np.nan), np.where(_STEPS == _REMARKING, change, 0.0)
     if Needs.OWN_PRICE in valuation.pricer.needs:
         # Such a model is fitted afresh to each day's prices, and has nothing to hold from one day to the next.
-        return np.append(np.where(_STEPS[:-1] == _REMARKING, change, 0.0), 0.0)
+        return all_remarking
     try:
         if stored.curve("forward_rate") is None or since < valuation.priced.days.schedule.dates[0]:
             raise IndexError
@@ -121,6 +121,10 @@ def _parts(valuation: Valuation, stored: Stored, since: np.datetime64, change: f
     causes = np.diff(repriced.dirty_price - days.accrued)
     rest = change - np.nansum(causes)
     if days.next_exit[0] != days.next_exit[-1]:
+        if not abs(causes[_REMARKING]) <= _NEGLIGIBLE:
+            # A fit to the last days before a call says nothing about the years after it.
+            notes.append("a call was missed and the mark read anew, so the whole change counts as re-marking")
+            return all_remarking
         notes.append("a call was missed, which counts as time")
     if repriced.triggered.any():
         notes.append("without re-marking the bond would have triggered")
@@ -140,6 +144,8 @@ class Changes:
     since: np.datetime64
     before: dict[tuple[str, str], _Before]
     stored: Stored
+    kept: dict[str, pd.DataFrame]
+    """The same as tables for the results, from which `earlier_run` gets it back."""
 
     @classmethod
     def since_run(cls, previous: Results, date: np.datetime64) -> "Changes":
@@ -158,7 +164,11 @@ class Changes:
         except (KeyError, ValueError) as error:
             raise InputError(f"previous: the valuations table is damaged: {error}") from None
         before = {(isin, model): _Before(*rest) for isin, model, *rest in rows.to_numpy().tolist()}
-        return cls(since, before, Stored.read(previous.inputs))
+        kept = {
+            "previous_valuations": rows.assign(date=since.astype("datetime64[s]")),
+            "previous_inputs": previous.inputs,
+        }
+        return cls(since, before, Stored.read(previous.inputs), kept)
 
     @property
     def output(self) -> Output:
@@ -196,3 +206,12 @@ class Changes:
         ]
         changes = pd.concat([changes, to_frame(_LAYOUT, gone)], ignore_index=True)
         return changes.sort_values("change_pts", key=lambda x: -x.abs().round(6), kind="stable", ignore_index=True)
+
+
+def earlier_run(results: Results) -> Results | None:
+    """As much of the run from which these results explain their changes as is needed to explain them again."""
+    valuations = results.tables.get("previous_valuations")
+    if valuations is None or valuations.empty:
+        return None
+    tables = {"valuations": valuations, "inputs": results.previous_inputs}
+    return Results("revalue", {"end": str(day("date", valuations["date"].iloc[0]))}, tables)

@@ -1,10 +1,22 @@
 """How many rows were valued, and why the others were not."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def undated(reason: str) -> str:
+    """What reasons that differ only in their dates have in common."""
+    return _DATE.sub("…", reason)
 
 
 @dataclass

@@ -77,7 +77,10 @@ class Marks:
         failures = mark_log.take(chosen - first)
         at_issue = np.flatnonzero(chosen == _AT_ISSUE)
         log.merge(
-            failures.take(at_issue), at_issue, prefix=f"cannot calibrate at issue ({self.dates[0]}): ", notes=False
+            failures.take(at_issue),
+            at_issue,
+            prefix=f"no trigger_price or usable mark, and cannot calibrate at issue ({self.dates[0]}): ",
+            notes=False,
         )
         log.merge(failures, prefix="cannot calibrate on the day of the mark: ", notes=False)
         log.note(
@@ -97,6 +100,8 @@ class Marks:
         own_exit = observed.days.next_exit[chosen - first]
         exits = np.where(chosen == _AT_ISSUE, own_exit, self._days.next_exit)
         log.note(exits != own_exit, "a call has been missed since the mark")
+        mixed = (observed.assumed[chosen - first] != self._observed.assumed) & (Needs.SHARE in pricer.needs)
+        log.note(mixed, "volatility or dividend yield is given for only one of this day and the mark's")
         per_mark = len(self._days.schedule.exits)
         distinct, of_row = np.unique((chosen * per_mark + exits)[rows], return_inverse=True)
         marks, next_exit = np.divmod(distinct, per_mark)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
+from coco_fast.market.bonds import UNIVERSE
 
-UNIVERSE = "ALL"
 MEASURES = ["observations", "rmse", "correlation", "change_rmse", "same_sign_share", "last_price_rmse"]
 TALLIES = (
     *("observations", "squared_error", "last_price_squared_error", "changes", "change_squared_error", "same_sign"),

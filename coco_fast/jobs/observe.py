@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coco_fast._arrays import Dates, Floats
+from coco_fast._arrays import Dates, Floats, Ints
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.schedule import PERPETUAL_YEARS, Schedule, schedule_of
 from coco_fast.contracts.terms import Bond
@@ -25,6 +25,8 @@ _FEW_DAYS = 100
 class Observed:
     days: BondDays
     logs: dict[Needs, RowLog]
+    assumed: Ints
+    """Differs between two days if a volatility or dividend yield was given on one and assumed on the other."""
 
     def log_for(self, needs: Needs) -> RowLog:
         """The failures and notes that concern a model with these needs."""
@@ -75,15 +77,25 @@ def _conversion_price(market: Market, bond: Bond, log: RowLog) -> float:
     return DEFAULT_CONVERSION_RATIO * spot
 
 
-def _volatility(market: Market, bond: Bond, found: AsOf, settings: Settings, log: RowLog) -> Floats:
-    share = market.share(bond.issuer)
-    if settings.setup != "marked":
-        trailing = found.pick(share.trailing_volatilities)
-        log.fail(np.isnan(trailing), Status.MISSING_DATA, f"fewer than {LEAST_RETURNS} share returns for a volatility")
-        return trailing
-    implied = found.pick(share.implied_volatilities)
-    log.note(np.isnan(implied), f"volatility held at {100 * settings.volatility:g}%")
-    return np.where(np.isnan(implied), settings.volatility, implied)
+def _volatility_and_yield(
+    market: Market, bond: Bond, dates: Dates, found: AsOf, settings: Settings, log: RowLog
+) -> tuple[Floats, Floats, Ints]:
+    """With a code for which of the two were assumed on each date."""
+    share, held = market.share(bond.issuer), np.zeros(len(dates), dtype=bool)
+    if settings.setup == "marked":
+        implied = share.latest(share.implied_volatilities, dates, market.max_age)
+        held = np.isnan(implied)
+        volatility = np.where(held, settings.volatility, implied)
+        log.note(held, f"volatility held at {100 * settings.volatility:g}%")
+    else:
+        volatility = found.pick(share.trailing_volatilities)
+        log.fail(
+            np.isnan(volatility), Status.MISSING_DATA, f"fewer than {LEAST_RETURNS} share returns for a volatility"
+        )
+    dividend_yield = share.latest(share.dividend_yields, dates, market.max_age)
+    blank = np.isnan(dividend_yield)
+    log.note(blank, "dividend yield taken as 0")
+    return volatility, np.where(blank, 0.0, dividend_yield), 2 * held + blank
 
 
 def _coupon_rates(market: Market, schedule: Schedule, dates: Dates, curves: DiscountCurve, log: RowLog) -> Floats:
@@ -138,17 +150,19 @@ def observe(market: Market, bond: Bond, dates: Dates, settings: Settings) -> Obs
     curves, found = market.curves(bond.currency, dates)
     _require(curve_log, found, f"{bond.currency} curve", market.max_age)
     curve_log.fail(~is_built(curves), Status.NO_SOLUTION, f"no {bond.currency} curve fits the day's par rates")
+    reason = f"the {bond.currency} curve's longest tenor is too old, so shorter ones are extrapolated"
+    curve_log.note(market.lacks_long_end(bond.currency, dates), reason)
     coupon_rate = _coupon_rates(market, schedule, dates, curves, curve_log)
 
     spot, found = _spot(market, bond, dates, share_log)
     conversion_price = _conversion_price(market, bond, share_log)
-    volatility = _volatility(market, bond, found, settings, share_log)
-    dividend_yield = found.pick(market.share(bond.issuer).dividend_yields)
-    share_log.note(np.isnan(dividend_yield), "dividend yield taken as 0")
+    volatility, dividend_yield, assumed = _volatility_and_yield(market, bond, dates, found, settings, share_log)
 
     ratios, prices = market.cet1(bond.issuer), market.prices(bond.isin)
     found = as_of(ratios.dates, dates, market.cet1_max_age)
     _require(logs[Needs.CET1], found, f"{bond.issuer} CET1 ratio", market.cet1_max_age)
+    breached = found.pick(ratios.values) < bond.cet1_trigger
+    curve_log.note(breached, "the published CET1 ratio is below the bond's trigger")
     market_price = as_of(prices.dates, dates, 0).pick(prices.values)
     logs[Needs.OWN_PRICE].fail(np.isnan(market_price), Status.MISSING_DATA, "no market price on this date")
 
@@ -160,11 +174,11 @@ def observe(market: Market, bond: Bond, dates: Dates, settings: Settings) -> Obs
         accrued=100 * coupon_rate * schedule.accrued_years(dates),
         curves=curves,
         spot=spot,
-        dividend_yield=np.nan_to_num(dividend_yield),
+        dividend_yield=dividend_yield,
         volatility=volatility,
         conversion_price=np.full(len(dates), conversion_price),
         cet1=found.pick(ratios.values),
         survival=_survival(market, bond, dates, settings, logs[Needs.CDS]),
         market_price=market_price,
     )
-    return Observed(days, logs)
+    return Observed(days, logs, assumed)

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import DateLike, day
@@ -23,15 +24,19 @@ from coco_fast.jobs.totals import amount, change_totals, scenario_totals, totals
 from coco_fast.market.book import Book
 
 
+def valuation_date(book: Book, settings: Settings) -> np.datetime64:
+    """``settings.end``, by default the date of the book's latest share price."""
+    if settings.end is None and book.shares.empty:
+        raise InputError("the book has no share prices, so give the date to value")
+    return day("date", settings.end or book.shares["date"].max())
+
+
 def revalue_job(
     book: Book, settings: Settings, *, scenarios: pd.DataFrame | None = None, previous: Results | None = None
 ) -> Job:
-    """The job for the date ``settings.end``, by default that of the book's latest share price."""
     if not isinstance(book, Book):
         raise InputError(f"book must be a Book, from read_book or from DataFrames, not {type(book).__name__}")
-    if settings.end is None and book.shares.empty:
-        raise InputError("the book has no share prices, so give the date to value")
-    date = day("date", settings.end or book.shares["date"].max())
+    date = valuation_date(book, settings)
     dates = as_dates([date])
     shocks = None if scenarios is None else Scenarios.from_table(scenarios)
     changes = None if previous is None else Changes.since_run(previous, date)
@@ -47,7 +52,7 @@ def revalue_job(
         if changes:
             table = with_positions(changes.completed(tables["changes"], date, tuple(settings.models)), book.bonds)
             table["pnl"] = amount(table, table["change_pts"] + table["income_pts"])
-            summary |= {"changes": table, "change_totals": change_totals(table, settings.models)}
+            summary |= {"changes": table, "change_totals": change_totals(table, settings.models), **changes.kept}
         return summary
 
     # Carry values tomorrow, and a model that reads history must not find tomorrow's data there.
@@ -86,7 +91,7 @@ def revalue(
     Returns
     -------
     The tables of `backtest`, and ``risk``, ``totals`` and ``inputs``. ``scenarios`` adds ``scenarios`` and
-    ``scenario_totals``; ``previous`` adds ``changes`` and ``change_totals``.
+    ``scenario_totals``; ``previous`` adds ``changes``, ``change_totals`` and copies of what they rest on.
     """
     end = None if date is None else day("date", date)
     checked = Settings(models=models, setup=setup, lag=lag, end=end, **settings)

@@ -200,7 +200,7 @@ def _implied(model: str, values: Values) -> dict[str, float]:
     solvers = MODELS[model].implied
     unknowns = [name for name in solvers if name not in values]
     if len(unknowns) != 1:
-        raise InputError(f"a {kinds[0]} stands in for {' or '.join(solvers)}, so leave out just that")
+        raise InputError(f"a {kinds[0]} stands in for {' or '.join(solvers)}, so give the {kinds[0]} or that, not both")
     rest = {name: x for name, x in values.items() if name not in QUOTES}
     return {unknowns[0]: float(solvers[unknowns[0]](model, rest, kinds[0], number(kinds[0], values[kinds[0]])))}
 

@@ -74,7 +74,9 @@ class _Study:
         if not (self.recalibrate and Needs.MARK in base.pricer.needs):
             yield from [(held.rows, held.days, held.calibration)] * len(self.cells)
             return
-        marks = Marks(self.job.market, Observed(held.days, {}), self.job.settings)
+        marks = Marks(
+            self.job.market, Observed(held.days, {}, np.zeros(len(held.days), dtype=np.int64)), self.job.settings
+        )
         for cell in self.cells:
             fit = marks.fit(_Recalibrating(base.pricer, cell), RowLog(len(held.days)))
             yield held.rows[fit.rows], held.days.take(fit.rows), fit.calibration

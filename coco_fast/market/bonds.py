@@ -11,6 +11,8 @@ from coco_fast.contracts.terms import Bond, LossAbsorption
 from coco_fast.errors import InputError
 from coco_fast.market.book import Book
 
+UNIVERSE = "ALL"
+
 _SAME_NAME = (
     *("isin", "issuer", "currency", "day_count", "coupons_per_year", "call_every_months", "reset_years", "floating"),
     *("issue_date", "first_call_date", "first_reset_date", "first_coupon_date", "maturity_date", "end_date"),
@@ -44,6 +46,8 @@ class Listing:
 
 
 def _bond(cells: dict[str, Any]) -> Bond:
+    if cells.get("isin") == UNIVERSE:
+        raise InputError(f"the isin {UNIVERSE} stands for the whole universe in the results; name the bond otherwise")
     terms = {name: cells[name] for name in _SAME_NAME if name in cells}
     terms |= {name: cells[column] / scale for column, (name, scale) in _SCALED.items() if column in cells}
     # Some vendors write 0 months for a bond with one call.
@@ -64,6 +68,8 @@ def _listing(row: dict[Any, Any]) -> Listing:
         except InputError as error:
             problem = str(error)
     first = np.datetime64(cells.get("issue_date", "0001-01-01"), "D")
+    # Dates that contradict each other cannot say that the bond is not yet live.
+    first = min([first, *(np.datetime64(cell, "D") for name, cell in cells.items() if name.endswith("_date"))])
     ends = [np.datetime64(cells[name], "D") for name in ("end_date", "maturity_date") if name in cells]
     # An end before the issue is the bond's problem; it must not also hide the rows that report it.
     end = min((date for date in ends if date > first), default=np.datetime64("9999-12-31"))

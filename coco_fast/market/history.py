@@ -20,7 +20,7 @@ CET1_MAX_AGE = 200
 TRAILING_RETURNS = 30
 LEAST_RETURNS = 20
 TRADING_DAYS = 252
-_LONGEST_RETURN = np.timedelta64(7, "D")
+_LONGEST_HOLIDAY = 3
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,19 @@ class ShareHistory:
     dividend_yields: Floats
     implied_volatilities: Floats
 
+    def latest(self, column: Floats, dates: Dates, max_age: int) -> Floats:
+        """An optional column on each date, its last filled cell carrying forward over blank ones."""
+        filled = ~np.isnan(column)
+        return as_of(self.dates[filled], dates, max_age).pick(column[filled])
+
     @cached_property
     def trailing_volatilities(self) -> Floats:
-        """The annualised deviation of the last 30 daily log returns, given 20. A gap of over a week is no day."""
-        returns = np.diff(np.log(self.prices), prepend=np.nan)
-        returns[1:][(np.diff(self.dates) > _LONGEST_RETURN) | (self.currencies[1:] != self.currencies[:-1])] = np.nan
+        """The annualised deviation of the last 30 log returns, given 20."""
+        returns, days = np.diff(np.log(self.prices), prepend=np.nan), np.busday_count(self.dates[:-1], self.dates[1:])
+        # A holiday is no trading time, but a weekly price or a gap is. A price repeated over a weekend is no return.
+        returns[1:] /= np.sqrt(np.where(days > _LONGEST_HOLIDAY, days, 1))
+        returns[1:][self.currencies[1:] != self.currencies[:-1]] = np.nan
+        returns[(returns == 0) & ~np.is_busday(self.dates)] = np.nan
         deviations = pd.Series(returns).rolling(TRAILING_RETURNS, min_periods=LEAST_RETURNS).std()
         return deviations.to_numpy() * np.sqrt(TRADING_DAYS)
 
@@ -166,8 +174,10 @@ class Market:
             found = AsOf(found.rows, np.where(better, dated, found.dated), stale)
         return rates, found
 
-    def _curve_history(self, currency: str) -> tuple[Dates, Dates, DiscountCurve]:
-        """The quote dates; and the curve from each day on which a tenor is quoted or grows too old."""
+    def _curve_history(self, currency: str) -> tuple[Dates, Dates, DiscountCurve, Bools]:
+        """The quote dates; and the curve from each day on which a tenor is quoted or grows too old, and
+        whether it stops short of the longest tenor quoted by then.
+        """
         rows = self._rows("curves", "currency", currency)
         dates, tenors = as_dates(rows["date"].to_numpy()), rows["tenor"].map(tenor_years).to_numpy(np.float64)
         quotes = (rows["rate_pct"].to_numpy() / 100, rows["quote"].map(COUPONS_PER_YEAR).to_numpy(np.float64))
@@ -179,12 +189,18 @@ class Market:
         for column, tenor in enumerate(nodes):
             found = as_of(dates[tenors == tenor], changes, self.max_age)
             rates[:-1, column], frequencies[:-1, column] = (found.pick(x[tenors == tenor]) for x in quotes)
-        return quoted, changes, curves_from_quotes(nodes, rates, frequencies)
+        longest = np.where(np.isnan(rates), 0.0, nodes).max(axis=1)
+        return quoted, changes, curves_from_quotes(nodes, rates, frequencies), longest < np.maximum.accumulate(longest)
 
     def curves(self, currency: str, dates: Dates) -> tuple[DiscountCurve, AsOf]:
         """A discount curve for each date, NaN where there is none. Each tenor carries forward on its own."""
-        quoted, changes, curves = self.once(("curves", currency), lambda: self._curve_history(currency))
+        quoted, changes, curves, _ = self.once(("curves", currency), lambda: self._curve_history(currency))
         return curves[np.searchsorted(changes, dates, "right") - 1], as_of(quoted, dates, self.max_age)
+
+    def lacks_long_end(self, currency: str, dates: Dates) -> Bools:
+        """Whether the longest tenor so far quoted has grown too old."""
+        _, changes, _, cut_short = self.once(("curves", currency), lambda: self._curve_history(currency))
+        return cut_short[np.searchsorted(changes, dates, "right") - 1]
 
 
 def is_built(curves: DiscountCurve) -> Bools:

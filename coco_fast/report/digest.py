@@ -1,6 +1,5 @@
 """What the report keeps of the valuations, which it sees a few bonds at a time."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
+from coco_fast.jobs.counts import undated
 from coco_fast.report.charts import thinned
 
 Line = tuple[Floats, Floats]
@@ -16,7 +16,6 @@ Line = tuple[Floats, Floats]
 
 _LONGEST_JOIN = 21
 """Days. A line is broken over a longer gap."""
-_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _LATEST = ("clean_price", "market_price", "spread_bp", "trigger_price", "trigger_probability", "expected_maturity")
 
 
@@ -116,7 +115,7 @@ class Digest:
                 for alike in (bad[run] for run in _runs(notes[bad])):
                     status, reason = status_names[statuses[alike[0]]], texts[notes[alike[0]]]
                     failure = Failure(status, reason, days[alike[0]], days[alike[-1]], len(alike), {model: None})
-                    kept = history.failures.setdefault((status, _DATE.sub("", reason)), failure)
+                    kept = history.failures.setdefault((status, undated(reason)), failure)
                     if kept is not failure:
                         kept.include(failure)
 

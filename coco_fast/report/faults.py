@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from coco_fast._version import __version__
+from coco_fast.jobs.counts import counted
 from coco_fast.market.problems import summary
 from coco_fast.report.digest import Failure
-from coco_fast.report.page import Block, Column, Group, Links, Record, Section, Table, Text, counted
+from coco_fast.report.page import Block, Column, Group, Links, Record, Section, Table, Text
 from coco_fast.report.run import Run
 
 _OPEN_REASONS, _MOST_REASONS, _MOST_PROBLEMS = 6, 200, 300

@@ -9,6 +9,7 @@ import jinja2
 import pandas as pd
 
 from coco_fast.errors import InputError
+from coco_fast.jobs.counts import counted
 from coco_fast.jobs.results import Results
 from coco_fast.market.book import Book
 from coco_fast.market.problems import summary
@@ -16,7 +17,7 @@ from coco_fast.report.bonds import bonds_section, points_a_line
 from coco_fast.report.digest import Digest
 from coco_fast.report.faults import failures_section, inputs_section
 from coco_fast.report.markup import Writer
-from coco_fast.report.page import Section, Text, counted, date_text
+from coco_fast.report.page import Section, Text, date_text
 from coco_fast.report.positions import opening_section, scenarios_section, totals_section
 from coco_fast.report.relative_value import relative_value_section
 from coco_fast.report.run import Run

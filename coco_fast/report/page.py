@@ -121,10 +121,6 @@ def figure(chart: Chart | None, width: int, height: int = 0) -> Markup | None:
     return None if chart is None else svg_figure(chart, width, height)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
     """As ``to_dict("records")``, several times faster. Dates become days since 1970."""
     if table is None:

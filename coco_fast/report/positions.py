@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from coco_fast.jobs.counts import counted
 from coco_fast.jobs.risk import FIGURES
 from coco_fast.jobs.scenarios import SHOCKS
 from coco_fast.report import plots
@@ -17,7 +18,6 @@ from coco_fast.report.page import (
     Section,
     Table,
     Text,
-    counted,
     date_text,
     grouped,
     records,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast.contracts.dates import as_dates
+from coco_fast.jobs.counts import counted
 from coco_fast.jobs.observe import observe
 from coco_fast.jobs.pricers.closed_form import spread_to_exit
 from coco_fast.jobs.protocol import Needs
@@ -13,7 +14,7 @@ from coco_fast.market.bonds import bonds_of
 from coco_fast.market.book import Book
 from coco_fast.market.history import Market, as_of
 from coco_fast.report import plots
-from coco_fast.report.page import Column, Group, Section, Table, Text, counted, date_text, figure, records
+from coco_fast.report.page import Column, Group, Section, Table, Text, date_text, figure, records
 from coco_fast.report.run import Run
 
 MIN_YEARS_TO_CALL = 0.5

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import coco_fast as cf
 from coco_fast.cli.app import COMMANDS
-from tests.cli.program import run
+from tests.cli.program import run, visible
 from tests.jobs import books
 
 
@@ -79,12 +79,14 @@ def test_a_bad_settings_file(book, tmp_path, text, message):
 
 
 def test_one_folder_serves_night_after_night(book, tmp_path):
-    for date in ("2020-06-01", "2020-06-02"):
+    for date in ("2020-06-01", "2020-06-02", "2020-06-02"):
         assert (
             run("revalue", book, "--date", date, "--out", tmp_path / "out", "--previous", tmp_path / "out").exit_code
             == 0
         )
-    assert len(cf.read_results(tmp_path / "out").changes) == 3
+    assert cf.read_results(tmp_path / "out").changes["previous_date"].tolist() == [pd.Timestamp("2020-06-01")] * 3
+    assert run("repeat", tmp_path / "out", "--out", tmp_path / "again").exit_code == 0
+    assert visible(tmp_path / "again") == visible(tmp_path / "out")
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", "'quoted"])
@@ -124,3 +126,31 @@ def test_scenarios_come_from_a_spreadsheets_file_and_are_kept_in_run_json(book, 
     scenarios = cf.read_results(tmp_path / "again").scenarios
     assert set(scenarios["share_pct"]) == {-30.5}
     assert_frame_equal(scenarios, cf.read_results(tmp_path / "out").scenarios, check_exact=True)
+
+
+def test_a_mistyped_date_does_not_block_later_nights(book, tmp_path):
+    folders = ("--out", tmp_path / "out", "--previous", tmp_path / "out")
+    codes = [
+        run("revalue", book, "--date", date, *folders).exit_code for date in ("2020-06-01", "2030-06-02", "2020-06-02")
+    ]
+    assert codes == [0, 1, 0]
+    assert set(cf.read_results(tmp_path / "out").changes["status"]) == {"ok"}
+
+
+def test_price_refuses_a_percentage():
+    result = run(
+        "price",
+        "--spot",
+        80,
+        "--trigger-price",
+        40,
+        "--rate",
+        0.01,
+        "--volatility",
+        0.3,
+        "--maturity",
+        5,
+        "--coupon",
+        7,
+    )
+    assert (result.exit_code, "--coupon is a decimal" in result.stderr) == (2, True)

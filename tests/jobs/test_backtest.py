@@ -289,3 +289,67 @@ def test_a_fault_in_the_details_keeps_the_price(monkeypatch):
     row = cf.revalue(book(), models=["credit"]).valuations.iloc[0]
     assert row.status == "ok"
     assert "details failed on this bond (ZeroDivisionError" in row.notes
+
+
+@pytest.mark.parametrize(("column", "value"), [("implied_vol_pct", 25.0), ("dividend_yield_pct", 5.0)])
+def test_a_blank_cell_carries_forward_and_a_long_run_of_them_is_noted(column, value):
+    shares = tables()["shares"].assign(**{column: value})
+    gap, lapse = (shares.assign(**{column: shares[column].drop(rows)}) for rows in ([90], range(90, 120)))
+    assert credit(book(shares=gap))["clean_price"].equals(credit(book(shares=shares))["clean_price"])
+    notes = credit(book(shares=lapse))["notes"]
+    assert notes.index[notes.str.contains("only one of")].tolist() == [DAYS[95]]
+
+
+@pytest.mark.parametrize("terms", [{"conversion_price": 8}, {"conversion_floor": 0}])
+def test_a_distressed_converter_is_not_expected_to_be_called(terms):
+    frames = tables(issue_date="2015-06-19", first_call_date="2020-06-19", loss_absorption="conversion", **terms)
+    results = cf.backtest(book(frames, prices=frames["prices"].assign(price=60)), models=["extension"], lag=20)
+    last, years = results.valuations.iloc[-1], (results.calls["call_date"] - DAYS[-1]).dt.days / 365
+    assert last.clean_price == approx(60, abs=3)
+    assert results.calls["probability"] @ years == approx(last.expected_maturity, abs=1e-7)
+
+
+def test_a_lapsed_long_end_and_a_breached_ratio_are_noted():
+    curves = tables()["curves"]
+    curves = pd.concat([curves, curves[:100].assign(tenor="30Y")])
+    cet1 = pd.DataFrame({"date": DAYS[[0, 110]], "issuer": "Bank", "cet1_pct": [12, 4]})
+    notes = credit(book(curves=curves, cet1=cet1))["notes"]
+    assert notes.index[notes.str.contains("longest tenor")].tolist() == DAYS[105:].tolist()
+    assert notes.index[notes.str.contains("CET1 ratio is below")].tolist() == DAYS[110:].tolist()
+
+
+def test_a_bond_issued_after_its_issuers_last_share_price_does_not_vanish():
+    shares = tables()["shares"]
+    rows = credit(book(shares=pd.concat([shares[:20], shares.assign(issuer="Other")])))
+    assert rows["status"].tolist() == ["stale_data"]
+
+
+@pytest.mark.parametrize("model", ["at1", "cet1", "extension"])
+@pytest.mark.parametrize("floor", [0, 5])
+def test_a_converter_that_loses_little_still_follows_a_steady_mark(model, floor):
+    frames = tables(loss_absorption="conversion", conversion_floor=floor)
+    cet1 = pd.DataFrame({"date": DAYS[:1], "issuer": "Bank", "cet1_pct": 13})
+    steady = book(frames, prices=frames["prices"].assign(price=97), cet1=cet1)
+    rows = cf.backtest(steady, models=[model], start="2020-05-15").valuations
+    assert rows["clean_price"].to_numpy() == approx(97, abs=2.5)
+
+
+@pytest.mark.parametrize("price", [99, 101])
+def test_a_missed_call_leaves_the_split_of_the_change_in_proportion(price):
+    frames = tables(issue_date="2015-06-03", first_call_date="2020-06-03")
+    steady = book(frames, prices=frames["prices"].assign(price=price))
+    changes = cf.revalue(steady, date="2020-06-04", previous=cf.revalue(steady, date="2020-06-02")).changes
+    assert changes.filter(like="_pts").abs().max().max() < 0.1
+
+
+def test_a_bond_with_swapped_dates_is_reported_not_dropped():
+    rows = cf.revalue(book(tables(issue_date="2025-03-02", first_call_date="2020-03-02"))).valuations
+    assert rows["status"].tolist() == ["invalid_terms"] * 3
+
+
+def test_a_doubted_call_that_is_near_is_noted():
+    frames = tables(issue_date="2015-06-19", first_call_date="2020-06-19")
+    for price, noted in ((92, True), (100, False)):
+        assert (
+            "unstable" in credit(book(frames, prices=frames["prices"].assign(price=price)))["notes"].iloc[-1]
+        ) == noted

@@ -86,3 +86,12 @@ def test_discount_curve_arithmetic():
     assert curve.shifted(0.01).zero_rate(2) == approx(curve.zero_rate(2) + 0.01)
     with pytest.raises(ValueError, match="rates must hold one value for each"):
         cf.DiscountCurve.from_zero_rates(times=[1, 2], rates=[0.01])
+
+
+@pytest.mark.parametrize("frequency", ["W-FRI", "D"])
+def test_trailing_volatility_allows_for_weekly_prices_and_filled_weekends(frequency):
+    days = pd.bdate_range("2000-01-03", periods=5000)
+    prices = pd.Series(20 * np.exp(np.cumsum(np.random.default_rng(1).normal(0, 0.2 / 252**0.5, len(days)))), days)
+    sampled = prices.asfreq(frequency, method="ffill").rename_axis("date").reset_index(name="price")
+    share = Market(book(shares=sampled.assign(issuer="Bank", currency="EUR"))).share("Bank")
+    assert np.nanmean(share.trailing_volatilities) == approx(0.2, abs=0.01)
