@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,8 @@ def threads():
             {name: x[:2000] if np.ndim(x) else x for name, x in bond.items()} | {"call_times": np.arange(5, 46, 5)},
         ),
     ):
-        one, two = (best_time(lambda n=n, f=name, a=arguments: getattr(cf, f)(**a, threads=n))[0] for n in (1, 2))
+        runs = [partial(getattr(cf, name), **arguments, threads=count) for count in (1, 2)]
+        one, two = np.min([[best_time(run, 1)[0] for run in runs] for _ in range(5)], axis=0)
         row(f"`{name}`, one thread", one, "two threads", two, "at least 1.7x")
 
 

@@ -55,6 +55,6 @@ def comparisons():
     yield Comparison(task, scipy, ours / len(spreads), peer, *errors, target=5000)
 
     book = cf.example_book()
-    ours, results = best_time(lambda: cf.backtest(book, models=["extension"]), 2)
+    ours, results = best_time(lambda: cf.backtest(book, models=["extension"]), 4)
     task = "a bond-day of the example's extension backtest, calibration included"
     yield Comparison(task, "that one SciPy pass", ours / len(results.valuations), peer, target=5000)

@@ -33,9 +33,10 @@ class RowLog:
         return self.status == Status.OK.value
 
     def _append(self, rows: Ints, texts: list[str], codes: Ints | int) -> None:
-        pairs, new_codes = np.unique(self._codes[rows] * len(texts) + codes, return_inverse=True)
-        self._codes[rows] = len(self._texts) + new_codes
-        for old, new in zip(*np.divmod(pairs, len(texts)), strict=True):
+        keys = self._codes[rows] * len(texts) + codes
+        pairs = np.flatnonzero(np.bincount(keys))
+        self._codes[rows] = len(self._texts) + pairs.searchsorted(keys)
+        for old, new in (divmod(pair, len(texts)) for pair in pairs.tolist()):
             self._texts.append("; ".join(filter(None, (self._texts[old], texts[new]))))
 
     def _write(self, rows: Ints, text: str | Texts) -> None:

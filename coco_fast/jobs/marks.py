@@ -53,8 +53,9 @@ class Marks:
 
     def _observe(self, first: int) -> tuple[int, Observed]:
         dates = self.dates[first : self._wanted.max() + 1]
-        if np.array_equal(dates, self._days.dates):
-            return first, self._observed
+        rows = np.minimum(np.searchsorted(self._days.dates, dates), len(self._days) - 1)
+        if np.array_equal(self._days.dates[rows], dates):
+            return first, self._observed.take(rows)
         return first, observe(self._market, self._days.bond, dates, self._settings)
 
     @cached_property

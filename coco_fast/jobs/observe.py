@@ -28,6 +28,10 @@ class Observed:
     assumed: Ints
     """Differs between two days if a volatility or dividend yield was given on one and assumed on the other."""
 
+    def take(self, rows: Ints) -> "Observed":
+        logs = {need: log.take(rows) for need, log in self.logs.items()}
+        return Observed(self.days.take(rows), logs, self.assumed[rows])
+
     def log_for(self, needs: Needs) -> RowLog:
         """The failures and notes that concern a model with these needs."""
         log = RowLog(len(self.days))

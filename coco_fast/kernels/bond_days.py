@@ -17,6 +17,7 @@ from coco_fast.kernels.closed_form import (
     drift_to,
     equity_parts,
     expected_maturity,
+    fixed_point,
     life_and_spread,
     price,
     probability_by,
@@ -39,7 +40,7 @@ from coco_fast.kernels.solvers import (
 )
 
 _PRICE_TOLERANCE = 1e-12
-_SAME_LIFE = 1e-6
+_SAME_LIFE, _SAME_SPREAD = 1e-6, 1e-10
 _REACHED = 1e-8
 """A price this close to its target, per unit of face, leaves no remainder to carry."""
 
@@ -178,13 +179,14 @@ def _calibrate(
         # At the market price a conversion loses nothing, so no trigger gives any spread.
         if day.model == EQUITY or day.log_conversion > -math.inf:
             log_barrier = _lowest_trigger(day, flows, curves, table, goal)
-        time, spread = life_and_spread(day, curves, table, log_barrier, math.nan, 0.0)
-        if day.model == EXTENSION and not abs(time - goal.time) < _SAME_LIFE:
-            # The smallest fixed point jumps past the target as the trigger rises, or the spread is out of reach.
-            # The nearest trigger would sit on the jump, and the next tick would move the price by tens of points.
-            spread = credit_spread(day, curves, log_barrier, goal.time)
-            remainder = goal.target - spread
-            return log_barrier, goal.time, goal.time, spread, 0.0 if abs(remainder) < 1e-10 else remainder
+        time, spread = goal.time, 0.0 if day.model == EQUITY else credit_spread(day, curves, log_barrier, goal.time)
+        if day.model == EXTENSION:
+            # The life is held if the spread is out of reach, or if the smallest fixed point jumps past the target as
+            # the trigger rises. The nearest trigger would sit on the jump, where a tick is worth tens of points.
+            if not abs(goal.target - spread) < _SAME_SPREAD:
+                return log_barrier, time, time, spread, goal.target - spread
+            smallest = abs(fixed_point(day, curves, table, log_barrier, time) - time) < _SAME_LIFE
+            return log_barrier, math.nan if smallest else time, time, spread, 0.0
         miss = price(day, flows, curves, log_barrier, time, spread, 0.0) - target
     if abs(miss) < _REACHED and day.model != RISKLESS:
         return log_barrier, math.nan, time, spread, 0.0

@@ -109,8 +109,9 @@ def _excess_life(day: Day, curves: Floats, table: Table, log_barrier: float, tim
 
 
 @helper
-def fixed_point(day: Day, curves: Floats, table: Table, log_barrier: float) -> float:
-    """The smallest τ with T_E(cs(τ)) = τ.
+def fixed_point(day: Day, curves: Floats, table: Table, log_barrier: float, known: float) -> float:
+    """The smallest τ with T_E(cs(τ)) = τ. Given a ``known`` one rather than NaN, only whether that is the smallest:
+    the answer is ``known`` if so, and some other time if not.
 
     The search walks up from the next call. Where cs rises, a step to T_E(cs(τ)) cannot pass a root, and where it falls
     there is only one. Secant steps speed that up; they are capped so as not to leap a pair of roots.
@@ -123,6 +124,8 @@ def fixed_point(day: Day, curves: Floats, table: Table, log_barrier: float) -> f
             break
         ahead = time + step if time + step < day.horizon else day.horizon
         excess_ahead = _excess_life(day, curves, table, log_barrier, ahead)
+        if excess_ahead <= 0.0 and not math.isnan(known):
+            return known if time <= known <= ahead else 0.5 * (time + ahead)
         if excess_ahead <= 0.0:
             search = start_root(time, excess, ahead, excess_ahead)
             while not root_found(search, _YEARS_TOLERANCE):
@@ -163,7 +166,7 @@ def life_and_spread(
     if day.model == EXTENSION and not math.isnan(held):
         spread = credit_spread(day, curves, log_barrier, held if held > day.exit_time else day.exit_time)
         return expected_maturity(day, table, spread + remainder), spread
-    time = fixed_point(day, curves, table, log_barrier) if day.model == EXTENSION else day.exit_time
+    time = fixed_point(day, curves, table, log_barrier, math.nan) if day.model == EXTENSION else day.exit_time
     return time, credit_spread(day, curves, log_barrier, time)
 
 

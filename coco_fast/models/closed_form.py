@@ -1,5 +1,6 @@
 """The way from the credit, equity and extension models' arguments to the kernel that they share."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_fast._arguments import flat_rows, numbers
-from coco_fast._arrays import DAYS_PER_YEAR, Floats
+from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast._limits import MAX_COUPONS, within_limit
 from coco_fast._threads import for_blocks
 from coco_fast.errors import InputError
@@ -118,6 +119,19 @@ def to_maturity(rows: Rows) -> tuple[Periods, Floats]:
     return Periods(days, accruals, fixing_ends, np.zeros(1), np.ones(1), 0.0), valuation_days
 
 
+def _groups(rows: Rows, by: tuple[str, ...]) -> list[slice | Ints]:
+    """The rows without a NaN, grouped by their values of the columns in ``by``."""
+    gaps = functools.reduce(np.logical_or, map(np.isnan, rows.columns.values()))
+    if gaps.all():
+        return []
+    # Sorting and copying a million rows that share one schedule would cost more than valuing them.
+    if not gaps.any() and all((rows[name] == rows[name][0]).all() for name in by):
+        return [slice(None)]
+    whole = np.flatnonzero(~gaps)
+    groups = np.unique([rows[name][whole] for name in by], axis=1, return_inverse=True)[1].reshape(-1)
+    return [whole[groups == group] for group in range(groups.max() + 1)]
+
+
 def evaluate(
     model: int,
     rows: Rows,
@@ -127,15 +141,10 @@ def evaluate(
 ) -> Outputs:
     """Value the rows, one kernel call for each distinct set of the columns in ``by``. A row with a NaN gives NaN."""
     out = np.full((len(Outputs._fields), len(rows.curves)), np.nan)
-    whole = np.flatnonzero(~np.isnan(list(rows.columns.values())).any(axis=0))
-    keys = np.array([rows[name][whole] for name in by])
-    # Sorting a million rows to find that they share one schedule would cost more than valuing them.
-    groups = np.zeros(len(whole)) if (keys == keys[:, :1]).all() else np.unique(keys, axis=1, return_inverse=True)[1]
-    for group in range(int(groups.max(initial=-1)) + 1):
-        index = whole[groups == group]
+    for index in _groups(rows, by):
         part = replace(rows, columns={name: x[index] for name, x in rows.columns.items()}, curves=rows.curves[index])
         periods, days = layout(part)
-        zeros = np.zeros(len(index))
+        zeros = np.zeros(len(days))
         inputs = Inputs(
             day=days,
             next_exit=zeros,
