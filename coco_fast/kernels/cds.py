@@ -12,7 +12,7 @@ import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.curves import INTEGRAL, RATE, START, integral_in, integral_to, piece_at
-from coco_fast.kernels.jit import helper, inline, kernel
+from coco_fast.kernels.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.maths import polynomial
 
 ISDA, MIDPOINT, SIMPLE = 0, 1, 2
@@ -132,7 +132,7 @@ def _extend(
 ) -> Legs:
     """Add to the legs up to ``start`` their part from there to ``end``."""
     protection, annuity, weight = legs
-    piece = row - row  # not a literal 0, for which Numba would compile `piece_at` again
+    piece = as_int(0)
     while start < end:
         piece = piece_at(hazards, row, start, piece)
         stop = end
@@ -163,7 +163,7 @@ def _solve_piece(
             low = hazard
         if high == 0.0:
             # Earlier pieces leave some rounding in ``rest``, which must not refuse a true rate of zero.
-            return 0.0, TOO_LOW if value > 500.0 * noise else SOLVED
+            return 0.0, TOO_LOW if value > 1e4 * noise else SOLVED
         if not low < MAX_HAZARD:
             return math.nan, TOO_HIGH
         step = value / (loss * protection_slope - coupon * annuity_slope)

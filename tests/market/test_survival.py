@@ -2,7 +2,7 @@ import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from coco_fast.credit import cds_maturity, value_cds
@@ -69,6 +69,7 @@ def test_a_grid_curve_reprices_maturities_between_premium_dates(legs):
     date=st.sampled_from([None, "2021-03-19", "2024-11-05"]),
     rate=st.floats(-0.03, 0.1),
 )
+@example(hazards=[2.0, 0.0, 0.0, 0.0], date="2024-11-05", rate=0.0)
 def test_any_hazard_rates_are_recovered_from_their_spreads_and_upfronts(hazards, date, rate):
     ends = [0.5, 1, 2, 3] if date is None else cds_maturity(trade_date=date, tenor=[0.5, 1, 2, 3])
     times = ends if date is None else (ends - np.datetime64(date)).astype(int) / 365

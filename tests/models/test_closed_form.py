@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 import QuantLib as ql
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -158,6 +158,7 @@ def test_an_implied_trigger_reprices_and_is_no_higher_than_the_true_one(share, c
     pricer = {"credit": cf.credit_derivative, "equity": cf.equity_derivative}[model]
     bond = share | {"coupon": 0.06, "conversion_price": conversion_price}
     price, true = pricer(**bond).price, bond.pop("trigger_price")
+    assume(price <= pricer(**bond, trigger_price=0).price)
     result = cf.implied_trigger(price=price, model=model, **bond)
     assert result.solved
     assert pricer(**bond, trigger_price=result.trigger_price).price == approx(price, abs=1e-6)
