@@ -1,9 +1,11 @@
 """Reading a table of scenarios."""
 
+import warnings
 from pathlib import Path
 
 import pandas as pd
 
+from coco_fast.errors import DataWarning
 from coco_fast.files.sheets import read_source
 from coco_fast.jobs.scenarios import HEADERS, SCENARIOS, checked_scenarios
 from coco_fast.market.problems import Findings, refuse_fatal
@@ -18,4 +20,7 @@ def read_scenarios(path: Path, encoding: str | None = None) -> pd.DataFrame:
     source = read_source(path, SCENARIOS, reading, findings, lambda row: len(HEADERS.keys() & map(header_key, row)))
     refuse_fatal(findings.problems)
     assert source is not None
+    for problem in findings.problems:
+        if problem.severity != "note":
+            warnings.warn(str(problem), DataWarning, stacklevel=2)
     return checked_scenarios(source.sheet, findings)

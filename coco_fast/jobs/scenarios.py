@@ -45,7 +45,7 @@ SCENARIOS = Table(
 )
 _SYNONYMS = {"name": "scenario", "volpct": "volatility_pct", "ratebp": "rates_bp"}
 HEADERS = {header_key(name): name for name in SCENARIOS.names} | _SYNONYMS
-_REMARKS = ("description", "notes", "comment")
+_REMARKS = ("description", "notes", "comment", "remarks")
 _PER_DECIMAL = np.array([1e4 if name.endswith("bp") else 100 for name in SHOCKS])
 _LIKELY_DECIMALS = {"share_pct": 1, "volatility_pct": 0.5, "rates_bp": 0.5, "spread_bp": 0.5, "cds_bp": 0.5}
 _LAYOUT = schema(scenario=TEXT, **POSITION, clean_price=NUMBER, change_pts=NUMBER)

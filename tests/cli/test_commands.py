@@ -154,3 +154,9 @@ def test_price_refuses_a_percentage():
         7,
     )
     assert (result.exit_code, "--coupon is a decimal" in result.stderr) == (2, True)
+
+
+def test_a_guessed_code_page_of_the_scenarios_is_announced(book, tmp_path):
+    (tmp_path / "shocks.csv").write_text("scenario,share_pct\nОбвал,-30\n", encoding="cp1251")
+    result = run("revalue", book, "--out", tmp_path / "out", "--scenarios", tmp_path / "shocks.csv")
+    assert (result.exit_code, "--encoding" in result.stderr) == (0, True)

@@ -5,7 +5,6 @@ import datetime
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -127,13 +126,6 @@ def read_dates(cells: pd.Series, column: Column) -> Dates:
     elif len(parsed.votes) == 2 and parsed.verdict() is None:
         parsed.doubtful = only[parsed.votes.most_common()[1][0]]
     return parsed
-
-
-def looks_like_date(cell: object) -> bool:
-    try:
-        return not isinstance(cell, Real) and any(_date(cell, Column("date", "date")))
-    except (ValueError, OverflowError):
-        return False
 
 
 def _without_doubt(values: pd.Index) -> NDArray[np.datetime64] | None:
