@@ -51,6 +51,9 @@ def trigger_intensity(log_barrier: float, drift: float, volatility: float, time:
 def trigger_probabilities(
     spot: Floats, trigger: Floats, rate: Floats, dividend_yield: Floats, volatility: Floats, time: Floats, out: Floats
 ) -> None:
+    # Two shorter chains of dependent instructions keep the processor busier than one long one.
+    for i in range(len(out)):
+        out[i] = log(trigger[i] / spot[i])
     for i in range(len(out)):
         drift = rate[i] - dividend_yield[i] - 0.5 * volatility[i] * volatility[i]
-        out[i] = hit_probability(log(trigger[i] / spot[i]), drift, volatility[i], time[i])
+        out[i] = hit_probability(out[i], drift, volatility[i], time[i])

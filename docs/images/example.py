@@ -1,4 +1,4 @@
-"""Draws example.png, the README's chart. Run it after a change to the example book or to the default models."""
+"""Draws example.png, the README's chart. Run it after a change to the example book or to the at1 model."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from coco_fast.report import plot_prices
 
 LAG = 20
 
-results = cf.backtest(cf.example_book(), models=["credit"], lag=LAG, start="2019-01-01")
+results = cf.backtest(cf.example_book(), models=["at1"], lag=LAG, start="2019-01-01")
 whole_period = results.metrics[results.metrics["isin"] != "ALL"].query("observations > 0.95 * observations.max()")
 # The bond with the median error, so that the chart flatters nothing.
 typical = whole_period.sort_values("rmse").iloc[len(whole_period) // 2]
