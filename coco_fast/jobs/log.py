@@ -48,11 +48,11 @@ class RowLog:
 
     def note(self, where: Bools | bool, text: str | Texts) -> None:
         """Add a remark to rows that have not failed. ``text`` is one for all, or an array with one for every row."""
-        if np.any(where):
+        if np.count_nonzero(where):
             self._write(np.flatnonzero(where & self.ok), text)
 
     def fail(self, where: Bools | bool, status: Status, reason: str | Texts) -> None:
-        if np.any(where):
+        if np.count_nonzero(where):
             rows = np.flatnonzero(where & self.ok)
             self.status[rows], self._codes[rows] = status.value, 0
             self._write(rows, reason)

@@ -135,8 +135,8 @@ def _survival(market: Market, bond: Bond, dates: Dates, settings: Settings, log:
     traded, key = market.share(bond.issuer).dates, ("survival", bond.issuer, str(settings.cds_recovery))
     if len(dates) == 1:
         found = market.once((*key, str(dates[0])), lambda: fit(dates))
-    elif len(dates) > _FEW_DAYS and np.isin(dates, traded).all():
-        found = take_rows(market.once(key, lambda: fit(traded)), np.searchsorted(traded, dates))
+    elif len(dates) > _FEW_DAYS and (same_day := as_of(traded, dates, 0)).usable.all():
+        found = take_rows(market.once(key, lambda: fit(traded)), same_day.rows)
     else:
         found = fit(dates)
     log.fail(~found.available, Status.MISSING_DATA, found.reasons)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
-from coco_fast.kernels.cash_flows import Periods, project
+from coco_fast.kernels.cash_flows import Periods, coupons_until, project
 from coco_fast.kernels.closed_form import (
     CREDIT,
     EQUITY,
@@ -218,7 +218,7 @@ def value_bond_days(
             fraction=inputs[7, i],
             log_conversion=log(inputs[6, i] / spot),
             floored=floored,
-            last=project(periods, today, until, inputs[2, i], curves, i, as_bool(False), flows),
+            last=coupons_until(periods, today, until),
             exit_share=periods.exit_shares[exit_],
             next_call=exit_,
             exit_time=(periods.exit_days[exit_] - today) / DAYS_PER_YEAR,
@@ -231,7 +231,11 @@ def value_bond_days(
             trigger, carried = inputs[8, i], inputs[9, i]
             log_barrier, held = log(trigger / spot), (inputs[10, i] - today) / DAYS_PER_YEAR
             time, spread = life_and_spread(day, curves, table, log_barrier, held, inputs[11, i])
+            # Most of a perpetual's coupons lie beyond its expected life.
+            until = today + time * DAYS_PER_YEAR + 1.0 if time * DAYS_PER_YEAR + 1.0 < until - today else until
+            project(periods, today, until, inputs[2, i], curves, i, as_bool(False), flows)
         else:
+            project(periods, today, until, inputs[2, i], curves, i, as_bool(False), flows)
             log_barrier, held, time, spread, carried = _calibrate(day, flows, curves, table, target)
             trigger = spot * exp(log_barrier)
         out[0, i] = price(day, flows, curves, log_barrier, time, spread, carried)

@@ -73,6 +73,24 @@ def _spot_reset_coupon(periods: Periods, first: int, curves: Floats, row: int) -
 
 
 @helper
+def _span(periods: Periods, day: float, until: float) -> tuple[int, int]:
+    """The period that is accruing on a day, and the one that holds or ends on the day ``until``."""
+    first, last = count_up_to(periods.days, day) - 1, count_up_to(periods.days, until) - 1
+    first = 0 if first < 0 else first if first < len(periods.accruals) else len(periods.accruals) - 1
+    if last > first and (last == len(periods.accruals) or periods.days[last] == until):
+        last -= 1
+    last = first if last < first else last
+    return first, last
+
+
+@helper
+def coupons_until(periods: Periods, day: float, until: float) -> int:
+    """What `project` would return."""
+    first, last = _span(periods, day, until)
+    return last + 1 - first
+
+
+@helper
 def project(
     periods: Periods, day: float, until: float, coupon: float, curves: Floats, row: int, from_spot: bool, flows: Floats
 ) -> int:
@@ -80,11 +98,7 @@ def project(
 
     ``coupon`` is the rate now accruing. Later resets take forward rates, or today's spot rate if ``from_spot``.
     """
-    first, last = count_up_to(periods.days, day) - 1, count_up_to(periods.days, until) - 1
-    first = 0 if first < 0 else first if first < len(periods.accruals) else len(periods.accruals) - 1
-    if last > first and (last == len(periods.accruals) or periods.days[last] == until):
-        last -= 1
-    last = first if last < first else last
+    first, last = _span(periods, day, until)
     count = (last + 1 if periods.fixing_ends[first] > last else periods.fixing_ends[last]) - first
     _fill_times(periods, first, count, day, curves, row, flows)
     fixed_until = periods.fixing_ends[first]

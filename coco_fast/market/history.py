@@ -195,7 +195,8 @@ class Market:
     def curves(self, currency: str, dates: Dates) -> tuple[DiscountCurve, AsOf]:
         """A discount curve for each date, NaN where there is none. Each tenor carries forward on its own."""
         quoted, changes, curves, _ = self.once(("curves", currency), lambda: self._curve_history(currency))
-        return curves[np.searchsorted(changes, dates, "right") - 1], as_of(quoted, dates, self.max_age)
+        rows = np.searchsorted(changes, dates, "right") - 1
+        return DiscountCurve(curves.packed.take(rows, axis=0)), as_of(quoted, dates, self.max_age)
 
     def lacks_long_end(self, currency: str, dates: Dates) -> Bools:
         """Whether the longest tenor so far quoted has grown too old."""

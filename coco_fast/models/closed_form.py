@@ -100,7 +100,9 @@ def bond_rows(
     }
     shape, flat = flat_rows(**arguments)
     columns = dict(zip(arguments, flat, strict=True))
-    return Rows(shape, columns, curve.rows[columns.pop("rate").astype(np.int64)], conversion_floor is not None)
+    return Rows(
+        shape, columns, curve.rows.take(columns.pop("rate").astype(np.int64), axis=0), conversion_floor is not None
+    )
 
 
 Layout = Callable[[Rows], tuple[Periods, Floats]]
