@@ -1,13 +1,11 @@
 """Options that several commands share. None stands for "not given", so that a settings file can supply the value."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from coco_fast.jobs.registry import DEFAULT_MODELS, MODELS
 
-BookFolder = Annotated[Path, Argument(metavar="BOOK", help="A folder of tables: bonds, shares, curves and so on.")]
 Models = Annotated[
     list[str] | None,
     Option(

@@ -69,9 +69,10 @@ class Marks:
     def _choose(self, needs: Needs, log: RowLog) -> tuple[Ints, int, Observed]:
         """Each day's mark: the one wanted, or else the latest before it whose day has the model's inputs."""
         first, observed = self._recent
-        if not observed.log_for(needs).ok[self._wanted - first].all():
-            first, observed = self._since_issue
         mark_log = observed.log_for(needs)
+        if not mark_log.ok[self._wanted - first].all():
+            first, observed = self._since_issue
+            mark_log = observed.log_for(needs)
         latest_usable = np.maximum.accumulate(np.where(mark_log.ok, np.arange(len(mark_log.ok)), -1))
         usable = latest_usable[self._wanted - first]
         chosen = np.where(usable < 0, self._wanted, usable + first)
@@ -128,11 +129,8 @@ class Marks:
             log.note(True, "trigger price from the terms")
             return self._fixed(bond.trigger_price, log)
         if has_trigger and self._settings.setup == "half-price":
-            spot, issue_log = spot_at_issue(self._market, bond)
-            everywhere = np.zeros(len(self._days), dtype=np.int64)
-            log.merge(
-                issue_log.take(everywhere), prefix=f"no trigger from the share price at issue ({self.dates[0]}): "
-            )
+            prefix = f"no trigger from the share price at issue ({self.dates[0]}): "
+            spot = spot_at_issue(self._market, bond, log, prefix)
             return self._fixed(spot / 2, log, self.dates[0])
         if Needs.MARK in pricer.needs and self._settings.setup != "half-price" and log.ok.any():
             return self._to_marks(pricer, log)

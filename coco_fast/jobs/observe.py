@@ -65,18 +65,19 @@ def _spot(market: Market, bond: Bond, dates: Dates, log: RowLog) -> tuple[Floats
     return spot, found
 
 
-def spot_at_issue(market: Market, bond: Bond) -> tuple[float, RowLog]:
-    """The share price on the issue date, or NaN and the reason."""
-    log = RowLog(1)
-    return float(_spot(market, bond, as_dates([bond.issue_date]), log)[0][0]), log
+def spot_at_issue(market: Market, bond: Bond, log: RowLog, prefix: str) -> float:
+    """The share price on the issue date. Without one it is NaN, and every row fails with the prefixed reason."""
+    issue_log = RowLog(1)
+    spot = _spot(market, bond, as_dates([bond.issue_date]), issue_log)[0][0]
+    log.merge(issue_log.take(np.zeros(len(log.status), dtype=np.int64)), prefix=prefix)
+    return float(spot)
 
 
 def _conversion_price(market: Market, bond: Bond, log: RowLog) -> float:
     if not np.isnan(bond.loss.level):
         return bond.loss.level
-    spot, issue_log = spot_at_issue(market, bond)
     prefix = f"no conversion_price or conversion_floor, and none can be assumed at issue ({bond.issue_date}): "
-    log.merge(issue_log.take(np.zeros(len(log.status), dtype=np.int64)), prefix=prefix)
+    spot = spot_at_issue(market, bond, log, prefix)
     log.note(True, f"conversion price taken as {DEFAULT_CONVERSION_RATIO:.0%} of the share price at issue")
     return DEFAULT_CONVERSION_RATIO * spot
 

@@ -98,7 +98,7 @@ def exit_probabilities(
     """
     heights, masses, last = work[0], work[1], variances.shape[1] - 1
     for row in range(len(today)):
-        heights[0], masses[0], count = today[row], 1.0, row - row + 1
+        heights[0], masses[0], count = today[row], 1.0, as_int(1)
         alive, clock, panel = 1.0, 0.0, 0.0
         for step in range(last + 1):
             if variances[row, step] > 0.0 or step == 0:

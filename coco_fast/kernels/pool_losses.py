@@ -9,7 +9,7 @@ import math
 
 from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.curves import integral_in, piece_at
-from coco_fast.kernels.jit import helper, inline, kernel
+from coco_fast.kernels.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.lanes import LANES, Lanes, every, if_above, lane_array, load, magnitude, store
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI
 
@@ -181,7 +181,7 @@ def mix_losses(
 def negative_integrals(curves: Floats, times: Floats, out: Floats) -> None:
     """ln Q or ln D at increasing times (rows) on every curve (columns)."""
     for row in range(len(curves)):
-        piece = row - row  # not a literal 0, for which Numba would compile `piece_at` again
+        piece = as_int(0)
         for i in range(len(times)):
             piece = piece_at(curves, row, times[i], piece)
             out[i, row] = -integral_in(curves, row, piece, times[i])
