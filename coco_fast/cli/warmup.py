@@ -19,7 +19,7 @@ def warmup(
     """Compile the kernels now, so that no later run has to."""
     from coco_fast._arguments import choice
     from coco_fast.jobs.warmup import book_steps, library_steps
-    from coco_fast.kernels.cache import cache_folder
+    from coco_fast.kernels.compiler.cache import cache_folder
 
     started, folder = time.monotonic(), cache_folder()
     if folder is None:

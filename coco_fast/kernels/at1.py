@@ -35,9 +35,9 @@ from coco_fast.kernels.at1_grid import (
     set_up,
 )
 from coco_fast.kernels.at1_steps import EXIT, REDEMPTION
+from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
+from coco_fast.kernels.compiler.lanes import LANES, Lanes, any_positive, every, if_above, load, magnitude, store
 from coco_fast.kernels.diffusion import GAMMA, STAGE, VALUE, factor, step_back, step_forward
-from coco_fast.kernels.jit import as_int, helper, inline, kernel
-from coco_fast.kernels.lanes import LANES, Lanes, any_positive, every, if_above, load, magnitude, store
 
 PRICE, TO_FIRST_EXIT, PROBABILITIES, EVERYTHING = range(4)
 """What to compute. TO_FIRST_EXIT is the price alone, and saves time when every call margin is infinite."""

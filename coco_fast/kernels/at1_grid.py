@@ -17,8 +17,8 @@ from coco_fast.kernels.at1_steps import (
     REDEMPTION,
     TIME,
 )
+from coco_fast.kernels.compiler.jit import helper, inline
 from coco_fast.kernels.diffusion import DOWN, SHAPE, SLOPE, UP, VALUE
-from coco_fast.kernels.jit import helper, inline
 from coco_fast.kernels.maths import exp, log
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
 from coco_fast.kernels.cash_flows import AMOUNT, Periods, count_up_to, project
+from coco_fast.kernels.compiler.jit import as_bool, as_int, kernel
 from coco_fast.kernels.curves import integral_in, piece_at
-from coco_fast.kernels.jit import as_bool, as_int, kernel
 from coco_fast.kernels.maths import exp
 
 STEP_FIELDS = 8

@@ -10,8 +10,8 @@ import numpy as np
 
 from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.barrier import hit_probability, trigger_intensity
+from coco_fast.kernels.compiler.jit import as_int, helper, kernel, summing
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
-from coco_fast.kernels.jit import as_int, helper, kernel, summing
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, choose, exp
 from coco_fast.kernels.paths import bridge_survival
 from coco_fast.kernels.random import Source, fill_normals

@@ -8,7 +8,7 @@ is needed only when μ > 0, where it is below 1.
 import math
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import helper, inline, kernel
+from coco_fast.kernels.compiler.jit import helper, inline, kernel
 from coco_fast.kernels.maths import choose, exp, log, log1p, scaled_tail
 
 # Stands in for a deviation of zero, which gives the deterministic limit without dividing 0 by 0.

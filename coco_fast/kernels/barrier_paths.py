@@ -3,7 +3,7 @@
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.jit import as_int, helper, kernel
+from coco_fast.kernels.compiler.jit import as_int, helper, kernel
 from coco_fast.kernels.maths import choose, exp
 from coco_fast.kernels.paths import bridge_survival
 from coco_fast.kernels.random import Source, fill_four_normals

@@ -23,8 +23,8 @@ from coco_fast.kernels.closed_form import (
     probability_by,
     value_to_time,
 )
+from coco_fast.kernels.compiler.jit import as_bool, helper, kernel
 from coco_fast.kernels.extension import Table
-from coco_fast.kernels.jit import as_bool, helper, kernel
 from coco_fast.kernels.maths import exp, log
 from coco_fast.kernels.solvers import (
     best_minimum,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.jit import as_int, helper, kernel
+from coco_fast.kernels.compiler.jit import as_int, helper, kernel
 from coco_fast.kernels.maths import choose, exp
 from coco_fast.kernels.paths import Jumps, jump_diffusion_move, mean_reverting_step
 from coco_fast.kernels.random import (

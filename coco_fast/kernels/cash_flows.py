@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
+from coco_fast.kernels.compiler.jit import as_bool, as_int, helper, inline, kernel, summing
 from coco_fast.kernels.curves import integral_in, integral_to, piece_at
-from coco_fast.kernels.jit import as_bool, as_int, helper, inline, kernel, summing
 from coco_fast.kernels.maths import exp
 
 TIME, AMOUNT, RATE_INTEGRAL = 0, 1, 2

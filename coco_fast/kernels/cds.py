@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
+from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.curves import INTEGRAL, RATE, START, integral_in, integral_to, piece_at
-from coco_fast.kernels.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.maths import polynomial
 
 ISDA, MIDPOINT, SIMPLE = 0, 1, 2

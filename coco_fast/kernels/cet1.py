@@ -6,8 +6,8 @@ import numpy as np
 
 from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.barrier import hit_probability
+from coco_fast.kernels.compiler.jit import kernel, summing
 from coco_fast.kernels.curves import integral_to
-from coco_fast.kernels.jit import kernel, summing
 from coco_fast.kernels.maths import exp
 from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from coco_fast._arrays import Floats
 from coco_fast.kernels.barrier import hit_probability, trigger_intensity
 from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, value_to
+from coco_fast.kernels.compiler.jit import as_int, helper, inline, summing
 from coco_fast.kernels.curves import integral_to
 from coco_fast.kernels.extension import Table, shortfall
-from coco_fast.kernels.jit import as_int, helper, inline, summing
 from coco_fast.kernels.maths import exp, log
 from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root
 

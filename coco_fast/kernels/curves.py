@@ -6,7 +6,7 @@ Unused pieces start at infinity. A curve that could not be built has NaN rates.
 """
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.jit import inline, kernel
+from coco_fast.kernels.compiler.jit import inline, kernel
 
 START, INTEGRAL, RATE = 0, 1, 2
 

@@ -3,8 +3,8 @@
 import math
 
 from coco_fast._arrays import Floats
+from coco_fast.kernels.compiler.jit import as_int, kernel
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
-from coco_fast.kernels.jit import as_int, kernel
 from coco_fast.kernels.maths import choose, log, log1p, normal_cdf
 from coco_fast.kernels.random import Source, fill_normals
 

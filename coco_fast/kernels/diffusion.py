@@ -11,8 +11,8 @@ Node 0 absorbs, or reflects; the last node reflects.
 import math
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import helper, inline
-from coco_fast.kernels.lanes import Lanes, every, if_above, load, multiply_add, store
+from coco_fast.kernels.compiler.jit import helper, inline
+from coco_fast.kernels.compiler.lanes import Lanes, every, if_above, load, multiply_add, store
 
 GAMMA = 1.0 - math.sqrt(0.5)
 """The first stage ends this far into a step. It is also the second stage's weight in an integral over the step."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import as_int, helper, kernel, summing
+from coco_fast.kernels.compiler.jit import as_int, helper, kernel, summing
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, exp_in_range, normal_cdf
 
 POINTS = 16

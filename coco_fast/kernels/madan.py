@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.jit import as_int, helper, kernel
+from coco_fast.kernels.compiler.jit import as_int, helper, kernel
 from coco_fast.kernels.maths import choose, exp, log
 from coco_fast.kernels.paths import Jumps, merton_step
 from coco_fast.kernels.random import Source, fill_gammas, fill_normals

@@ -7,7 +7,7 @@ A step with jumps uses ``stream`` and ``stream + 1``.
 import math
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import helper, inline
+from coco_fast.kernels.compiler.jit import helper, inline
 from coco_fast.kernels.maths import choose, exp_in_range
 from coco_fast.kernels.random import Source, fill_normals, fill_poissons, fill_uniforms
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import as_int, helper, inline, kernel
+from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.maths import choose, exp, exp_in_range
 from coco_fast.kernels.paths import Jumps, jump_diffusion_move
 from coco_fast.kernels.random import Source, fill_normals, fill_poissons

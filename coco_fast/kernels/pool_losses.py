@@ -8,9 +8,9 @@ error on such integrands falls exponentially as its step shrinks.
 import math
 
 from coco_fast._arrays import Floats, Ints
+from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
+from coco_fast.kernels.compiler.lanes import LANES, Lanes, every, if_above, lane_array, load, magnitude, store
 from coco_fast.kernels.curves import integral_in, piece_at
-from coco_fast.kernels.jit import as_int, helper, inline, kernel
-from coco_fast.kernels.lanes import LANES, Lanes, every, if_above, lane_array, load, magnitude, store
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI
 
 FACTOR_RANGE = 6.5

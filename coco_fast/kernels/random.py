@@ -19,7 +19,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.jit import helper, inline, kernel
+from coco_fast.kernels.compiler.jit import helper, inline, kernel
 from coco_fast.kernels.maths import choose, exp, float_from, log_in_range
 
 Source = tuple[int, int, int]

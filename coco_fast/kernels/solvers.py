@@ -13,7 +13,7 @@ Finding a minimum (golden sections, with parabolic steps where they help) follow
 
 import math
 
-from coco_fast.kernels.jit import helper
+from coco_fast.kernels.compiler.jit import helper
 
 Search = tuple[float, float, float, float, float, float, float]
 """Three points, each followed by its value, and the number of steps taken."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.jit import as_int, helper, kernel
+from coco_fast.kernels.compiler.jit import as_int, helper, kernel
 from coco_fast.kernels.maths import choose, log_in_range, polynomial
 from coco_fast.kernels.random import Source, four_uniforms
 from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root

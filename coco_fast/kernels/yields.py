@@ -11,8 +11,8 @@ import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, Periods, count_up_to, project
+from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel, summing
 from coco_fast.kernels.curves import integral_in, integral_to, piece_at
-from coco_fast.kernels.jit import as_int, helper, inline, kernel, summing
 from coco_fast.kernels.maths import choose, exp, log, log1p
 
 TO_CALL, TO_WORST, TO_END = range(3)

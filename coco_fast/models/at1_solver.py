@@ -14,9 +14,9 @@ from coco_fast.kernels.at1 import EVERYTHING, PRICE, PROBABILITIES, TO_FIRST_EXI
 from coco_fast.kernels.at1_grid import BOND_FIELDS, NODE_FIELDS, PLAN_FIELDS, Terms, Work
 from coco_fast.kernels.at1_steps import STEP_FIELDS, lay_out_steps, most_steps
 from coco_fast.kernels.cash_flows import Periods
+from coco_fast.kernels.compiler.lanes import LANES, lane_array
 from coco_fast.kernels.curves import RATE
 from coco_fast.kernels.diffusion import GRID_FIELDS
-from coco_fast.kernels.lanes import LANES, lane_array
 from coco_fast.models.credit_derivative import recovery
 
 # docs/at1.md gives the reason for each default, and bench/at1_accuracy.py the evidence.

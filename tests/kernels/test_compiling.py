@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import coco_fast as cf
-from coco_fast.kernels.jit import helper, kernel
+from coco_fast.kernels.compiler.jit import helper, kernel
 from coco_fast.kernels.maths import exp
 
 SHARE = {"trigger_price": 40, "rate": 0.015, "dividend_yield": 0.0345, "volatility": 0.2786, "maturity": 10}

@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from coco_fast.kernels.jit import kernel
+from coco_fast.kernels.compiler.jit import kernel
 from coco_fast.kernels.maths import exp, log, log1p, normal_cdf
 
 RANDOM = np.random.default_rng(1)

@@ -23,9 +23,9 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from coco_fast.kernels.linking import KNOWN_NUMBA
+from coco_fast.kernels.compiler.linking import KNOWN_NUMBA
 
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGE = Path(__file__).parents[2]
 _OWN_IMPORT = re.compile(rb"^from coco_fast\.([\w.]+) import", re.MULTILINE)
 
 

@@ -11,8 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.registry import CPUDispatcher
 
-from coco_fast.kernels.cache import cache_for
-from coco_fast.kernels.linking import INNER_PIPELINE
+from coco_fast.kernels.compiler.cache import cache_for
+from coco_fast.kernels.compiler.linking import INNER_PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
