@@ -1,5 +1,8 @@
 from . import credit as credit
 from . import report as report
+from .book.book import Book as Book
+from .book.example import example_book as example_book
+from .book.problems import Problem as Problem
 from .contracts.coco_terms import CocoTerms as CocoTerms
 from .contracts.terms import Bond as Bond
 from .contracts.terms import LossAbsorption as LossAbsorption
@@ -12,7 +15,6 @@ from .files.importing import import_file as import_file
 from .files.results import read_results as read_results
 from .jobs.backtest import backtest as backtest
 from .jobs.compare import compare as compare
-from .jobs.example import example_book as example_book
 from .jobs.relative_value import relative_value as relative_value
 from .jobs.results import Results as Results
 from .jobs.revalue import revalue as revalue
@@ -21,9 +23,7 @@ from .jobs.studies import parameter_grid as parameter_grid
 from .jobs.studies import parameter_study as parameter_study
 from .jobs.survival import survival_history as survival_history
 from .jobs.sweep import sweep as sweep
-from .market.book import Book as Book
 from .market.curves import DiscountCurve as DiscountCurve
-from .market.problems import Problem as Problem
 from .market.survival import SurvivalCurve as SurvivalCurve
 from .market.survival import bootstrap_survival as bootstrap_survival
 from .market.swaps import bootstrap_discount as bootstrap_discount

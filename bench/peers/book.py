@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from bench.peers.harness import Comparison, best_time
 from bench.suite.book import random_tables
+from coco_fast.book.book import Book
 from coco_fast.files.book import read_book, write_book
-from coco_fast.market.book import Book
 
 
 def with_pandas(folder):

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from coco_fast.book.example import example_book
 from coco_fast.contracts.terms import Bond
 from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.compare import compare
-from coco_fast.jobs.example import example_book
 from coco_fast.jobs.relative_value import relative_value
 from coco_fast.jobs.screen import screen
 from coco_fast.jobs.studies import parameter_study

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from coco_fast.book.book import Book
 from coco_fast.errors import DataWarning
 from coco_fast.files.book import read_book, write_book
 from coco_fast.files.importing import import_file
-from coco_fast.market.book import Book
 
 
 def random_tables(bonds, days=1500):

@@ -8,7 +8,7 @@ from coco_fast.cli.console import say
 from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, ListAll, print_problems
 
 if TYPE_CHECKING:
-    from coco_fast.market.cleaning import Cleaned
+    from coco_fast.book.cleaning import Cleaned
 
 
 def check(
@@ -24,11 +24,11 @@ def check(
 
     Exit 0: nothing worse than warnings. Exit 1: rows or bonds cannot be used. Exit 2: the book cannot be read.
     """
+    from coco_fast.book.bonds import bonds_of
+    from coco_fast.book.book import assemble
+    from coco_fast.book.problems import summary
+    from coco_fast.book.reading import Reading
     from coco_fast.files.book import inspect_book
-    from coco_fast.market.bonds import bonds_of
-    from coco_fast.market.book import assemble
-    from coco_fast.market.problems import summary
-    from coco_fast.market.reading import Reading
 
     reading = Reading(dates, decimal, encoding, duplicates)
     read, tables = inspect_book(book, reading)
@@ -53,7 +53,7 @@ def check(
 
 
 def _contents(table: "Cleaned") -> str:
-    from coco_fast.market.tables import TABLES
+    from coco_fast.book.tables import TABLES
 
     frame = table.frame
     line = f"{table.findings.file:<16}{len(frame):>10,} row{'s' * (len(frame) > 1)}"

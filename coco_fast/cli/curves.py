@@ -38,9 +38,9 @@ def curves(
     Exit 0: finished, with refused days counted. Exit 1: no curve was built. Exit 2: unusable input.
     """
     from coco_fast._arguments import choice
+    from coco_fast.book.history import MAX_AGE
     from coco_fast.cli.console import say
     from coco_fast.jobs.survival import survival_history
-    from coco_fast.market.history import MAX_AGE
 
     path = out / f"survival.{choice('--format', file_format, ('csv', 'parquet'))}"
     read = load_book(book, dates, decimal, encoding, duplicates)

@@ -19,9 +19,9 @@ def example(
     seed: Annotated[int, Option(help="The same seed gives the same book.")] = 1,
 ) -> None:
     """Write a synthetic book to try the other commands on."""
+    from coco_fast.book.example import example_book
+    from coco_fast.book.tables import TABLES
     from coco_fast.files.book import table_files, write_book
-    from coco_fast.jobs.example import example_book
-    from coco_fast.market.tables import TABLES
 
     if folder.exists() and not (folder / _LABEL).exists() and table_files(folder).keys() & TABLES.keys():
         raise InputError(f"{folder} already holds a book that is not an example; choose another folder")

@@ -115,10 +115,10 @@ def repeat(
     quiet: Quiet = None,
 ) -> None:
     """Run again what a run.json describes, on the same input."""
+    from coco_fast.book.tables import TABLES
     from coco_fast.files.book import table_files
     from coco_fast.files.results import read_manifest, read_results, sha256
     from coco_fast.jobs.changes import earlier_run
-    from coco_fast.market.tables import TABLES
 
     manifest = read_manifest(run)
     inputs = manifest["inputs"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from coco_fast.book.book import Book
 from coco_fast.cli.journal import Journal
 from coco_fast.errors import InputError
 from coco_fast.files.results import read_results
@@ -15,7 +16,6 @@ from coco_fast.jobs.results import Results
 from coco_fast.jobs.revalue import revalue_job, valuation_date
 from coco_fast.jobs.runner import Job
 from coco_fast.jobs.settings import Settings
-from coco_fast.market.book import Book
 
 Planned = tuple[Job, dict[str, Any]]
 """The job, and what besides the book and the settings ``run.json`` needs in order to repeat it."""

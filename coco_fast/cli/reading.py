@@ -14,8 +14,8 @@ import typer
 from coco_fast.cli.console import warn
 
 if TYPE_CHECKING:
-    from coco_fast.market.book import Book
-    from coco_fast.market.problems import Problem
+    from coco_fast.book.book import Book
+    from coco_fast.book.problems import Problem
 
 _SHOWN = 5
 
@@ -47,9 +47,9 @@ def load_book(
     duplicates: str | None = None,
 ) -> "Book":
     """Read a book with the reading flags as they were given, and tell standard error of its first problems."""
+    from coco_fast.book.problems import refuse_fatal, summary
+    from coco_fast.book.reading import Reading
     from coco_fast.files.book import inspect_book
-    from coco_fast.market.problems import refuse_fatal, summary
-    from coco_fast.market.reading import Reading
 
     book, _ = inspect_book(folder, Reading(dates, decimal, encoding, duplicates))
     refuse_fatal(book.problems)

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from coco_fast.book.cells.numbers import MARKS, Percentage, number_text
+from coco_fast.book.cleaning import Cleaned
+from coco_fast.book.tables import Table
 from coco_fast.errors import InputError
 from coco_fast.files.sheets import Source
 from coco_fast.files.text import record_text, records
-from coco_fast.market.cells.numbers import MARKS, Percentage, number_text
-from coco_fast.market.cleaning import Cleaned
-from coco_fast.market.tables import Table
 
 
 @dataclass(frozen=True)

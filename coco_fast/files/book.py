@@ -10,15 +10,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from coco_fast.book.book import Book, announce, assemble, clean_tables
+from coco_fast.book.cleaning import Cleaned, Sheet
+from coco_fast.book.problems import Findings
+from coco_fast.book.reading import Reading
+from coco_fast.book.tables import TABLES, Column, Table
 from coco_fast.errors import InputError
 from coco_fast.files.replacing import replacing
 from coco_fast.files.sheets import read_source, release_memory
 from coco_fast.files.text import record_text
-from coco_fast.market.book import Book, announce, assemble, clean_tables
-from coco_fast.market.cleaning import Cleaned, Sheet
-from coco_fast.market.problems import Findings
-from coco_fast.market.reading import Reading
-from coco_fast.market.tables import TABLES, Column, Table
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq")
 

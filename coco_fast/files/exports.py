@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coco_fast.book.cells.column import distinct, is_blank, quoted, tidy
+from coco_fast.book.cells.labels import label
+from coco_fast.book.cleaning import Sheet
+from coco_fast.book.tables import Column, Table, header_key
 from coco_fast.errors import InputError
 from coco_fast.files.sheets import HeaderScore
-from coco_fast.market.cells.column import distinct, is_blank, quoted, tidy
-from coco_fast.market.cells.labels import label
-from coco_fast.market.cleaning import Sheet
-from coco_fast.market.tables import Column, Table, header_key
 
 # Vendors' names for a column, most telling first. A close is taken before an adjusted close, which is no price.
 _DATES = "date dates tradedate pricedate asofdate asof observationdate timeperiod datetime timestamp datum fecha data"

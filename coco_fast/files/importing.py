@@ -15,18 +15,18 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import choice
+from coco_fast.book.cells.labels import Spellings, expected, label
+from coco_fast.book.cleaning import Cleaned, Sheet, clean, differ, shown
+from coco_fast.book.plausibility import look_for_slips
+from coco_fast.book.problems import Findings, Problem, refuse_fatal
+from coco_fast.book.reading import Reading
+from coco_fast.book.tables import TABLES, Table
 from coco_fast.errors import InputError
 from coco_fast.files.amending import Amendment, amended_parquet, amended_text, new_csv
 from coco_fast.files.book import only_file, table_files
 from coco_fast.files.exports import as_table, header_score, with_label
 from coco_fast.files.replacing import replacing
 from coco_fast.files.sheets import Source, read_source
-from coco_fast.market.cells.labels import Spellings, expected, label
-from coco_fast.market.cleaning import Cleaned, Sheet, clean, differ, shown
-from coco_fast.market.problems import Findings, Problem, refuse_fatal
-from coco_fast.market.reading import Reading
-from coco_fast.market.slips import look_for_slips
-from coco_fast.market.tables import TABLES, Table
 
 
 @dataclass(frozen=True)

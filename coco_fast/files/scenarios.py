@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from coco_fast.book.problems import Findings, refuse_fatal
+from coco_fast.book.reading import Reading
+from coco_fast.book.tables import header_key
 from coco_fast.errors import DataWarning
 from coco_fast.files.sheets import read_source
 from coco_fast.jobs.scenarios import HEADERS, SCENARIOS, checked_scenarios
-from coco_fast.market.problems import Findings, refuse_fatal
-from coco_fast.market.reading import Reading
-from coco_fast.market.tables import header_key
 
 
 def read_scenarios(path: Path, encoding: str | None = None) -> pd.DataFrame:

@@ -14,14 +14,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from coco_fast._limits import MAX_ARRAY_CELLS, MAX_FILE_BYTES, within_limit
+from coco_fast.book.cells.column import tidy
+from coco_fast.book.cleaning import Sheet
+from coco_fast.book.problems import Findings
+from coco_fast.book.reading import Reading
+from coco_fast.book.tables import Table, header_key
 from coco_fast.errors import InputError
 from coco_fast.files.text import SEPARATORS, Text, decode, records
 from coco_fast.files.workbooks import Grid, is_workbook, read_grids
-from coco_fast.market.cells.column import tidy
-from coco_fast.market.cleaning import Sheet
-from coco_fast.market.problems import Findings
-from coco_fast.market.reading import Reading
-from coco_fast.market.tables import Table, header_key
 
 HeaderScore = Callable[[Sequence[Any]], int]
 """How many cells of a row are headers that the caller knows, or `CERTAIN`."""

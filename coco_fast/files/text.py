@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from coco_fast.book.cells.column import quoted
+from coco_fast.book.problems import Findings
 from coco_fast.errors import InputError
-from coco_fast.market.cells.column import quoted
-from coco_fast.market.problems import Findings
 
 SEPARATORS = ",;\t|"
 _MARKS = {

@@ -10,8 +10,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from coco_fast._limits import MAX_ARRAY_CELLS, MAX_FILE_BYTES, within_limit
+from coco_fast.book.cells.numbers import Percentage
 from coco_fast.errors import InputError
-from coco_fast.market.cells.numbers import Percentage
 
 Grid = list[list[Any]]
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}

@@ -8,6 +8,9 @@ import numpy as np
 
 from coco_fast._arguments import DateLike, count
 from coco_fast._arrays import Dates
+from coco_fast.book.bonds import Listing
+from coco_fast.book.book import Book
+from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates
 from coco_fast.jobs import compare
 from coco_fast.jobs.registry import DEFAULT_MODELS
@@ -15,9 +18,6 @@ from coco_fast.jobs.results import Results
 from coco_fast.jobs.runner import Job, Progress
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.tables import DETAILS, VALUATIONS
-from coco_fast.market.bonds import Listing
-from coco_fast.market.book import Book
-from coco_fast.market.history import Market
 
 
 def backtest_job(book: Book, settings: Settings) -> Job:

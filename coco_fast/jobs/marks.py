@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from coco_fast._arrays import Dates, Floats, Ints
+from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates
 from coco_fast.jobs.bond_days import take_rows
 from coco_fast.jobs.log import RowLog, Status
 from coco_fast.jobs.observe import Observed, observe, spot_at_issue
 from coco_fast.jobs.protocol import Calibration, Needs, Pricer
 from coco_fast.jobs.settings import Settings
-from coco_fast.market.history import Market
 
 _AT_ISSUE = 0
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
-from coco_fast.market.bonds import UNIVERSE
+from coco_fast.book.bonds import UNIVERSE
 
 MEASURES = ["observations", "rmse", "correlation", "change_rmse", "same_sign_share", "last_price_rmse"]
 TALLIES = (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coco_fast._arrays import Dates, Floats, Ints
+from coco_fast.book.history import LEAST_RETURNS, AsOf, Market, as_of, is_built
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.schedule import PERPETUAL_YEARS, Schedule, schedule_of
 from coco_fast.contracts.terms import Bond
@@ -14,7 +15,6 @@ from coco_fast.jobs.protocol import Needs
 from coco_fast.jobs.settings import Settings
 from coco_fast.kernels.cash_flows import spot_reset_coupons
 from coco_fast.market.curves import DiscountCurve
-from coco_fast.market.history import LEAST_RETURNS, AsOf, Market, as_of, is_built
 from coco_fast.market.survival import SurvivalCurve
 
 DEFAULT_CONVERSION_RATIO = 0.9

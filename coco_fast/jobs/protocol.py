@@ -8,10 +8,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from coco_fast._arrays import Floats
+from coco_fast.book.history import Market
 from coco_fast.jobs.bond_days import BondDays
 from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.settings import Settings
-from coco_fast.market.history import Market
 
 
 class Needs(Flag):

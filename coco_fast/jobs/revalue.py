@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import DateLike, day
+from coco_fast.book.book import Book
 from coco_fast.contracts.dates import as_dates
 from coco_fast.errors import InputError
 from coco_fast.jobs.changes import Changes
@@ -21,7 +22,6 @@ from coco_fast.jobs.scenarios import Scenarios
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.tables import DETAILS, VALUATIONS
 from coco_fast.jobs.totals import amount, change_totals, scenario_totals, totals, with_positions
-from coco_fast.market.book import Book
 
 
 def valuation_date(book: Book, settings: Settings) -> np.datetime64:

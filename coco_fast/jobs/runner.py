@@ -10,6 +10,9 @@ import pandas as pd
 
 from coco_fast._arrays import Dates
 from coco_fast._threads import map_in_order, map_on
+from coco_fast.book.bonds import Listing, bonds_of
+from coco_fast.book.book import Book
+from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates
 from coco_fast.errors import InputError
 from coco_fast.jobs.log import RowLog, Status
@@ -18,9 +21,6 @@ from coco_fast.jobs.protocol import Pricer
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.tables import Columns, Output, to_frame
 from coco_fast.jobs.valuation import FAULTS, Valuation, make_pricers, value_bond
-from coco_fast.market.bonds import Listing, bonds_of
-from coco_fast.market.book import Book
-from coco_fast.market.history import Market
 
 BONDS_PER_CHUNK = 8
 _CHUNKS_IN_FLIGHT = 64

@@ -10,16 +10,16 @@ import pandas as pd
 
 from coco_fast._arrays import Floats
 from coco_fast._limits import within_limit
+from coco_fast.book.cells.column import quoted, tidy
+from coco_fast.book.cells.numbers import read_numbers
+from coco_fast.book.cleaning import Sheet
+from coco_fast.book.problems import Findings, refuse_fatal
+from coco_fast.book.tables import Column, Table, header_key
 from coco_fast.errors import DataWarning
 from coco_fast.jobs.log import RowLog, Status
 from coco_fast.jobs.repricing import CDS, CET1, POSITION, not_valued, reprice, shocked
 from coco_fast.jobs.tables import NUMBER, TEXT, Columns, Output, schema
 from coco_fast.jobs.valuation import Valuation
-from coco_fast.market.cells.column import quoted, tidy
-from coco_fast.market.cells.numbers import read_numbers
-from coco_fast.market.cleaning import Sheet
-from coco_fast.market.problems import Findings, refuse_fatal
-from coco_fast.market.tables import Column, Table, header_key
 
 MAX_SCENARIOS = 1_000
 LEAST_VOLATILITY = 0.01

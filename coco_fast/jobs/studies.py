@@ -13,6 +13,8 @@ from coco_fast._arguments import choice, numbers
 from coco_fast._arrays import Bools, Dates, Floats, Ints
 from coco_fast._limits import within_limit
 from coco_fast._threads import map_in_order
+from coco_fast.book.bonds import Listing
+from coco_fast.book.book import Book
 from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest_job
 from coco_fast.jobs.bond_days import BondDays
@@ -27,8 +29,6 @@ from coco_fast.jobs.results import Results
 from coco_fast.jobs.runner import Job, Progress
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.valuation import Priced, Valuation, value_bond
-from coco_fast.market.bonds import Listing
-from coco_fast.market.book import Book
 
 INPUTS = ("volatility", "rate", "dividend_yield", "conversion_price", "trigger_price")
 SCALES = (0.5, 0.75, 0.9, 1.0, 1.1, 1.25, 1.5)

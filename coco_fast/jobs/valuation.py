@@ -8,6 +8,8 @@ from inspect import signature
 import numpy as np
 
 from coco_fast._arrays import Dates, Floats, Ints
+from coco_fast.book.bonds import Listing
+from coco_fast.book.history import Market
 from coco_fast.errors import InputError
 from coco_fast.jobs.bond_days import BondDays, take_rows
 from coco_fast.jobs.log import RowLog, Status
@@ -17,8 +19,6 @@ from coco_fast.jobs.pricers.closed_form import spread_to_exit
 from coco_fast.jobs.protocol import Calibration, Needs, Pricer, Values
 from coco_fast.jobs.registry import MODELS
 from coco_fast.jobs.settings import Settings
-from coco_fast.market.bonds import Listing
-from coco_fast.market.history import Market
 
 FAULTS = (ArithmeticError, ValueError, LookupError)
 """What one bond's numbers can provoke. It is reported on that bond's rows, and must not cost the others their night."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from coco_fast.book.example import example_book
 from coco_fast.contracts.terms import Bond
 from coco_fast.jobs.backtest import backtest
-from coco_fast.jobs.example import example_book
 from coco_fast.jobs.revalue import revalue
 from coco_fast.jobs.screen import screen
 from coco_fast.jobs.survival import survival_history

@@ -1,1 +1,1 @@
-"""Curves, histories, as-of look-ups and the in-memory book."""
+"""Discount and survival curves."""

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import DateLike, choice, day, flat_rows, number, numbers, shaped
 from coco_fast._arrays import Dates, Floats, Numbers, Texts
+from coco_fast.book.history import is_built
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.terms import Bond
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.cash_flows import AMOUNT
 from coco_fast.kernels.yields import Z_SPREAD, project_day
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
-from coco_fast.market.history import is_built
 from coco_fast.models.quotes import RESETS, WORKOUTS, Bonds, Positions, checked_dates
 
 BondsLike = Bond | Sequence[Bond] | ArrayLike

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
-from coco_fast.market.book import Book
+from coco_fast.book.book import Book
 from coco_fast.report.digest import Digest
 from coco_fast.report.page import Record, grouped, records
 

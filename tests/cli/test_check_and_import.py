@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 from coco_fast.cli.check import check
 from coco_fast.cli.import_ import import_
 from coco_fast.cli.reading import load_book
-from tests.market.small_book import HSBC, TEXTS, read, write
+from tests.book.small_book import HSBC, TEXTS, read, write
 
 
 def run(command, *arguments):

@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow.parquet
 import pytest
 
+from coco_fast.book.tables import TABLES
 from coco_fast.errors import InputError
 from coco_fast.files.importing import import_file
-from coco_fast.market.tables import TABLES
-from tests.market.small_book import HSBC, TEXTS, book, read, write
+from tests.book.small_book import HSBC, TEXTS, book, read, write
 
 
 @pytest.fixture

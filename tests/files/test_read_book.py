@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 from coco_fast._limits import MAX_FILE_BYTES
+from coco_fast.book.tables import TABLES
 from coco_fast.errors import InputError
 from coco_fast.files.book import write_book
-from coco_fast.market.tables import TABLES
-from tests.market.small_book import HSBC, TEXTS, book, places, read, write
+from tests.book.small_book import HSBC, TEXTS, book, places, read, write
 
 
 @pytest.fixture(scope="module")

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 import coco_fast as cf
+from coco_fast.book.bonds import bonds_of
+from coco_fast.book.history import Market
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.jobs.observe import observe
 from coco_fast.jobs.pricers.at1p import At1pPricer
 from coco_fast.jobs.protocol import Calibration
 from coco_fast.jobs.settings import Settings
-from coco_fast.market.bonds import bonds_of
-from coco_fast.market.history import Market
 from coco_fast.models.at1p import at1p_model
 from coco_fast.models.firm_value import bootstrap_at1p
 

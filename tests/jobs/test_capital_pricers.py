@@ -5,6 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from coco_fast.book.bonds import bonds_of
+from coco_fast.book.book import Book
+from coco_fast.book.history import Market
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.terms import LossAbsorption
@@ -13,9 +16,6 @@ from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.revalue import revalue
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.valuation import make_pricers, value_bond
-from coco_fast.market.bonds import bonds_of
-from coco_fast.market.book import Book
-from coco_fast.market.history import Market
 from coco_fast.models.capital_ratio import capital_ratio_model
 from coco_fast.models.cet1 import cet1_model, historical_cet1_volatility
 from coco_fast.models.ratio_calibration import fit_ratio_process

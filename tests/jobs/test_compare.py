@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from coco_fast.book.example import example_book
 from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.compare import compare, comparison_of, comparison_sums
-from coco_fast.jobs.example import example_book
 from coco_fast.jobs.metrics import MEASURES
 
 

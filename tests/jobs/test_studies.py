@@ -3,9 +3,9 @@ import copy
 import numpy as np
 import pytest
 
+from coco_fast.book.example import example_book
 from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest
-from coco_fast.jobs.example import example_book
 from coco_fast.jobs.metrics import MEASURES
 from coco_fast.jobs.studies import parameter_grid, parameter_study
 from coco_fast.jobs.sweep import sweep

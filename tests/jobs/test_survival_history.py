@@ -6,12 +6,12 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from coco_fast.book.book import Book
+from coco_fast.book.history import Market
 from coco_fast.cli.curves import curves
 from coco_fast.errors import InputError
 from coco_fast.files.book import write_book
 from coco_fast.jobs.survival import issuer_curves, survival_history
-from coco_fast.market.book import Book
-from coco_fast.market.history import Market
 from coco_fast.market.survival import bootstrap_survival
 from tests.credit import naive
 

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
+from coco_fast.book.history import Market
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.contracts.terms import LossAbsorption
 from coco_fast.credit.cds import value_cds
 from coco_fast.errors import InputError, NoSolutionError
-from coco_fast.market.history import Market
 from coco_fast.market.survival import SurvivalCurve
 from coco_fast.models.at1p import at1p_model
 from coco_fast.models.firm_value import FirmValue, bootstrap_at1p

@@ -7,13 +7,13 @@ import numpy as np
 from coco_fast._arguments import count, number
 from coco_fast._arrays import Floats
 from coco_fast._threads import for_blocks
+from coco_fast.book.history import Market
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.jobs.bond_days import BondDays
 from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.protocol import Calibration, Details, Needs, Pricer, Values
 from coco_fast.jobs.settings import Settings
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
-from coco_fast.market.history import Market
 from coco_fast.models.at1_calibration import calibrate
 from coco_fast.models.at1_solver import (
     CALL_MARGIN,

@@ -7,6 +7,7 @@ import numpy as np
 
 from coco_fast._arguments import number
 from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints, Texts
+from coco_fast.book.history import Market
 from coco_fast.contracts.cds import dated_schedules, standard_maturities
 from coco_fast.errors import InputError
 from coco_fast.jobs.bond_days import BondDays
@@ -16,7 +17,6 @@ from coco_fast.jobs.protocol import Calibration, Details, Needs, Pricer, Values
 from coco_fast.jobs.settings import Settings
 from coco_fast.kernels.curves import START
 from coco_fast.market.curves import RateCurve, pack
-from coco_fast.market.history import Market
 from coco_fast.models.at1p import CALL_RATIO, exits, log_distance, share_at_trigger, still_paying
 from coco_fast.models.cds_quotes import CdsQuotes
 from coco_fast.models.firm_value import BARRIER, checked_barrier, fit_volatilities

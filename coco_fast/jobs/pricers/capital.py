@@ -13,11 +13,11 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from coco_fast._arrays import Floats, Ints
+from coco_fast.book.history import Market, Series
 from coco_fast.jobs.bond_days import BondDays
 from coco_fast.jobs.log import RowLog, Status
 from coco_fast.jobs.protocol import Calibration, Needs, Pricer, Values
 from coco_fast.jobs.settings import Settings
-from coco_fast.market.history import Market, Series
 
 # Trial levels as shares of today's ratio, closest together where the price moves most.
 _TRIAL_LEVELS = 0.999 * (1 - np.linspace(1, 0, 24) ** 2)

@@ -4,13 +4,13 @@ import numpy as np
 
 from coco_fast._arguments import number
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
+from coco_fast.book.history import Market
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.jobs.bond_days import BondDays
 from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.pricers.capital import CapitalPricer, Expect, Expected, Flows
 from coco_fast.jobs.protocol import Calibration, Details
 from coco_fast.jobs.settings import Settings
-from coco_fast.market.history import Market
 from coco_fast.models.cet1 import distance_to_trigger, historical_cet1_volatility
 from coco_fast.models.trigger import trigger_probability
 

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from coco_fast.book.book import Book
+from coco_fast.book.tables import TABLES
 from coco_fast.errors import DataWarning, InputError
-from coco_fast.market.book import Book
-from coco_fast.market.tables import TABLES
-from tests.market.small_book import HSBC, SOCGEN, TEXTS, book, frames, places, quietly
+from tests.book.small_book import HSBC, SOCGEN, TEXTS, book, frames, places, quietly
 
 
 def assert_same(one, other):

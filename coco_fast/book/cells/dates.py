@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from coco_fast.market.cells.column import Undecided, distinct, is_blank, quoted, tidy
-from coco_fast.market.tables import Column
+from coco_fast.book.cells.column import Undecided, distinct, is_blank, quoted, tidy
+from coco_fast.book.tables import Column
 
 ORDERS = ("day-first", "month-first", "year-first")
 _FIRST, _LAST = np.datetime64("1900-01-02", "s"), np.datetime64("2299-12-31", "s")

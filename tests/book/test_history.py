@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import coco_fast as cf
+from coco_fast.book.history import Market, as_of, is_built
 from coco_fast.contracts.dates import as_dates
-from coco_fast.market.history import Market, as_of, is_built
 from coco_fast.market.par_curves import curves_from_quotes
 from tests.jobs.books import DAYS, book, tables
 

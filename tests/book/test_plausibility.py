@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tests.market.small_book import HSBC, TEXTS, book
+from tests.book.small_book import HSBC, TEXTS, book
 
 
 def warnings_of(**texts):

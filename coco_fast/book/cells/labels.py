@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import DAYS_PER_YEAR
+from coco_fast.book.cells.column import Parsed, distinct, is_blank, quoted, tidy
+from coco_fast.book.tables import Column
 from coco_fast.contracts.dates import DAY_COUNTS
-from coco_fast.market.cells.column import Parsed, distinct, is_blank, quoted, tidy
-from coco_fast.market.tables import Column
 from coco_fast.market.tenors import tenor_years
 
 PENCE = "GBp"

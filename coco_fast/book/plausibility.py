@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coco_fast._arrays import Bools, Floats
-from coco_fast.market.cells.labels import PENCE
-from coco_fast.market.cleaning import Cleaned, shown
-from coco_fast.market.problems import MAX_LISTED
-from coco_fast.market.tables import TABLES
+from coco_fast.book.cells.labels import PENCE
+from coco_fast.book.cleaning import Cleaned, shown
+from coco_fast.book.problems import MAX_LISTED
+from coco_fast.book.tables import TABLES
 
 _FRACTION = "looks like a fraction, but the column is in percent"
 _PERCENT = "looks like a percentage, but the column is in basis points"

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from coco_fast.market.cells.column import Undecided, distinct, is_blank, quoted, tidy
-from coco_fast.market.tables import Column
+from coco_fast.book.cells.column import Undecided, distinct, is_blank, quoted, tidy
+from coco_fast.book.tables import Column
 
 MARKS = {"point": ".", "comma": ","}
 _NONE, _POINT, _COMMA = range(3)

@@ -5,9 +5,9 @@ import warnings
 
 import pandas as pd
 
+from coco_fast.book.book import Book
 from coco_fast.errors import DataWarning
 from coco_fast.files.book import read_book
-from coco_fast.market.book import Book
 
 HSBC, SOCGEN = "US404280AT69", "XS0867620725"
 TEXTS = {

@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from coco_fast.book.cells.labels import label
+from coco_fast.book.cells.numbers import number_text
+from coco_fast.book.cleaning import Sheet, clean
+from coco_fast.book.problems import Findings, refuse_fatal
+from coco_fast.book.reading import Reading
+from coco_fast.book.tables import TABLES
 from coco_fast.errors import InputError
-from coco_fast.market.cells.labels import label
-from coco_fast.market.cells.numbers import number_text
-from coco_fast.market.cleaning import Sheet, clean
-from coco_fast.market.problems import Findings, refuse_fatal
-from coco_fast.market.reading import Reading
-from coco_fast.market.tables import TABLES
 
 
 def column(table, name, cells, **reading):

@@ -12,9 +12,9 @@ import pandas as pd
 from coco_fast._arguments import count
 from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats
 from coco_fast._limits import within_limit
+from coco_fast.book.book import Book
+from coco_fast.book.history import TRADING_DAYS
 from coco_fast.contracts.dates import add_months, day_numbers
-from coco_fast.market.book import Book
-from coco_fast.market.history import TRADING_DAYS
 from coco_fast.market.tenors import tenor_years
 
 _FIRST_DAY = np.datetime64("2015-01-02")

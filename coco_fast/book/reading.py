@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 
 from coco_fast._arguments import choice
+from coco_fast.book.tables import TABLES
 from coco_fast.errors import InputError
-from coco_fast.market.tables import TABLES
 
 _CHOICES = {
     "dates": ("day-first", "month-first", "year-first"),

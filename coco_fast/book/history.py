@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Bools, Dates, Floats, Ints, Texts
+from coco_fast.book.book import Book
 from coco_fast.contracts.dates import as_dates
 from coco_fast.kernels.curves import RATE
-from coco_fast.market.book import Book
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.par_curves import COUPONS_PER_YEAR, curves_from_quotes
 from coco_fast.market.tenors import tenor_years

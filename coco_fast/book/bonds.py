@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coco_fast.book.book import Book
 from coco_fast.contracts.schedule import schedule_of
 from coco_fast.contracts.terms import Bond, LossAbsorption
 from coco_fast.errors import InputError
-from coco_fast.market.book import Book
 
 UNIVERSE = "ALL"
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from coco_fast.book.cells.column import Parsed, Undecided, distinct, quoted, tidy
+from coco_fast.book.cells.dates import read_dates
+from coco_fast.book.cells.labels import ISIN, PENCE, Spellings, read_labels
+from coco_fast.book.cells.numbers import read_numbers
+from coco_fast.book.problems import Findings
+from coco_fast.book.reading import Reading
+from coco_fast.book.tables import Column, Table, header_key
 from coco_fast.errors import InputError
-from coco_fast.market.cells.column import Parsed, Undecided, distinct, quoted, tidy
-from coco_fast.market.cells.dates import read_dates
-from coco_fast.market.cells.labels import ISIN, PENCE, Spellings, read_labels
-from coco_fast.market.cells.numbers import read_numbers
-from coco_fast.market.problems import Findings
-from coco_fast.market.reading import Reading
-from coco_fast.market.tables import Column, Table, header_key
 from coco_fast.market.tenors import tenor_years
 
 Positions = NDArray[np.intp]

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import DateLike, day
+from coco_fast.book.cells.column import tidy, without_unused
+from coco_fast.book.cells.labels import Spellings
+from coco_fast.book.cleaning import Cleaned, Sheet, clean
+from coco_fast.book.plausibility import look_for_gaps, look_for_slips
+from coco_fast.book.problems import SEVERITIES, Findings, Problem, refuse_fatal, summary
+from coco_fast.book.reading import Reading
+from coco_fast.book.tables import TABLES, Table
 from coco_fast.errors import DataWarning, InputError
-from coco_fast.market.cells.column import tidy, without_unused
-from coco_fast.market.cells.labels import Spellings
-from coco_fast.market.cleaning import Cleaned, Sheet, clean
-from coco_fast.market.problems import SEVERITIES, Findings, Problem, refuse_fatal, summary
-from coco_fast.market.reading import Reading
-from coco_fast.market.slips import look_for_gaps, look_for_slips
-from coco_fast.market.tables import TABLES, Table
 
 
 class Book:
