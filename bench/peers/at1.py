@@ -13,7 +13,7 @@ from coco_fast.contracts.schedule import fixing_groups
 from coco_fast.kernels.at1_steps import LEAST_FIRST_STEPS, LEAST_STEPS, STEPS_PER_ROOT_YEAR
 from coco_fast.kernels.cash_flows import Periods
 from coco_fast.kernels.diffusion import GAMMA
-from coco_fast.models.at1_solver import CELLS, Inputs, Solver, no_hazards
+from coco_fast.models.at1.solver import CELLS, Inputs, Solver, no_hazards
 
 SHARE = {"spot": 100.0, "trigger_price": 15.0, "rate": 0.02, "dividend_yield": 0.03, "volatility": 0.35}
 COUPON, RESET_SPREAD, ELASTICITY = 0.07, 0.05, 2.0

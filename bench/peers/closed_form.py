@@ -34,7 +34,7 @@ def _scipy_extension():
 
 
 def comparisons():
-    from tests.models import naive_closed_form as naive
+    from tests.models.closed_form import naive_closed_form as naive
 
     shares = random_shares(1_000_000)
     truth = np.array([_exact_hit(*row) for row in zip(*(x[:1000] for x in shares.values()), strict=True)])

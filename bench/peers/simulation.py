@@ -9,10 +9,10 @@ import QuantLib as ql
 from bench.peers.harness import Comparison, best_time
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.contracts.terms import LossAbsorption
-from coco_fast.models.barrier_simulation import simulate_barrier
-from coco_fast.models.capital_ratio import capital_ratio_model
-from coco_fast.models.ratio_processes import RatioProcess, ShareProcess
-from coco_fast.models.trigger import trigger_probability
+from coco_fast.models.capital.capital_ratio import capital_ratio_model
+from coco_fast.models.capital.ratio_processes import RatioProcess, ShareProcess
+from coco_fast.models.closed_form.barrier_simulation import simulate_barrier
+from coco_fast.models.closed_form.trigger import trigger_probability
 
 SPOT, RATE, YIELD, VOLATILITY, YEARS, STEPS = 82.6, 0.015, 0.0345, 0.2786, 10, 2520
 SHARE = {"spot": SPOT, "rate": RATE, "dividend_yield": YIELD, "volatility": VOLATILITY, "maturity": YEARS}

@@ -2,9 +2,9 @@
 
 from bench.peers.harness import Comparison, best_time
 from coco_fast.contracts.coco_terms import CocoTerms
-from coco_fast.models.at1p import at1p_model
-from coco_fast.models.firm_value import FirmValue
-from coco_fast.models.pennacchi import CoxIngersollRoss, JumpBank, pennacchi_model
+from coco_fast.models.at1p.firm_value import FirmValue
+from coco_fast.models.at1p.model import at1p_model
+from coco_fast.models.pennacchi.model import CoxIngersollRoss, JumpBank, pennacchi_model
 
 PEER = "vectorised NumPy"
 

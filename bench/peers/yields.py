@@ -8,8 +8,8 @@ import numpy as np
 import QuantLib as ql
 
 from bench.peers.harness import Comparison, best_time
-from coco_fast.models.yields import yield_from_clean_price, z_spread_from_clean_price
-from tests.models import quantlib_bonds as peer
+from coco_fast.analytics.yields import yield_from_clean_price, z_spread_from_clean_price
+from tests.analytics import quantlib_bonds as peer
 
 BONDS, DAYS, SAMPLED_DAYS, ACCURACY = 171, 250, 2, 1e-8
 ZERO_RATES = np.linspace(0.01, 0.025, len(peer.NODE_DAYS))

@@ -3,6 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from coco_fast.analytics.yields import (
+    cash_flows,
+    clean_price_from_yield,
+    yield_from_clean_price,
+    z_spread_from_clean_price,
+)
 from coco_fast.book.example import example_book
 from coco_fast.contracts.terms import Bond
 from coco_fast.jobs.backtest import backtest
@@ -10,12 +16,6 @@ from coco_fast.jobs.compare import compare
 from coco_fast.jobs.relative_value import relative_value
 from coco_fast.jobs.screen import screen
 from coco_fast.jobs.studies import parameter_study
-from coco_fast.models.yields import (
-    cash_flows,
-    clean_price_from_yield,
-    yield_from_clean_price,
-    z_spread_from_clean_price,
-)
 
 BOND = Bond(
     issue_date="2018-09-12",

@@ -5,12 +5,12 @@ import numpy as np
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.contracts.terms import LossAbsorption
 from coco_fast.kernels import random
-from coco_fast.models.barrier_simulation import simulate_barrier
-from coco_fast.models.capital_ratio import capital_ratio_model
-from coco_fast.models.cet1 import cet1_model, implied_cet1_volatility
-from coco_fast.models.ratio_calibration import fit_ratio_process
-from coco_fast.models.ratio_processes import RatioProcess
-from coco_fast.models.ratio_tables import breach_table
+from coco_fast.models.capital.capital_ratio import capital_ratio_model
+from coco_fast.models.capital.cet1 import cet1_model, implied_cet1_volatility
+from coco_fast.models.capital.ratio_calibration import fit_ratio_process
+from coco_fast.models.capital.ratio_processes import RatioProcess
+from coco_fast.models.capital.ratio_tables import breach_table
+from coco_fast.models.closed_form.barrier_simulation import simulate_barrier
 
 from .measured import _Measured
 

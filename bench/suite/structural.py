@@ -4,14 +4,14 @@ import numpy as np
 
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.contracts.terms import LossAbsorption
-from coco_fast.models.at1p import at1p_model
-from coco_fast.models.balance_sheet import BalanceSheet
-from coco_fast.models.beta_vg import beta_vg_model
-from coco_fast.models.beta_vg_process import BetaVarianceGamma
-from coco_fast.models.firm_value import FirmValue, bootstrap_at1p
-from coco_fast.models.madan import madan_model, madan_reduced_model
-from coco_fast.models.pennacchi import CoxIngersollRoss, JumpBank, pennacchi_model
-from coco_fast.models.variance_gamma import VarianceGamma
+from coco_fast.models.at1p.firm_value import FirmValue, bootstrap_at1p
+from coco_fast.models.at1p.model import at1p_model
+from coco_fast.models.beta_vg.model import beta_vg_model
+from coco_fast.models.beta_vg.process import BetaVarianceGamma
+from coco_fast.models.madan.balance_sheet import BalanceSheet
+from coco_fast.models.madan.model import madan_model, madan_reduced_model
+from coco_fast.models.madan.variance_gamma import VarianceGamma
+from coco_fast.models.pennacchi.model import CoxIngersollRoss, JumpBank, pennacchi_model
 
 from .measured import _Measured
 

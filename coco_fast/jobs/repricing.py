@@ -13,7 +13,7 @@ from coco_fast.jobs.tables import DATE, NUMBER, TEXT, Columns
 from coco_fast.jobs.valuation import FAULTS, Priced, Valuation
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
 from coco_fast.market.survival import SurvivalCurve
-from coco_fast.models.credit_derivative import recovery as recovery_rate
+from coco_fast.models.closed_form.credit_derivative import recovery as recovery_rate
 
 SHARE, VOLATILITY, RATES, SPREAD, CDS, CET1 = range(6)
 """The columns of a matrix of shocks. All are decimals: the share's is relative, and the others are added."""

@@ -8,6 +8,9 @@ import pandas as pd
 
 from coco_fast._arguments import DateLike, choice, day
 from coco_fast._arrays import Dates
+from coco_fast.analytics.extension_premium import Method
+from coco_fast.analytics.quotes import RESETS
+from coco_fast.analytics.yields import clean_price_from_z_spread, yield_from_clean_price, z_spread_from_clean_price
 from coco_fast.book.bonds import Listing, bonds_of
 from coco_fast.book.book import Book
 from coco_fast.book.history import MAX_AGE, Market, as_of
@@ -23,9 +26,6 @@ from coco_fast.jobs.results import Results
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.tables import DATE, NUMBER, TEXT, Columns, schema, to_frame
 from coco_fast.jobs.valuation import make_pricers, value_bond
-from coco_fast.models.extension_premium import Method
-from coco_fast.models.quotes import RESETS
-from coco_fast.models.yields import clean_price_from_z_spread, yield_from_clean_price, z_spread_from_clean_price
 
 IMMINENT_YEARS = 0.25
 IMMINENT_NOTE = "within three months of a call, where a small price gap is a large spread"

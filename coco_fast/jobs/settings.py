@@ -8,7 +8,7 @@ from coco_fast._arguments import DateLike, choice, count, day, number
 from coco_fast.book.history import CET1_MAX_AGE, MAX_AGE
 from coco_fast.errors import InputError
 from coco_fast.jobs.registry import DEFAULT_MODELS, MODELS
-from coco_fast.models.extension_probabilities import SPREAD_VOLATILITY
+from coco_fast.models.closed_form.extension_probabilities import SPREAD_VOLATILITY
 
 SETUPS = ("half-price", "issue", "marked")
 

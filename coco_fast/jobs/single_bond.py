@@ -14,7 +14,7 @@ import numpy as np
 from coco_fast._arguments import choice, number
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.jobs.plain_values import Values, call, missing_names, names_taken, refuse_unknown
-from coco_fast.models.implied_trigger import implied_trigger
+from coco_fast.models.closed_form.implied_trigger import implied_trigger
 
 Solver = Callable[[str, Values, str, float], float]
 """From a model's name, its other values, ``price`` or ``spread``, and the quote, to the unknown."""
@@ -99,24 +99,24 @@ def _from_price(path: str) -> Solver:
 
 
 MODELS = {
-    "credit": Model("credit_derivative:credit_derivative", {"trigger_price": _closed_form_trigger}),
-    "equity": Model("equity_derivative:equity_derivative", {"trigger_price": _closed_form_trigger}),
-    "extension": Model("extension:extension_model", {"trigger_price": _searched_trigger}),
+    "credit": Model("closed_form.credit_derivative:credit_derivative", {"trigger_price": _closed_form_trigger}),
+    "equity": Model("closed_form.equity_derivative:equity_derivative", {"trigger_price": _closed_form_trigger}),
+    "extension": Model("closed_form.extension:extension_model", {"trigger_price": _searched_trigger}),
     "cet1": Model(
-        "cet1:cet1_model",
+        "capital.cet1:cet1_model",
         {
-            "volatility": _from_price("cet1:implied_cet1_volatility"),
-            "trigger": _from_price("cet1:implied_non_viability_level"),
+            "volatility": _from_price("capital.cet1:implied_cet1_volatility"),
+            "trigger": _from_price("capital.cet1:implied_non_viability_level"),
         },
         private=("volatility",),
     ),
-    "ratio": Model("capital_ratio:capital_ratio_model", private=("trigger_price",)),
-    "at1": Model("at1:at1", {"trigger_price": _searched_trigger}),
-    "pennacchi": Model("pennacchi:pennacchi_model"),
-    "beta-vg": Model("beta_vg:beta_vg_model"),
-    "at1p": Model("at1p:at1p_model"),
-    "madan": Model("madan:madan_model"),
-    "madan-reduced": Model("madan:madan_reduced_model"),
+    "ratio": Model("capital.capital_ratio:capital_ratio_model", private=("trigger_price",)),
+    "at1": Model("at1.model:at1", {"trigger_price": _searched_trigger}),
+    "pennacchi": Model("pennacchi.model:pennacchi_model"),
+    "beta-vg": Model("beta_vg.model:beta_vg_model"),
+    "at1p": Model("at1p.model:at1p_model"),
+    "madan": Model("madan.model:madan_model"),
+    "madan-reduced": Model("madan.model:madan_reduced_model"),
 }
 
 

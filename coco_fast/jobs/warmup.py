@@ -54,14 +54,14 @@ def book_steps(models: Sequence[str]) -> Steps:
 def library_steps() -> Steps:
     """What ``price`` and the rest of the Python functions need."""
     from coco_fast import credit
+    from coco_fast.analytics.yields import cash_flows
     from coco_fast.contracts.coco_terms import CocoTerms
     from coco_fast.jobs.single_bond import MODELS, price_bond
     from coco_fast.market.survival import SurvivalCurve
-    from coco_fast.models.barrier_simulation import simulate_barrier
-    from coco_fast.models.capital_ratio import capital_ratio_model
-    from coco_fast.models.extension_probabilities import extension_probabilities
-    from coco_fast.models.trigger import trigger_probability
-    from coco_fast.models.yields import cash_flows
+    from coco_fast.models.capital.capital_ratio import capital_ratio_model
+    from coco_fast.models.closed_form.barrier_simulation import simulate_barrier
+    from coco_fast.models.closed_form.extension_probabilities import extension_probabilities
+    from coco_fast.models.closed_form.trigger import trigger_probability
 
     pool: dict[str, Any] = {
         "spreads": [0.01, 0.02],

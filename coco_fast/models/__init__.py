@@ -1,1 +1,1 @@
-"""The CoCo models, a module each, written to read like their formulas."""
+"""The CoCo models: a package for each family, and the modules that several families share."""

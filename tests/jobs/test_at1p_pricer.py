@@ -12,8 +12,8 @@ from coco_fast.jobs.observe import observe
 from coco_fast.jobs.pricers.at1p import At1pPricer
 from coco_fast.jobs.protocol import Calibration
 from coco_fast.jobs.settings import Settings
-from coco_fast.models.at1p import at1p_model
-from coco_fast.models.firm_value import bootstrap_at1p
+from coco_fast.models.at1p.firm_value import bootstrap_at1p
+from coco_fast.models.at1p.model import at1p_model
 
 TODAY, MARKED = "2021-03-01", "2021-02-26"
 TENORS, SPREADS = ["1Y", "5Y", "10Y"], [50.0, 110, 130]

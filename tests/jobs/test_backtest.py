@@ -10,7 +10,7 @@ from pytest import approx
 import coco_fast as cf
 from coco_fast.jobs.pricers.closed_form import CreditPricer
 from tests.jobs.books import DAYS, TERMS, book, tables
-from tests.models import naive_closed_form as naive
+from tests.models.closed_form import naive_closed_form as naive
 
 ISSUE = pd.Timestamp(TERMS["issue_date"])
 COUPON_DATES = pd.to_datetime([f"{year}-03-02" for year in range(2021, 2026)])

@@ -16,11 +16,11 @@ from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.revalue import revalue
 from coco_fast.jobs.settings import Settings
 from coco_fast.jobs.valuation import make_pricers, value_bond
-from coco_fast.models.capital_ratio import capital_ratio_model
-from coco_fast.models.cet1 import cet1_model, historical_cet1_volatility
-from coco_fast.models.ratio_calibration import fit_ratio_process
-from coco_fast.models.ratio_processes import ShareProcess
-from coco_fast.models.ratio_tables import floored_share_value
+from coco_fast.models.capital.capital_ratio import capital_ratio_model
+from coco_fast.models.capital.cet1 import cet1_model, historical_cet1_volatility
+from coco_fast.models.capital.ratio_calibration import fit_ratio_process
+from coco_fast.models.capital.ratio_processes import ShareProcess
+from coco_fast.models.capital.ratio_tables import floored_share_value
 
 MODELS = ["cet1", "ratio"]
 DAYS = pd.bdate_range("2020-01-01", "2021-03-01")

@@ -14,8 +14,8 @@ from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.protocol import Calibration, Details, Needs, Pricer, Values
 from coco_fast.jobs.settings import Settings
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
-from coco_fast.models.at1_calibration import calibrate
-from coco_fast.models.at1_solver import (
+from coco_fast.models.at1.calibration import calibrate
+from coco_fast.models.at1.solver import (
     CALL_MARGIN,
     CANCELLATION_RATIO,
     LEAST_VOLATILITY,

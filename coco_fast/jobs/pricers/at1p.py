@@ -17,9 +17,9 @@ from coco_fast.jobs.protocol import Calibration, Details, Needs, Pricer, Values
 from coco_fast.jobs.settings import Settings
 from coco_fast.kernels.curves import START
 from coco_fast.market.curves import RateCurve, pack
-from coco_fast.models.at1p import CALL_RATIO, exits, log_distance, share_at_trigger, still_paying
+from coco_fast.models.at1p.firm_value import BARRIER, checked_barrier, fit_volatilities
+from coco_fast.models.at1p.model import CALL_RATIO, exits, log_distance, share_at_trigger, still_paying
 from coco_fast.models.cds_quotes import CdsQuotes
-from coco_fast.models.firm_value import BARRIER, checked_barrier, fit_volatilities
 
 ASSUMED_RATIO = 0.13
 _TENORS = np.array([1.0, 2, 3, 4, 5, 7, 10, 15, 20, 30])

@@ -11,8 +11,8 @@ from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.pricers.capital import CapitalPricer, Expect, Expected, Flows
 from coco_fast.jobs.protocol import Calibration, Details
 from coco_fast.jobs.settings import Settings
-from coco_fast.models.cet1 import distance_to_trigger, historical_cet1_volatility
-from coco_fast.models.trigger import trigger_probability
+from coco_fast.models.capital.cet1 import distance_to_trigger, historical_cet1_volatility
+from coco_fast.models.closed_form.trigger import trigger_probability
 
 PUBLISHED_VOLATILITY = 0.40
 """That of Johansen's (2018) DNB case."""

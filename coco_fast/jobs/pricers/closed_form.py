@@ -12,8 +12,8 @@ from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.protocol import Calibration, Details, Needs, Pricer, Values
 from coco_fast.kernels.bond_days import Inputs, Outputs
 from coco_fast.kernels.closed_form import CREDIT, EQUITY, EXTENSION, RISKLESS
-from coco_fast.models.closed_form import value_rows
-from coco_fast.models.extension_probabilities import extension_probabilities
+from coco_fast.models.closed_form.extension_probabilities import extension_probabilities
+from coco_fast.models.closed_form.rows import value_rows
 
 
 def _extension_parameters(calibration: Calibration) -> Floats:

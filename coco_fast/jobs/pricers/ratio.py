@@ -15,9 +15,9 @@ from coco_fast.jobs.log import RowLog
 from coco_fast.jobs.pricers.capital import CapitalPricer, Expect, Expected, Flows
 from coco_fast.jobs.protocol import Calibration, Details
 from coco_fast.jobs.settings import Settings
-from coco_fast.models.ratio_calibration import fit_ratio_process
-from coco_fast.models.ratio_processes import RatioProcess
-from coco_fast.models.ratio_tables import LEVELS, breach_table, floored_share_value, level_spacing
+from coco_fast.models.capital.ratio_calibration import fit_ratio_process
+from coco_fast.models.capital.ratio_processes import RatioProcess
+from coco_fast.models.capital.ratio_tables import LEVELS, breach_table, floored_share_value, level_spacing
 
 LEAST_CHANGES = 16
 _QUARTER = DAYS_PER_YEAR / 4

@@ -7,6 +7,8 @@ import pandas as pd
 
 from coco_fast._arguments import choice
 from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats, Ints
+from coco_fast.analytics.extension_premium import Method, Outcome, extension_premiums
+from coco_fast.analytics.quotes import Bonds, Positions
 from coco_fast.book.bonds import bonds_of
 from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates, day_numbers
@@ -17,8 +19,6 @@ from coco_fast.jobs.protocol import Calibration, Needs, Pricer, Values
 from coco_fast.jobs.relative_value import SPREADS
 from coco_fast.jobs.settings import Settings
 from coco_fast.kernels.yields import Z_SPREAD, Solved
-from coco_fast.models.extension_premium import Method, Outcome, extension_premiums
-from coco_fast.models.quotes import Bonds, Positions
 
 
 def years_to_call(days: BondDays) -> Floats:

@@ -1,0 +1,1 @@
+"""Yields, spreads and relative value."""

@@ -1,0 +1,1 @@
+"""The AT1 model: trigger, non-viability, cancelled coupons and extension in one price."""

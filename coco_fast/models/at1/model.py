@@ -1,0 +1,227 @@
+"""The AT1 model: the trigger, non-viability, coupon cancellation and extension in one price."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import count, number, numbers, shaped
+from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints, Numbers
+from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
+from coco_fast._threads import for_blocks
+from coco_fast.contracts.schedule import PERPETUAL_YEARS
+from coco_fast.errors import InputError
+from coco_fast.kernels.cash_flows import Periods
+from coco_fast.kernels.curves import RATE
+from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.survival import SurvivalCurve
+from coco_fast.models.at1.solver import (
+    CALL_MARGIN,
+    CANCELLATION_RATIO,
+    LEAST_VOLATILITY,
+    MAX_REFINEMENT,
+    NON_VIABILITY_ELASTICITY,
+    NON_VIABILITY_INTENSITY,
+    ROWS_PER_BLOCK,
+    Inputs,
+    Solver,
+    checked_rules,
+    no_hazards,
+    share_derivatives,
+)
+from coco_fast.models.closed_form.extension import plain_periods
+from coco_fast.models.closed_form.extension_probabilities import checked_call_times
+from coco_fast.models.closed_form.rows import Rows, bond_rows
+from coco_fast.models.closed_form.trigger import share_arguments
+
+_SAME_DAY = 1e-4
+"""Days. Dates closer than this differ only by rounding."""
+
+
+@dataclass(frozen=True)
+class At1Result:
+    """The dirty price, its parts and what lies behind it.
+
+    Attributes
+    ----------
+    riskless, trigger_cost, non_viability_cost, coupon_cancellation_cost, extension_cost
+        The riskless bond to the first call, and what each risk takes off it when added in this order.
+    call_probabilities
+        The chance of redemption at each call, then at maturity, along the last axis.
+    trigger_probability, non_viability_probability
+        The chance that the bond ends in each way. With the call probabilities they add up to 1.
+    missed_coupon_probability
+        The chance that a coupon is cancelled before the bond ends.
+    expected_life
+        Years until it ends, in whichever way. For all of these figures a temporary write-down is an end too.
+    delta, gamma
+        ∂price/∂S and ∂²price/∂S² on the grid, along which the intensity of non-viability moves with the share.
+    """
+
+    price: Numbers
+    riskless: Numbers
+    trigger_cost: Numbers
+    non_viability_cost: Numbers
+    coupon_cancellation_cost: Numbers
+    extension_cost: Numbers
+    delta: Numbers
+    gamma: Numbers
+    trigger_probability: Numbers
+    non_viability_probability: Numbers
+    missed_coupon_probability: Numbers
+    expected_life: Numbers
+    call_probabilities: Floats
+
+
+def _schedule(rows: Rows, calls: Floats, first_reset: float | None, reset_years: float) -> Periods:
+    """A call between two coupon dates pays accrued interest."""
+    maturity = rows["maturity"][0]
+    if first_reset is None:
+        first_reset = calls[0] if len(calls) else maturity
+    periods = plain_periods(rows, calls, first_reset, reset_years)
+    days = np.where(np.abs(periods.days) < _SAME_DAY / 2, 0.0, periods.days)
+    ends = np.clip(np.searchsorted(days, periods.exit_days - _SAME_DAY), 1, len(days) - 1)
+    exits = np.where(days[ends] - periods.exit_days < _SAME_DAY, days[ends], periods.exit_days)
+    if (np.diff(exits) <= 0).any():
+        raise InputError("two of call_times, or one and the maturity, differ only by rounding")
+    shares = (exits - days[ends - 1]) / (days[ends] - days[ends - 1])
+    return periods._replace(days=days, exit_days=exits, exit_shares=shares)
+
+
+def _value_group(
+    rows: Rows, index: Ints, hazards: Floats, periods: Periods, refinement: int, threads: int | None, out: Floats
+) -> None:
+    """Fill these rows of ``out``: the numbers of `At1Result` in order, then the call probabilities."""
+    names = [field.name for field in fields(At1Result)][:-1]
+    given = [field.name for field in fields(Inputs) if field.name in rows.columns]
+
+    def value(block: slice) -> None:
+        at = index[block]
+        zeros, trigger_price = np.zeros(len(at)), rows["trigger_price"][at]
+        columns = {name: rows[name][at] for name in given}
+        inputs = Inputs(day=zeros, next_exit=zeros, curves=rows.curves[at], hazards=hazards[at], **columns)
+        solver = Solver(periods, inputs, refinement)
+        solution = solver.solve(trigger_price, 0.0, missed_coupons=True)
+        price, (delta, gamma) = solution.outputs.price, share_derivatives(solution.outputs, inputs.spot)
+        amounts = solver.split(trigger_price, 0.0, price) | {"price": price, "delta": delta, "gamma": gamma}
+        figures = solution.outputs._asdict() | {name: x * rows["face"][at] for name, x in amounts.items()}
+        calls = np.zeros((len(at), out.shape[1] - len(names)))
+        calls[:, : len(periods.exit_days) - 1], calls[:, -1] = solution.calls[:, :-1], solution.calls[:, -1]
+        out[at] = np.column_stack([*(figures[name] for name in names), calls])
+
+    for_blocks(value, len(index), max(ROWS_PER_BLOCK // refinement, 1), threads)
+
+
+def at1(
+    *,
+    spot: ArrayLike,
+    trigger_price: ArrayLike,
+    rate: ArrayLike | DiscountCurve,
+    dividend_yield: ArrayLike = 0.0,
+    volatility: ArrayLike,
+    coupon: ArrayLike,
+    reset_spread: ArrayLike | None = None,
+    call_times: ArrayLike | None = None,
+    maturity: ArrayLike = PERPETUAL_YEARS,
+    first_reset: float | None = None,
+    reset_years: float = 5.0,
+    conversion_price: ArrayLike | None = None,
+    conversion_floor: ArrayLike | None = None,
+    conversion_fraction: ArrayLike = 1.0,
+    write_up_ratio: ArrayLike | None = None,
+    survival: SurvivalCurve | None = None,
+    non_viability_intensity: ArrayLike = NON_VIABILITY_INTENSITY,
+    non_viability_elasticity: ArrayLike = NON_VIABILITY_ELASTICITY,
+    non_viability_recovery: ArrayLike = 0.0,
+    cancellation_ratio: ArrayLike = CANCELLATION_RATIO,
+    call_margin: ArrayLike = CALL_MARGIN,
+    coupons_per_year: ArrayLike = 1,
+    face: ArrayLike = 100.0,
+    refinement: int = 1,
+    threads: int | None = None,
+) -> At1Result:
+    """Price a CoCo with all of its risks together, by backward induction on a grid in ln S.
+
+    Between dates, the value V of a unit of face solves::
+
+        ∂V/∂t + ½σ²S² ∂²V/∂S² + (r − q) S ∂V/∂S − rV + λ (R_n − V) = 0        λ = λ* (S*/S)^p
+
+    with V = 1 − α + α·min(S*/Cp, 1) at S*. A coupon is paid only if S ≥ S_c on its date. On a call date V becomes 1,
+    plus accrued interest, wherever it is above that less the margin.
+
+    Parameters
+    ----------
+    call_times, maturity
+        In years from today. Without calls, coupons count back from maturity.
+    reset_spread, first_reset, reset_years
+        From the first reset (by default the first call), the coupon is the forward swap rate plus the spread, fixed
+        every ``reset_years``. With ``reset_years=0`` it never resets, and needs no spread.
+    write_up_ratio
+        Makes a write-down temporary. The part written down earns nothing until a coupon date on which the share is
+        above this multiple of S*, and is then the bond again.
+    non_viability_intensity, non_viability_elasticity, non_viability_recovery
+        λ*, p and R_n.
+    survival
+        The issuer's curve, which replaces λ* by a function of time: the mean of λ over the paths that have not yet
+        met a loss is then the curve's hazard rate. A batch of curves broadcasts like a list of numbers.
+    cancellation_ratio
+        S_c/S*. At 1 no coupon is cancelled.
+    call_margin
+        What the bank will lose, per unit of face, rather than be seen to extend. At 1 it always calls.
+    refinement
+        Multiplies the numbers of nodes and of time steps. The error falls as its square.
+
+    The others are those of `credit_derivative`. The volatility must be at least 2%.
+    """
+    calls = np.zeros(0) if call_times is None or not np.size(call_times) else checked_call_times(call_times)
+    reset_time = None if first_reset is None else number("first_reset", first_reset, above=0)
+    reset_every = number("reset_years", reset_years, at_least=0)
+    refinement = count("refinement", refinement, limit=MAX_REFINEMENT)
+    if reset_spread is None and reset_every and (len(calls) or reset_time):
+        raise InputError("reset_spread is needed, because the coupon resets; if it does not, set reset_years to 0")
+    if write_up_ratio is not None and (conversion_price is not None or conversion_floor is not None):
+        raise InputError("write_up_ratio is for a write-down, so it cannot go with a conversion price or floor")
+    if survival is not None and not isinstance(survival, SurvivalCurve):
+        raise InputError(f"survival must be a SurvivalCurve, such as SurvivalCurve.flat(0.02), not {survival!r}")
+    numbers("volatility", volatility, at_least=LEAST_VOLATILITY)
+    rows = bond_rows(
+        **share_arguments(spot=spot, dividend_yield=dividend_yield, volatility=volatility),
+        **checked_rules(
+            non_viability_intensity=non_viability_intensity,
+            non_viability_elasticity=non_viability_elasticity,
+            non_viability_recovery=non_viability_recovery,
+            cancellation_ratio=cancellation_ratio,
+            call_margin=call_margin,
+        ),
+        trigger_price=numbers("trigger_price", trigger_price, at_least=0),
+        maturity=numbers("maturity", maturity, at_least=calls.max(initial=_SAME_DAY / DAYS_PER_YEAR)),
+        reset_spread=numbers("reset_spread", 0.0 if reset_spread is None else reset_spread),
+        write_up_ratio=np.array(np.inf)
+        if write_up_ratio is None
+        else numbers("write_up_ratio", write_up_ratio, at_least=1),
+        survival=np.zeros(()) if survival is None else np.where(survival.available, survival.index, np.nan),
+        rate=rate,
+        coupon=coupon,
+        coupons_per_year=coupons_per_year,
+        face=face,
+        conversion_price=conversion_price,
+        conversion_floor=conversion_floor,
+        conversion_fraction=conversion_fraction,
+    )
+    hazards = (no_hazards(1) if survival is None else survival.rows)[np.nan_to_num(rows["survival"]).astype(np.int64)]
+
+    scalars = len(fields(At1Result)) - 1
+    within_limit("the number of results", len(rows.curves) * (scalars + len(calls) + 1), MAX_ARRAY_CELLS)
+    out = np.full((len(rows.curves), scalars + len(calls) + 1), np.nan)
+    whole = np.flatnonzero(~np.isnan([*rows.columns.values(), rows.curves[:, RATE, 0]]).any(axis=0))
+    schedules: dict[tuple[float, ...], list[int]] = {}
+    keys = zip(*(rows[name][whole].tolist() for name in ("coupons_per_year", "maturity", "reset_spread")), strict=True)
+    for row, key in zip(whole.tolist(), keys, strict=True):
+        schedules.setdefault(key, []).append(row)
+    for members in schedules.values():
+        index = np.array(members)
+        first = Rows((), {name: x[index[:1]] for name, x in rows.columns.items()}, rows.curves[index[:1]], False)
+        periods = _schedule(first, calls, reset_time, reset_every)
+        _value_group(rows, index, hazards, periods, refinement, threads, out)
+    results = (shaped(np.ascontiguousarray(x), rows.shape) for x in out.T[:scalars])
+    return At1Result(*results, out[:, scalars:].reshape(*rows.shape, len(calls) + 1))  # type: ignore[call-arg, arg-type]

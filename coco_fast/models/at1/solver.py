@@ -1,0 +1,204 @@
+"""The way from the AT1 model's inputs to its kernels, for a block of valuations on one schedule."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import numbers
+from coco_fast._arrays import Floats, Ints
+from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
+from coco_fast.errors import InputError
+from coco_fast.kernels.at1 import EVERYTHING, PRICE, PROBABILITIES, TO_FIRST_EXIT, Outputs, value_at1
+from coco_fast.kernels.at1_grid import BOND_FIELDS, NODE_FIELDS, PLAN_FIELDS, Terms, Work
+from coco_fast.kernels.at1_steps import STEP_FIELDS, lay_out_steps, most_steps
+from coco_fast.kernels.cash_flows import Periods
+from coco_fast.kernels.compiler.lanes import LANES, lane_array
+from coco_fast.kernels.curves import RATE
+from coco_fast.kernels.diffusion import GRID_FIELDS
+from coco_fast.models.closed_form.credit_derivative import recovery
+
+# docs/at1.md gives the reason for each default, and bench/at1_accuracy.py the evidence.
+NON_VIABILITY_INTENSITY = 0.10
+NON_VIABILITY_ELASTICITY = 2.0
+CANCELLATION_RATIO = 2.0
+CALL_MARGIN = 0.01
+
+CELLS = 128
+MAX_REFINEMENT = 32
+LEAST_VOLATILITY = 0.02
+ROWS_PER_BLOCK = 256
+_SOON_DAYS = 120
+
+PARTS = (
+    *("riskless", "trigger_cost", "non_viability_cost"),
+    *("coupon_cancellation_cost", "extension_cost", "carried_spread_cost"),
+)
+
+
+def checked_rules(
+    *,
+    non_viability_intensity: ArrayLike,
+    non_viability_elasticity: ArrayLike,
+    non_viability_recovery: ArrayLike,
+    cancellation_ratio: ArrayLike,
+    call_margin: ArrayLike,
+) -> dict[str, Floats]:
+    """The model's own parameters, under the names that `Inputs` has for them."""
+    return {
+        "non_viability_intensity": numbers("non_viability_intensity", non_viability_intensity, at_least=0, at_most=10),
+        "non_viability_elasticity": numbers(
+            "non_viability_elasticity", non_viability_elasticity, at_least=0, at_most=5
+        ),
+        "non_viability_recovery": numbers("non_viability_recovery", non_viability_recovery, at_least=0, at_most=1),
+        "cancellation_ratio": numbers("cancellation_ratio", cancellation_ratio, at_least=1),
+        "call_margin": numbers("call_margin", call_margin, at_least=0, at_most=1),
+    }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inputs:
+    """A row a valuation; see `coco_fast.at1`. ``write_up_ratio`` is infinite where a loss is for good."""
+
+    day: Floats
+    next_exit: Floats
+    coupon: Floats
+    curves: Floats
+    hazards: Floats
+    """Packed survival curves, NaN where there is none."""
+    spot: Floats
+    dividend_yield: Floats
+    volatility: Floats
+    conversion_price: Floats
+    conversion_fraction: Floats
+    non_viability_intensity: Floats
+    non_viability_elasticity: Floats
+    non_viability_recovery: Floats
+    cancellation_ratio: Floats
+    write_up_ratio: Floats
+    call_margin: Floats
+
+    def __getitem__(self, rows: slice | Ints) -> Self:
+        return type(self)(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+
+def no_hazards(rows: int) -> Floats:
+    return np.tile([[0.0], [0.0], [np.nan]], (rows, 1, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """``calls`` has a column for each exit, counted from the row's next."""
+
+    outputs: Outputs
+    calls: Floats
+
+
+class Solver:
+    """Lays out the rows' time steps once, and values them for any trigger and spread. Amounts are per unit of face."""
+
+    def __init__(self, periods: Periods, inputs: Inputs, refinement: int = 1) -> None:
+        days_to_exit = periods.exit_days[inputs.next_exit.astype(np.int64)] - inputs.day
+        if not days_to_exit.min() > 0:
+            raise InputError("the next call, or the maturity, is not after the valuation date")
+        # These take twice the cells. A call that is soon leaves a sharp boundary at today's share price; with no call
+        # at all, the whole face rides on the jump between par and the recovery at maturity.
+        self._sharp = (days_to_exit < _SOON_DAYS) | (len(periods.exit_days) == 1)
+        self.inputs, self.rows = inputs, np.arange(len(inputs.day))
+        self._cells, self._exits = CELLS * refinement, len(periods.exit_days)
+        self._steps = np.zeros((len(self.rows), most_steps(periods, inputs.day.min(), refinement), STEP_FIELDS))
+        columns = (inputs.day, inputs.next_exit, inputs.coupon, inputs.curves, inputs.hazards)
+        day, next_exit, coupon, curves, hazards = (np.require(x, np.float64, ["C", "W"]) for x in columns)
+        lay_out_steps(periods, day, next_exit, coupon, curves, hazards, refinement, self._steps)
+
+    def _terms(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float) -> Terms:
+        given = self.inputs
+        nearness, elasticity = trigger_price / given.spot[rows], given.non_viability_elasticity[rows]
+        fraction, can_write_up = given.conversion_fraction[rows], np.isfinite(given.write_up_ratio[rows])
+        with np.errstate(divide="ignore"):
+            distance = -np.log(nearness)
+        return Terms(
+            distance=distance,
+            dividend_yield=given.dividend_yield[rows],
+            volatility=given.volatility[rows],
+            recovery=recovery(trigger_price, given.conversion_price[rows], fraction),
+            intensity=np.where(
+                np.isnan(given.hazards[rows, RATE, 0]), given.non_viability_intensity[rows] * nearness**elasticity, 1.0
+            ),
+            elasticity=elasticity,
+            non_viability_recovery=given.non_viability_recovery[rows],
+            cancellation=np.log(given.cancellation_ratio[rows]),
+            written_up=fraction * can_write_up,
+            write_up=np.log(np.where(can_write_up, given.write_up_ratio[rows], 1.0)),
+            call_margin=given.call_margin[rows],
+            carried_spread=np.zeros(len(rows)) + carried_spread,
+        )
+
+    def _on_grid(self, rows: Ints, terms: Floats, wanted: int, cells: int) -> tuple[Floats, Floats]:
+        exits = self._exits if wanted >= PROBABILITIES else 0
+        # Lanes need not meet their exits on the same step.
+        slots = min(LANES * exits, self._steps.shape[1])
+        within_limit("the grid for the call probabilities", slots * (cells + 1) * LANES, MAX_ARRAY_CELLS)
+        work = Work(
+            live=lane_array(cells + 1, GRID_FIELDS),
+            dormant=lane_array(cells + 1 + cells // 2, GRID_FIELDS),
+            nodes=lane_array(cells + 1 + cells // 2, NODE_FIELDS),
+            plan=lane_array(self._steps.shape[1], PLAN_FIELDS),
+            bond=lane_array(1, BOND_FIELDS),
+            calls=lane_array(slots, cells + 1),
+        )
+        out, calls = np.empty((len(rows), len(Outputs._fields))), np.zeros((len(rows), exits))
+        value_at1(self._steps, rows, np.ascontiguousarray(terms.T), wanted, work, out, calls)
+        return out, calls
+
+    def _run(self, rows: Ints, terms: Floats, wanted: int, cells: int) -> Solution:
+        sharp = self._sharp[rows]
+        if sharp.any():
+            parts = [
+                self._on_grid(rows[at], terms[:, at], wanted, n) for at, n in ((~sharp, cells), (sharp, 2 * cells))
+            ]
+            places = np.argsort(np.argsort(sharp, kind="stable"))
+            out, calls = (np.concatenate(each)[places] for each in zip(*parts, strict=True))
+        else:
+            out, calls = self._on_grid(rows, terms, wanted, cells)
+        np.maximum(out[:, 0], 0.0, out=out[:, 0])
+        return Solution(Outputs(*out.T), calls)
+
+    def price(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float, rough: bool = False) -> Floats:
+        """The prices of these rows, which may repeat. ``rough`` takes a quarter of the nodes."""
+        terms = np.array(self._terms(rows, trigger_price, carried_spread))
+        return self._run(rows, terms, PRICE, self._cells // 4 if rough else self._cells).outputs.price
+
+    def solve(self, trigger_price: Floats, carried_spread: Floats | float, missed_coupons: bool = False) -> Solution:
+        """Every row's price and probabilities."""
+        terms = self._terms(self.rows, trigger_price, carried_spread)
+        solution = self._run(self.rows, np.array(terms), EVERYTHING if missed_coupons else PROBABILITIES, self._cells)
+        # Interpolation can leave a probability a hair outside its range.
+        out, standing = solution.outputs, np.where(terms.distance > 0, 1.0, 0.0)
+        chances = ("non_viability_probability", "missed_coupon_probability")
+        out = out._replace(
+            trigger_probability=np.where(standing, np.clip(out.trigger_probability, 0, 1), 1.0),
+            expected_life=standing * np.maximum(out.expected_life, 0),
+            **{name: standing * np.clip(getattr(out, name), 0, 1) for name in chances},
+        )
+        return Solution(out, standing[:, None] * np.clip(solution.calls, 0, 1))
+
+    def split(self, trigger_price: Floats, carried_spread: Floats | float, price: Floats) -> dict[str, Floats]:
+        """The `PARTS` of each row's price: the riskless bond to the next call, and what each risk in turn takes off."""
+        whole = self._terms(self.rows, trigger_price, 0.0)
+        zeros = np.zeros(len(self.rows))
+        cancellable = whole._replace(call_margin=zeros + np.inf)
+        mortal = cancellable._replace(cancellation=zeros)
+        triggerable = mortal._replace(intensity=zeros)
+        riskless = triggerable._replace(distance=zeros + np.inf, written_up=zeros)
+        stages = np.concatenate([riskless, triggerable, mortal, cancellable], axis=1)
+        called = self._run(np.tile(self.rows, 4), stages, TO_FIRST_EXIT, self._cells).outputs.price
+        uncarried = self.price(self.rows, trigger_price, 0.0) if np.any(carried_spread) else price
+        prices = np.vstack([called.reshape(4, -1), uncarried, price])
+        return dict(zip(PARTS, [prices[0], *(prices[:-1] - prices[1:])], strict=True))
+
+
+def share_derivatives(outputs: Outputs, spot: Floats) -> tuple[Floats, Floats]:
+    """∂price/∂S and ∂²price/∂S²."""
+    return outputs.slope / spot, (outputs.curvature - outputs.slope) / spot**2

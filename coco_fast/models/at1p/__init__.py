@@ -1,0 +1,1 @@
+"""The AT1P structural model."""

@@ -1,0 +1,1 @@
+"""The beta-variance-gamma model."""

@@ -1,0 +1,1 @@
+"""Models that trigger on the CET1 ratio."""

@@ -1,0 +1,184 @@
+"""The capital ratio model (Veiteberg, Bysveen and Rosef 2012)."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import count, flat_rows, number, numbers
+from coco_fast._arrays import Floats
+from coco_fast._sampling import Estimate, Sampling
+from coco_fast.contracts.coco_terms import INSTANT, CocoTerms
+from coco_fast.errors import InputError
+from coco_fast.kernels.capital_ratio import DAYS_PER_QUARTER, Ratio, Share, ratio_paths, trigger_paths
+from coco_fast.kernels.random import Source
+from coco_fast.market.curves import DiscountCurve, as_discount_curve
+from coco_fast.models.capital.ratio_processes import TRADING_DAYS_PER_YEAR, RatioProcess, ShareProcess
+from coco_fast.models.simulated import SimulatedPrice
+
+_SHOCKS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapitalRatioPrice(SimulatedPrice):
+    """The result of `capital_ratio_model`."""
+
+    paths: Floats | None = None
+    """On request, the ratio today and at each quarter's end, a path a row. It runs on after a trigger."""
+
+
+def capital_ratio_model(
+    *,
+    terms: CocoTerms,
+    ratio: float,
+    trigger: ArrayLike,
+    spot: float | None = None,
+    rate: ArrayLike | DiscountCurve,
+    dividend_yield: float = 0.0,
+    ratio_process: RatioProcess | None = None,
+    share_process: ShareProcess | None = None,
+    shock: ArrayLike = 0.0,
+    averaging_days: int = 30,
+    correlation: float = 0.0,
+    trigger_price: float | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
+    antithetic: bool = False,
+    return_paths: bool = False,
+    threads: int | None = None,
+) -> CapitalRatioPrice:
+    """Price a CoCo that triggers at the first quarter's end τ with the capital ratio below the trigger.
+
+    The holder keeps the coupons before τ, and at τ receives::
+
+        (1 − α)F + (αF/Cp) S_τ (1 − shock)        Cp fixed, or max(floor, the share's average up to τ)
+
+    A bond that does not trigger is repaid at maturity. The first quarter ends in a quarter of a year.
+
+    Parameters
+    ----------
+    ratio, trigger
+        Today's ratio, and the trigger: one level, or one for each quarter's end up to maturity.
+    spot
+        Not needed for a write-down without ``trigger_price``.
+    rate, shock
+        The continuous rate or a curve, and the share's fall at conversion. These two broadcast, on one set of
+        paths: a column of rates and a row of shocks give the matrix of prices.
+    ratio_process, share_process
+        By default the published ones. See `RatioProcess.with_target` and `ShareProcess.with_volatility`.
+    averaging_days
+        The trading days in the average, the day of the trigger included: from 1 to 63.
+    correlation
+        Between the normal shocks of the ratio's move and of the share's return over the same quarter.
+    trigger_price
+        A second trigger: the share must also be at or below this at the same quarter's end.
+    """
+    sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
+    if not isinstance(terms, CocoTerms):
+        raise InputError(f"terms must be a CocoTerms, not {terms!r}")
+    triggers = trigger_levels(trigger, terms.maturity)
+    law = ratio_law(number("ratio", ratio, at_least=0, at_most=1), ratio_process)
+    share_law = _share_law(share_process, averaging_days, correlation, trigger_price)
+    share_matters = terms.loss.converts or trigger_price is not None
+    spot = number("spot", spot, above=0) if share_matters or spot is not None else 1.0
+    if not share_matters:
+        share_law = Share(0.0, 0.0, (0.0, 0.0, 0.0), 1, 0.0, math.inf)
+    times = np.arange(len(triggers) * DAYS_PER_QUARTER + 1) / TRADING_DAYS_PER_YEAR
+    payout = number("dividend_yield", dividend_yield) * times
+    curves = as_discount_curve("rate", rate)
+    shape, (curve_rows, shocks) = flat_rows(rate=curves.index, shock=numbers("shock", shock, at_least=0, at_most=1))
+    history = sampling.collect(partial(_history, law, len(triggers)), len(triggers) + 1) if return_paths else None
+
+    figures = np.full((2, 3, len(shocks)), np.nan)
+    for row, packed in enumerate(curves.rows):
+        curve = DiscountCurve(packed)
+        if math.isnan(curve.integral(terms.maturity)):
+            continue
+        forwards = spot * np.exp(curve.integral(times) - payout)
+        outcomes = Outcomes.of(terms, curve, len(triggers))
+        cells = np.flatnonzero((curve_rows == row) & ~np.isnan(shocks))
+        for start in range(0, len(cells), _SHOCKS_AT_ONCE):
+            some = cells[start : start + _SHOCKS_AT_ONCE]
+            values = partial(_values, terms, law, share_law, triggers, forwards, outcomes, shocks[some])
+            estimate = sampling.estimate(values)
+            for figure, found in zip(figures, (estimate.mean, estimate.standard_error), strict=True):
+                figure[0, some], figure[1:, some] = found[2:], found[:2, None]
+    return CapitalRatioPrice.from_estimate(Estimate(*figures.reshape(2, 3, *shape)), paths=history)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What follows from the quarter of the trigger alone. Entry 0 is for a bond that is repaid."""
+
+    cash: Floats
+    discount: Floats
+    life: Floats
+
+    @classmethod
+    def of(cls, terms: CocoTerms, curve: DiscountCurve, quarters: int) -> "Outcomes":
+        life = np.append(terms.maturity, np.arange(1, quarters + 1) / 4)
+        discount = np.exp(-curve.integral(life))
+        coupons = terms.coupons(curve.integral) * np.exp(-curve.integral(terms.coupon_times))
+        paid = np.append(0.0, np.cumsum(coupons))
+        cash = paid[np.searchsorted(terms.coupon_times, life - INSTANT)] + terms.cash_at_trigger * discount
+        cash[0] = paid[-1] + terms.face * discount[0]
+        return cls(cash, discount, life)
+
+
+def _values(
+    terms: CocoTerms,
+    ratio: Ratio,
+    share: Share,
+    triggers: Floats,
+    forwards: Floats,
+    outcomes: Outcomes,
+    shocks: Floats,
+    source: Source,
+    paths: int,
+) -> Floats:
+    """Rows for whether each path triggers, for its life, and for its present value under each shock."""
+    quarters, prices, out = np.empty(paths, np.int64), np.empty((2, paths)), np.empty((2 + len(shocks), paths))
+    trigger_paths(source, ratio, share, triggers, forwards, quarters, prices)
+    out[0], out[1] = quarters > 0, outcomes.life[quarters]
+    shares = terms.shares_received(prices[1]) * prices[0] * outcomes.discount[quarters]
+    out[2:] = outcomes.cash[quarters] + (1.0 - shocks[:, None]) * shares
+    return out
+
+
+def _history(law: Ratio, quarters: int, source: Source, paths: int) -> Floats:
+    out = np.empty((quarters + 1, paths))
+    ratio_paths(source, law, np.empty((2, paths)), out)
+    return out
+
+
+def trigger_levels(trigger: ArrayLike, maturity: float) -> Floats:
+    levels = numbers("trigger", trigger, at_least=0, below=1, gaps=False)
+    quarters = math.floor(4 * (maturity + INSTANT))
+    if levels.shape not in ((), (quarters,)):
+        raise InputError(f"trigger must be one level, or one for each of {quarters} quarters, not shape {levels.shape}")
+    return np.full(quarters, levels)
+
+
+def ratio_law(ratio: float, process: RatioProcess | None) -> Ratio:
+    """The process as the kernels take it; by default the published one."""
+    process = RatioProcess.published() if process is None else process
+    if not isinstance(process, RatioProcess):
+        raise InputError(f"ratio_process must be a RatioProcess, not {process!r}")
+    jumps = (process.jump_probability, process.jump_mean, process.jump_volatility)
+    return Ratio(float(ratio), process.drift, process.reversion, process.volatility, jumps)
+
+
+def _share_law(process: ShareProcess | None, days: int, correlation: float, trigger_price: float | None) -> Share:
+    process = ShareProcess.published() if process is None else process
+    if not isinstance(process, ShareProcess):
+        raise InputError(f"share_process must be a ShareProcess, not {process!r}")
+    return Share(
+        drift=process.martingale_drift,
+        deviation=process.diffusion,
+        jumps=(process.jump_rate, process.jump_mean, process.jump_volatility),
+        averaging_days=count("averaging_days", days, limit=DAYS_PER_QUARTER),
+        correlation=number("correlation", correlation, at_least=-1, at_most=1),
+        trigger_price=math.inf if trigger_price is None else number("trigger_price", trigger_price, above=0),
+    )

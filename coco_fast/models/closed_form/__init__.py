@@ -1,0 +1,1 @@
+"""The credit derivative, equity derivative and extension models, and the barrier formulas under them."""

@@ -1,0 +1,1 @@
+"""Madan's balance sheet model."""

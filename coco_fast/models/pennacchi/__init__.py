@@ -1,0 +1,1 @@
+"""Pennacchi's structural model."""
