@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 import coco_fast as cf
+from coco_fast.engine.observe import observe
+from coco_fast.engine.settings import Settings
+from coco_fast.engine.valuation import make_pricers, value_bond
 from coco_fast.jobs.backtest import backtest_job
-from coco_fast.jobs.observe import observe
-from coco_fast.jobs.settings import Settings
-from coco_fast.jobs.valuation import make_pricers, value_bond
 
 PERIODS = {"all": {}, "before 2021": {"end": "2020-12-31"}, "from 2021": {"start": "2021-01-01"}}
 MODELS = ("at1", "credit", "equity", "extension", "cet1", "ratio", "at1p")

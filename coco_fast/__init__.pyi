@@ -12,6 +12,7 @@ from .book.problems import Problem as Problem
 from .contracts.coco_terms import CocoTerms as CocoTerms
 from .contracts.terms import Bond as Bond
 from .contracts.terms import LossAbsorption as LossAbsorption
+from .engine.results import Results as Results
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .errors import NoSolutionError as NoSolutionError
@@ -20,13 +21,11 @@ from .files.book import write_book as write_book
 from .files.importing import import_file as import_file
 from .files.results import read_results as read_results
 from .jobs.backtest import backtest as backtest
-from .jobs.compare import compare as compare
 from .jobs.relative_value import relative_value as relative_value
-from .jobs.results import Results as Results
 from .jobs.revalue import revalue as revalue
 from .jobs.screen import screen as screen
-from .jobs.studies import parameter_grid as parameter_grid
-from .jobs.studies import parameter_study as parameter_study
+from .jobs.study import parameter_grid as parameter_grid
+from .jobs.study import parameter_study as parameter_study
 from .jobs.survival import survival_history as survival_history
 from .jobs.sweep import sweep as sweep
 from .market.curves import DiscountCurve as DiscountCurve
@@ -34,6 +33,7 @@ from .market.survival import SurvivalCurve as SurvivalCurve
 from .market.survival import bootstrap_survival as bootstrap_survival
 from .market.swaps import bootstrap_discount as bootstrap_discount
 from .market.swaps import bootstrap_ois as bootstrap_ois
+from .measures.compare import compare as compare
 from .models.at1.model import at1 as at1
 from .models.at1p.firm_value import FirmValue as FirmValue
 from .models.at1p.firm_value import bootstrap_at1p as bootstrap_at1p

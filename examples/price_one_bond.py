@@ -4,7 +4,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from coco_fast.jobs.single_bond import MODELS, price_bond
+from coco_fast.jobs.price import MODELS, price_bond
 
 LIVES = ("average_life", "expected_life", "expected_maturity")
 

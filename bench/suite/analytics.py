@@ -12,10 +12,10 @@ from coco_fast.analytics.yields import (
 from coco_fast.book.example import example_book
 from coco_fast.contracts.terms import Bond
 from coco_fast.jobs.backtest import backtest
-from coco_fast.jobs.compare import compare
 from coco_fast.jobs.relative_value import relative_value
 from coco_fast.jobs.screen import screen
-from coco_fast.jobs.studies import parameter_study
+from coco_fast.jobs.study import parameter_study
+from coco_fast.measures.compare import compare
 
 BOND = Bond(
     issue_date="2018-09-12",

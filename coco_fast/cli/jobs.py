@@ -118,7 +118,7 @@ def repeat(
     from coco_fast.book.tables import TABLES
     from coco_fast.files.book import table_files
     from coco_fast.files.results import read_manifest, read_results, sha256
-    from coco_fast.jobs.changes import earlier_run
+    from coco_fast.measures.changes import earlier_run
 
     manifest = read_manifest(run)
     inputs = manifest["inputs"]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from coco_fast.jobs.registry import DEFAULT_MODELS, MODELS
+from coco_fast.engine.registry import DEFAULT_MODELS, MODELS
 
 Models = Annotated[
     list[str] | None,

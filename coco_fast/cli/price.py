@@ -66,7 +66,7 @@ def price(
 ) -> None:
     """Price one bond under one model. Values are decimals and years, and the price is dirty."""
     given = {name: x for name, x in locals().items() if name not in _NOT_VALUES}
-    from coco_fast.jobs.single_bond import price_bond
+    from coco_fast.jobs.price import price_bond
 
     quotation = price_bond(model, *bond_values(parameters, assignments, given))
     if as_json:

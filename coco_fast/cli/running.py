@@ -18,14 +18,14 @@ from coco_fast.cli.console import progress_bar, warn
 from coco_fast.cli.journal import Journal
 from coco_fast.cli.plans import PLANS
 from coco_fast.cli.reading import load_book
+from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
 from coco_fast.files.checkpoints import Checkpoints
 from coco_fast.files.folder import Folder
 from coco_fast.files.results import REPORT, own_files, publish
 from coco_fast.files.tables_out import FORMATS, TableWriter
-from coco_fast.jobs.counts import Counts
 from coco_fast.jobs.runner import Job, Tables
-from coco_fast.jobs.settings import Settings
+from coco_fast.measures.counts import Counts
 from coco_fast.report.html import Report
 
 WAIT_SECONDS = 600

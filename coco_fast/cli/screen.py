@@ -17,7 +17,7 @@ from coco_fast.cli.saving import Out, saved
 if TYPE_CHECKING:
     import pandas as pd
 
-    from coco_fast.jobs.results import Results
+    from coco_fast.engine.results import Results
 
 # Each column's heading and decimals. A heading takes several lines, so that the table fits a terminal.
 _COLUMNS = {

@@ -15,7 +15,7 @@ from coco_fast.cli.saving import Out, saved
 from coco_fast.errors import InputError
 
 if TYPE_CHECKING:
-    from coco_fast.jobs.results import Results
+    from coco_fast.engine.results import Results
 
 HELP = "Judge the models as their inputs change. With --out, each study also draws a chart."
 
@@ -135,7 +135,7 @@ def inputs(
 ) -> None:
     """Backtest a book with one input scaled at a time."""
     flags = dict(locals())
-    from coco_fast.jobs.studies import parameter_study
+    from coco_fast.jobs.study import parameter_study
 
     chosen = [name.replace("-", "_") for name in names or []]
     results = _run(
@@ -177,7 +177,7 @@ def grid(
 ) -> None:
     """Backtest a book with two inputs scaled at once."""
     flags = dict(locals())
-    from coco_fast.jobs.studies import SCALES, parameter_grid
+    from coco_fast.jobs.study import SCALES, parameter_grid
 
     default = SCALES if scales is None else _values("--scales", scales)
     axes = _named_values("--input", names or ["trigger_price", "conversion_price"], default)

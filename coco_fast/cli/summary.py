@@ -6,8 +6,8 @@ import pandas as pd
 
 from coco_fast.book.bonds import UNIVERSE
 from coco_fast.cli.console import table_text
-from coco_fast.jobs.counts import Counts, counted, undated
 from coco_fast.jobs.runner import Job
+from coco_fast.measures.counts import Counts, counted, undated
 
 _REASONS_SHOWN = 6
 

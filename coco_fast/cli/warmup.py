@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from coco_fast.cli.console import progress_bar, say
+from coco_fast.engine.registry import MODELS
 from coco_fast.errors import InputError
-from coco_fast.jobs.registry import MODELS
 
 
 def warmup(

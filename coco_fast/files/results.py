@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from coco_fast._version import __version__
+from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
 from coco_fast.files.folder import Folder
 from coco_fast.files.tables_out import read_table
-from coco_fast.jobs.results import Results
 
 FORMAT_VERSION = 1
 MANIFEST, REPORT = "run.json", "report.html"

@@ -10,7 +10,7 @@ from coco_fast.book.reading import Reading
 from coco_fast.book.tables import header_key
 from coco_fast.errors import DataWarning
 from coco_fast.files.sheets import read_source
-from coco_fast.jobs.scenarios import HEADERS, SCENARIOS, checked_scenarios
+from coco_fast.measures.scenarios import HEADERS, SCENARIOS, checked_scenarios
 
 
 def read_scenarios(path: Path, encoding: str | None = None) -> pd.DataFrame:

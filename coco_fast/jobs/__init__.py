@@ -1,1 +1,1 @@
-"""Backtests, revaluations, risk and studies: tables in, tables out."""
+"""What a user runs, a file each."""

@@ -12,12 +12,12 @@ from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
 from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates
-from coco_fast.jobs import compare
-from coco_fast.jobs.registry import DEFAULT_MODELS
-from coco_fast.jobs.results import Results
+from coco_fast.engine.registry import DEFAULT_MODELS
+from coco_fast.engine.results import Results
+from coco_fast.engine.settings import Settings
 from coco_fast.jobs.runner import Job, Progress
-from coco_fast.jobs.settings import Settings
-from coco_fast.jobs.tables import DETAILS, VALUATIONS
+from coco_fast.measures import compare
+from coco_fast.measures.tables import DETAILS, VALUATIONS
 
 
 def backtest_job(book: Book, settings: Settings) -> Job:
@@ -67,7 +67,7 @@ def backtest(
         Called with the number of chunks done and their total.
     **settings
         volatility, spread_volatility, max_age, cet1_max_age, cds_recovery, seed and parameters, as in
-        `coco_fast.jobs.settings.Settings`.
+        `coco_fast.engine.settings.Settings`.
 
     Returns
     -------

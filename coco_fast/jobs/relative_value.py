@@ -9,8 +9,8 @@ import pandas as pd
 from coco_fast._arguments import choice, numbers
 from coco_fast._arrays import Floats
 from coco_fast.analytics.extension_premium import Lines, Method, extension_premiums
+from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
-from coco_fast.jobs.results import Results
 
 SPREADS = ("call", "worst")
 

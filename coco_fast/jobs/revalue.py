@@ -11,17 +11,17 @@ import pandas as pd
 from coco_fast._arguments import DateLike, day
 from coco_fast.book.book import Book
 from coco_fast.contracts.dates import as_dates
+from coco_fast.engine.registry import DEFAULT_MODELS
+from coco_fast.engine.results import Results
+from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
-from coco_fast.jobs.changes import Changes
-from coco_fast.jobs.inputs import INPUTS
-from coco_fast.jobs.registry import DEFAULT_MODELS
-from coco_fast.jobs.results import Results
-from coco_fast.jobs.risk import RISK, with_next_call
 from coco_fast.jobs.runner import Job, Progress, Tables
-from coco_fast.jobs.scenarios import Scenarios
-from coco_fast.jobs.settings import Settings
-from coco_fast.jobs.tables import DETAILS, VALUATIONS
-from coco_fast.jobs.totals import amount, change_totals, scenario_totals, totals, with_positions
+from coco_fast.measures.changes import Changes
+from coco_fast.measures.inputs import INPUTS
+from coco_fast.measures.risk import RISK, with_next_call
+from coco_fast.measures.scenarios import Scenarios
+from coco_fast.measures.tables import DETAILS, VALUATIONS
+from coco_fast.measures.totals import amount, change_totals, scenario_totals, totals, with_positions
 
 
 def valuation_date(book: Book, settings: Settings) -> np.datetime64:

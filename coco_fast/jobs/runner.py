@@ -14,13 +14,13 @@ from coco_fast.book.bonds import Listing, bonds_of
 from coco_fast.book.book import Book
 from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates
+from coco_fast.engine.log import RowLog, Status
+from coco_fast.engine.protocol import Pricer
+from coco_fast.engine.settings import Settings
+from coco_fast.engine.valuation import FAULTS, Valuation, make_pricers, value_bond
 from coco_fast.errors import InputError
-from coco_fast.jobs.log import RowLog, Status
-from coco_fast.jobs.metrics import measures
-from coco_fast.jobs.protocol import Pricer
-from coco_fast.jobs.settings import Settings
-from coco_fast.jobs.tables import Columns, Output, to_frame
-from coco_fast.jobs.valuation import FAULTS, Valuation, make_pricers, value_bond
+from coco_fast.measures.metrics import measures
+from coco_fast.measures.tables import Columns, Output, to_frame
 
 BONDS_PER_CHUNK = 8
 _CHUNKS_IN_FLIGHT = 64

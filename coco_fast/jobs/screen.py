@@ -16,16 +16,16 @@ from coco_fast.book.book import Book
 from coco_fast.book.history import MAX_AGE, Market, as_of
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.terms import Bond
+from coco_fast.engine.log import RowLog, Status
+from coco_fast.engine.observe import observe
+from coco_fast.engine.pricers.relative_value import years_to_call
+from coco_fast.engine.protocol import Needs
+from coco_fast.engine.results import Results
+from coco_fast.engine.settings import Settings
+from coco_fast.engine.valuation import make_pricers, value_bond
 from coco_fast.errors import InputError
-from coco_fast.jobs.log import RowLog, Status
-from coco_fast.jobs.observe import observe
-from coco_fast.jobs.pricers.relative_value import years_to_call
-from coco_fast.jobs.protocol import Needs
 from coco_fast.jobs.relative_value import SPREADS, relative_value
-from coco_fast.jobs.results import Results
-from coco_fast.jobs.settings import Settings
-from coco_fast.jobs.tables import DATE, NUMBER, TEXT, Columns, schema, to_frame
-from coco_fast.jobs.valuation import make_pricers, value_bond
+from coco_fast.measures.tables import DATE, NUMBER, TEXT, Columns, schema, to_frame
 
 IMMINENT_YEARS = 0.25
 IMMINENT_NOTE = "within three months of a call, where a small price gap is a large spread"

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from coco_fast._arguments import numbers
 from coco_fast._limits import within_limit
 from coco_fast.errors import InputError, NoSolutionError
-from coco_fast.jobs.single_bond import price_bond
+from coco_fast.jobs.price import price_bond
 
 _MAX_POINTS = 10_000
 

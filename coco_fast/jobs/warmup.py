@@ -56,7 +56,7 @@ def library_steps() -> Steps:
     from coco_fast import credit
     from coco_fast.analytics.yields import cash_flows
     from coco_fast.contracts.coco_terms import CocoTerms
-    from coco_fast.jobs.single_bond import MODELS, price_bond
+    from coco_fast.jobs.price import MODELS, price_bond
     from coco_fast.market.survival import SurvivalCurve
     from coco_fast.models.capital.capital_ratio import capital_ratio_model
     from coco_fast.models.closed_form.barrier_simulation import simulate_barrier

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from coco_fast._arrays import Floats
-from coco_fast.jobs.registry import MODELS
+from coco_fast.engine.registry import MODELS
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and two more.
 _PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#d55e00", "#6a51a3")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
-from coco_fast.jobs.counts import undated
+from coco_fast.measures.counts import undated
 from coco_fast.report.charts import thinned
 
 Line = tuple[Floats, Floats]

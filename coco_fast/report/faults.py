@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from coco_fast._version import __version__
 from coco_fast.book.problems import summary
-from coco_fast.jobs.counts import counted
+from coco_fast.measures.counts import counted
 from coco_fast.report.digest import Failure
 from coco_fast.report.page import Block, Column, Group, Links, Record, Section, Table, Text
 from coco_fast.report.run import Run

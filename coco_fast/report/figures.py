@@ -5,8 +5,8 @@ import sys
 import pandas as pd
 from matplotlib.figure import Figure
 
+from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
-from coco_fast.jobs.results import Results
 from coco_fast.report import plots
 from coco_fast.report.charts import Chart
 from coco_fast.report.digest import Digest, History

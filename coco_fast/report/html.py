@@ -10,9 +10,9 @@ import pandas as pd
 
 from coco_fast.book.book import Book
 from coco_fast.book.problems import summary
+from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
-from coco_fast.jobs.counts import counted
-from coco_fast.jobs.results import Results
+from coco_fast.measures.counts import counted
 from coco_fast.report.bonds import bonds_section, points_a_line
 from coco_fast.report.digest import Digest
 from coco_fast.report.faults import failures_section, inputs_section

@@ -9,9 +9,9 @@ import pandas as pd
 
 from coco_fast._arrays import Bools, Floats
 from coco_fast.book.bonds import UNIVERSE
-from coco_fast.jobs.changes import PARTS
-from coco_fast.jobs.protocol import Needs
-from coco_fast.jobs.registry import MODELS
+from coco_fast.engine.protocol import Needs
+from coco_fast.engine.registry import MODELS
+from coco_fast.measures.changes import PARTS
 from coco_fast.report.charts import BLUE, GREY, INK, ORANGE, PALE, RED, Bar, Bars, Plot, Series, colour_of
 from coco_fast.report.digest import History, Line
 

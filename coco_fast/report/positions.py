@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from coco_fast.jobs.counts import counted
-from coco_fast.jobs.risk import FIGURES
-from coco_fast.jobs.scenarios import SHOCKS
+from coco_fast.measures.counts import counted
+from coco_fast.measures.risk import FIGURES
+from coco_fast.measures.scenarios import SHOCKS
 from coco_fast.report import plots
 from coco_fast.report.page import (
     Block,

@@ -7,12 +7,12 @@ from coco_fast.book.bonds import bonds_of
 from coco_fast.book.book import Book
 from coco_fast.book.history import Market, as_of
 from coco_fast.contracts.dates import as_dates
-from coco_fast.jobs.counts import counted
-from coco_fast.jobs.observe import observe
-from coco_fast.jobs.pricers.closed_form import spread_to_exit
-from coco_fast.jobs.protocol import Needs
+from coco_fast.engine.observe import observe
+from coco_fast.engine.pricers.closed_form import spread_to_exit
+from coco_fast.engine.protocol import Needs
+from coco_fast.engine.settings import Settings
 from coco_fast.jobs.relative_value import relative_value
-from coco_fast.jobs.settings import Settings
+from coco_fast.measures.counts import counted
 from coco_fast.report import plots
 from coco_fast.report.page import Column, Group, Section, Table, Text, date_text, figure, records
 from coco_fast.report.run import Run

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from coco_fast._arguments import choice
+from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
-from coco_fast.jobs.results import Results
 from coco_fast.report.charts import GREY, GRID, INK, RED, colour_of
 
 _MEASURES = {

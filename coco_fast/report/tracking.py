@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from coco_fast.book.bonds import UNIVERSE
-from coco_fast.jobs.counts import counted
+from coco_fast.measures.counts import counted
 from coco_fast.report import plots
 from coco_fast.report.page import Column, Group, Record, Section, Table, Text, figure, grouped, records
 from coco_fast.report.run import Run

@@ -11,7 +11,7 @@ import coco_fast as cf
 from coco_fast.cli.app import app
 from coco_fast.cli.price import MODEL_NAMES
 from coco_fast.contracts.coco_terms import CocoTerms
-from coco_fast.jobs.single_bond import MODELS
+from coco_fast.jobs.price import MODELS
 from coco_fast.models.capital.capital_ratio import capital_ratio_model
 from coco_fast.models.capital.ratio_processes import RatioProcess
 

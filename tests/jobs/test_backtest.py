@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import coco_fast as cf
-from coco_fast.jobs.pricers.closed_form import CreditPricer
+from coco_fast.engine.pricers.closed_form import CreditPricer
 from tests.jobs.books import DAYS, TERMS, book, tables
 from tests.models.closed_form import naive_closed_form as naive
 

@@ -10,11 +10,11 @@ from coco_fast.analytics.yields import z_spread_from_clean_price
 from coco_fast.book.bonds import bonds_of
 from coco_fast.book.example import example_book
 from coco_fast.book.history import Market
+from coco_fast.engine.settings import Settings
+from coco_fast.engine.valuation import value_bond
 from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.revalue import revalue_job
 from coco_fast.jobs.screen import screen
-from coco_fast.jobs.settings import Settings
-from coco_fast.jobs.valuation import value_bond
 
 
 @pytest.fixture(scope="module")

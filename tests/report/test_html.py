@@ -15,7 +15,7 @@ from coco_fast import report
 from coco_fast.jobs.screen import screen
 from coco_fast.report import bonds, html, relative_value
 from coco_fast.report.html import Report, report_html
-from tests.jobs.risk_books import TODAY, book_of
+from tests.measures.risk_books import TODAY, book_of
 
 SCENARIOS = pd.DataFrame({"scenario": ["Mild", "Crash"], "share_pct": [-5, -90]})
 

@@ -1,0 +1,237 @@
+"""How a model's errors on a book respond when its inputs are scaled, one or two at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from coco_fast._arguments import choice, numbers
+from coco_fast._arrays import Bools, Dates, Floats, Ints
+from coco_fast._limits import within_limit
+from coco_fast._threads import map_in_order
+from coco_fast.book.bonds import Listing
+from coco_fast.book.book import Book
+from coco_fast.engine.bond_days import BondDays
+from coco_fast.engine.log import RowLog
+from coco_fast.engine.marks import Marks
+from coco_fast.engine.observe import Observed
+from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
+from coco_fast.engine.registry import DEFAULT_MODELS
+from coco_fast.engine.results import Results
+from coco_fast.engine.settings import Settings
+from coco_fast.engine.valuation import Priced, Valuation, value_bond
+from coco_fast.errors import InputError
+from coco_fast.jobs.backtest import backtest_job
+from coco_fast.jobs.runner import Job, Progress
+from coco_fast.measures.metrics import TALLIES, UNIVERSE, measures_of, tally, with_universe
+from coco_fast.measures.repricing import reprice
+
+INPUTS = ("volatility", "rate", "dividend_yield", "conversion_price", "trigger_price")
+SCALES = (0.5, 0.75, 0.9, 1.0, 1.1, 1.25, 1.5)
+REFERENCES = ("market", "unscaled")
+
+_MAX_CELLS = 2_500
+_COUNTS = ["triggered", "failed", "trigger_above_conversion"]
+
+Cell = Mapping[str, float]
+"""The scale of each input that is changed."""
+_Calibrated = tuple[Ints, BondDays, Calibration]
+
+
+def _scaled(days: BondDays, cell: Cell) -> BondDays:
+    changed: dict[str, Any] = {
+        name: getattr(days, name) * scale for name, scale in cell.items() if name not in ("rate", "trigger_price")
+    }
+    return replace(days, **changed, curves=days.curves.scaled(cell["rate"]) if "rate" in cell else days.curves)
+
+
+class _Recalibrating(Pricer):
+    """A model that sees scaled inputs on the day of the mark as well as on the day valued."""
+
+    def __init__(self, pricer: Pricer, cell: Cell) -> None:
+        self._pricer, self._cell, self.needs = pricer, cell, pricer.needs  # type: ignore[misc]
+
+    def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
+        return self._pricer.calibrate(_scaled(days, self._cell), dirty_prices)
+
+    def value(self, days: BondDays, calibration: Calibration) -> Values:
+        return self._pricer.value(_scaled(days, self._cell), calibration)
+
+
+@dataclass(frozen=True, eq=False)
+class _Study:
+    job: Job
+    cells: Sequence[Cell]
+    against: str
+    recalibrate: bool
+
+    def _calibrations(self, base: Valuation, held: Priced) -> Iterator[_Calibrated]:
+        """For each cell, the rows that it can value, with their unscaled days and their calibration."""
+        if not (self.recalibrate and Needs.MARK in base.pricer.needs):
+            yield from [(held.rows, held.days, held.calibration)] * len(self.cells)
+            return
+        marks = Marks(
+            self.job.market, Observed(held.days, {}, np.zeros(len(held.days), dtype=np.int64)), self.job.settings
+        )
+        for cell in self.cells:
+            fit = marks.fit(_Recalibrating(base.pricer, cell), RowLog(len(held.days)))
+            yield held.rows[fit.rows], held.days.take(fit.rows), fit.calibration
+
+    def _prices(self, base: Valuation, calibrated: _Calibrated, cell: Cell) -> tuple[Floats, Bools, Bools]:
+        """For each date: the clean price, whether the bond is triggered, and whether S* exceeds a fixed Cp."""
+        (rows, days, calibration), prices = calibrated, np.full(len(base.dates), np.nan)
+        triggered, above = np.zeros((2, len(base.dates)), dtype=bool)
+        days, triggers = _scaled(days, cell), calibration.trigger_price * cell.get("trigger_price", 1.0)
+        repriced = reprice(base.pricer, days, replace(calibration, trigger_price=triggers))
+        prices[rows] = repriced.dirty_price - np.where(repriced.triggered, 0.0, days.accrued)
+        triggered[rows] = repriced.triggered
+        above[rows] = (triggers > days.conversion_price) & (not days.bond.loss.floored)
+        return prices, triggered, above
+
+    def _model_rows(self, base: Valuation) -> Iterator[list[float]]:
+        """A row of sums for each cell, over the days on which the unscaled model can be judged."""
+        if base.priced is None:
+            return
+        columns = base.columns
+        reference = columns["market_price" if self.against == "market" else "clean_price"]
+        last_prices = columns["last_price"] if self.against == "market" else None
+        judged = ~np.isnan(columns["clean_price"] + reference + (0 if last_prices is None else last_prices))
+        if not judged.any():
+            return
+        calibrations = self._calibrations(base, base.priced)
+        for index, (cell, calibrated) in enumerate(zip(self.cells, calibrations, strict=True)):
+            prices, triggered, above = self._prices(base, calibrated, cell)
+            counts = (int(np.count_nonzero(x & judged)) for x in (triggered, np.isnan(prices), above))
+            yield [index, *tally(np.where(judged, prices, np.nan), reference, last_prices).values(), *counts]
+
+    def bond_rows(self, bond: tuple[Listing, Dates]) -> list[list[Any]]:
+        listing, job = bond[0], self.job
+        if self.against == "market" and not len(job.market.prices(listing.isin).dates):
+            return []
+        valuations = value_bond(job.market, *bond, job.pricers, job.settings)
+        return [[listing.isin, base.model, *row] for base in valuations for row in self._model_rows(base)]
+
+    def errors(self, threads: int | None, progress: Progress | None) -> pd.DataFrame:
+        bonds, rows = [bond for group in self.job.groups for bond in group], []
+        _ = self.job.pricers  # made once, before the threads need them
+        for done, own in enumerate(map_in_order(self.bond_rows, bonds, threads), 1):
+            rows += own
+            if progress:
+                progress(done, len(bonds))
+        by = ["model", "cell"]
+        sums = pd.DataFrame(rows, columns=["isin", *by, *TALLIES, *_COUNTS])
+        sums = sums.astype(
+            {"isin": "str", "model": "str"} | dict.fromkeys(["cell", *_COUNTS], int) | dict.fromkeys(TALLIES, float)
+        )
+        totals = with_universe(sums[["isin", *by, *TALLIES]], by)
+        counts = [sums.loc[sums["observations"] > 0, _COUNTS], sums.groupby(by, sort=False)[_COUNTS].sum()]
+        table = measures_of(totals, by).assign(mean_error=totals["mean"] - totals["reference_mean"])
+        return table.join(pd.concat(counts, ignore_index=True))
+
+
+def _scales(name: str, scales: ArrayLike) -> list[float]:
+    choice("an input to scale", name, INPUTS)
+    bound = {"at_least": 0} if name == "volatility" else {"above": 0} if name.endswith("price") else {}
+    values = np.atleast_1d(numbers(f"a scale of {name}", scales, gaps=False, **bound))
+    if values.ndim > 1 or not values.size:
+        raise InputError(f"the scales of {name} must be a list of at least one number")
+    return np.unique(values).tolist()
+
+
+def _run(
+    name: str,
+    book: Book,
+    cells: Sequence[Cell],
+    labels: pd.DataFrame,
+    against: str | None,
+    recalibrate: bool,
+    threads: int | None,
+    progress: Progress | None,
+    settings: Settings,
+) -> Results:
+    """``labels`` holds the columns that stand for each cell in the tables."""
+    within_limit("the number of scalings", len(cells), _MAX_CELLS)
+    job = backtest_job(book, settings)
+    against = REFERENCES[book.prices.empty] if against is None else choice("against", against, REFERENCES)
+    table = _Study(job, cells, against, bool(recalibrate)).errors(threads, progress)
+    index: Ints = table.pop("cell").to_numpy()
+    table = pd.concat([table[["isin", "model"]], labels.iloc[index].reset_index(drop=True), table.iloc[:, 2:]], axis=1)
+    whole = table["isin"] == UNIVERSE
+    tables = {"errors": table[whole].drop(columns="isin"), "bond_errors": table[~whole]}
+    described = settings.as_dict() | {"against": against, "recalibrate": bool(recalibrate)}
+    return Results(name, described, {name: rows.reset_index(drop=True) for name, rows in tables.items()})
+
+
+def parameter_study(
+    book: Book,
+    *,
+    inputs: Sequence[str] = INPUTS,
+    scales: ArrayLike = SCALES,
+    models: Sequence[str] = DEFAULT_MODELS,
+    against: str | None = None,
+    recalibrate: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Results:
+    """Backtest a book with each input in turn multiplied by each scale.
+
+    Every scaling is judged on the days that the unscaled model prices. A day on which it puts the share at or below
+    the trigger is valued at the recovery and counted under ``triggered``, so that no scaling gains by losing days.
+
+    Parameters
+    ----------
+    inputs
+        Any of ``volatility``, ``rate`` (the curve), ``dividend_yield``, ``conversion_price`` and ``trigger_price``.
+    against
+        ``market``, or the ``unscaled`` model. By default the market, if the book has prices.
+    recalibrate
+        Imply the trigger afresh from the scaled inputs, which asks whether another assumption would track better.
+        By default the calibration is held, which measures sensitivity. S* itself is always scaled after calibration.
+    **settings
+        Those of `backtest`: ``setup``, ``lag``, ``start``, ``end`` and so on.
+
+    Returns
+    -------
+    ``errors``, with a row for each model, ``input`` and ``scale``; and ``bond_errors``, the same for each bond.
+    """
+    names = list(dict.fromkeys([inputs] if isinstance(inputs, str) else inputs))
+    if not names:
+        raise InputError(f"inputs must name at least one of {', '.join(INPUTS)}")
+    pairs = [(name, scale) for name in names for scale in _scales(name, scales)]
+    cells, labels = [{name: scale} for name, scale in pairs], pd.DataFrame(pairs, columns=["input", "scale"])
+    checked = Settings(models=models, **settings)
+    return _run("parameter_study", book, cells, labels, against, recalibrate, threads, progress, checked)
+
+
+def parameter_grid(
+    book: Book,
+    *,
+    scales: Mapping[str, ArrayLike] | None = None,
+    models: Sequence[str] = DEFAULT_MODELS,
+    against: str | None = None,
+    recalibrate: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Results:
+    """Backtest a book with two inputs scaled at once, by default S* and Cp.
+
+    ``scales`` maps two inputs to their scales; the rest is as in `parameter_study`. The tables have a column for each,
+    such as ``trigger_price_scale``. ``trigger_above_conversion`` counts the bond-days on which S* exceeds a fixed Cp:
+    conversion then costs the holder nothing, so such a cell does not describe a CoCo.
+    """
+    scales = {"trigger_price": SCALES, "conversion_price": SCALES} if scales is None else scales
+    if not isinstance(scales, Mapping) or len(scales) != 2:
+        raise InputError(f"scales must map two different inputs to their scales, from {', '.join(INPUTS)}")
+    axes = [_scales(name, values) for name, values in scales.items()]
+    within_limit("the number of scalings", len(axes[0]) * len(axes[1]), _MAX_CELLS)
+    pairs = list(product(*axes))
+    cells = [dict(zip(scales, pair, strict=True)) for pair in pairs]
+    labels = pd.DataFrame(pairs, columns=[f"{name}_scale" for name in scales])
+    checked = Settings(models=models, **settings)
+    return _run("parameter_grid", book, cells, labels, against, recalibrate, threads, progress, checked)

@@ -1,0 +1,1 @@
+"""What is measured on valuations: risk, scenarios, changes, totals and metrics."""
