@@ -1,4 +1,7 @@
-"""The public surface as plain data. ``python -m tests.surface > tests/stored/surface-COMMIT.json`` records a release."""
+"""The public surface as plain data.
+
+``python -m tests.surface > tests/stored/surface-COMMIT.json`` records a release.
+"""
 
 import dataclasses
 import inspect
@@ -55,13 +58,15 @@ def names():
     return found
 
 
+def _flags(name, command):
+    yield name, {flag: option.required for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+    for inner_name, inner in getattr(command, "commands", {}).items():
+        yield from _flags(f"{name} {inner_name}", inner)
+
+
 def commands():
     """Each command's flags and arguments, and whether they are required."""
-    program = typer.main.get_command(app)
-    return {
-        name: {flag: option.required for option in command.params for flag in (*option.opts, *option.secondary_opts)}
-        for name, command in {"": program, **program.commands}.items()
-    }
+    return dict(_flags("coco-fast", typer.main.get_command(app)))
 
 
 if __name__ == "__main__":
