@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arrays import Floats, Numbers
+from coco_fast._arrays import Dates, Floats, Numbers, Texts
 from coco_fast._limits import within_limit
 from coco_fast.errors import InputError
 
@@ -114,6 +114,30 @@ def day(name: str, value: Any) -> np.datetime64:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name} must be a date such as 2020-03-02, not {value!r}")
+
+
+def any_array(name: str, value: Any) -> Texts:
+    """An argument of dates, text or numbers, as an array of whatever type it has."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name} has rows of unequal length") from None
+
+
+def dates_argument(name: str, value: Any, *, gaps: bool = False) -> Dates:
+    """One date or an array of them, of any kind that `day` accepts. With ``gaps``, an array may hold NaT."""
+    given = any_array(name, value)
+    if given.dtype.kind == "M":
+        if np.isnat(given).any() and not (gaps and given.ndim):
+            raise InputError(f"{name} must be a date such as 2020-03-02, not NaT")
+        return given.astype("datetime64[D]", copy=False)
+    cells = given.ravel().tolist()
+    try:
+        distinct = list(dict.fromkeys(cells))
+    except TypeError:
+        raise InputError(f"{name} must be a date such as 2020-03-02, not {value!r:.60}") from None
+    parsed = {cell: day(name, cell) for cell in distinct}
+    return np.array([parsed[cell] for cell in cells], dtype="datetime64[D]").reshape(given.shape)
 
 
 def flat_rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:

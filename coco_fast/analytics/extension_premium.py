@@ -15,6 +15,8 @@ from coco_fast.errors import InputError
 _DISTINCT_BP = 1e-6
 """Reset spreads or buffers with a smaller standard deviation are the same but for rounding."""
 
+SPREADS = ("call", "worst")
+
 
 class Outcome(IntEnum):
     RANKED = 0

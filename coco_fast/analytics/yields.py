@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import DateLike, choice, day, flat_rows, number, numbers, shaped
+from coco_fast._arguments import DateLike, choice, dates_argument, day, flat_rows, number, numbers, shaped
 from coco_fast._arrays import Dates, Floats, Numbers, Texts
-from coco_fast.analytics.quotes import RESETS, WORKOUTS, Bonds, Positions, checked_dates
+from coco_fast.analytics.quotes import RESETS, WORKOUTS, Bonds, Positions
 from coco_fast.book.history import is_built
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.terms import Bond
@@ -80,7 +80,7 @@ def _positions(
     bond: BondsLike, date: DatesLike, current_coupon: ArrayLike | None, **others: ArrayLike
 ) -> tuple[tuple[int, ...], Positions, dict[str, Floats]]:
     """Broadcast bonds, dates and the other arguments. A single bond on a single date must be live."""
-    bonds, dates = Bonds(bond), checked_dates("date", date)
+    bonds, dates = Bonds(bond), dates_argument("date", date, gaps=True)
     if current_coupon is not None:
         others["current_coupon"] = numbers("current_coupon", current_coupon, at_least=0, at_most=1)
     shape, (index, days, *rest) = flat_rows(bond=bonds.index, date=dates.astype(np.int64), **others)

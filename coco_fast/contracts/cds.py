@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from coco_fast._arguments import choice, day, numbers
-from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats, Ints, Texts
+from coco_fast._arguments import choice, numbers
+from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats, Ints
 from coco_fast.contracts.dates import as_dates, day_numbers, month_and_day
 from coco_fast.errors import InputError
 from coco_fast.kernels import cds
@@ -15,23 +15,6 @@ from coco_fast.kernels import cds
 MAX_YEARS = 200.0
 _SEMIANNUAL_ROLLS_FROM = np.datetime64("2015-12-20")
 _SETTLEMENT_DAYS = 3
-
-
-def any_array(name: str, value: Any) -> Texts:
-    """An argument of dates, text or numbers, as an array of whatever type it has."""
-    try:
-        return np.asarray(value)
-    except ValueError:
-        raise InputError(f"{name} has rows of unequal length") from None
-
-
-def dates_argument(name: str, value: Any) -> Dates:
-    """One date or an array of them, of any kind that `day` accepts."""
-    given = any_array(name, value)
-    if given.dtype.kind == "M" and not np.isnat(given).any():
-        return as_dates(given)
-    dates = [day(name, item) for item in given.ravel().tolist()]
-    return np.array(dates, dtype="datetime64[D]").reshape(given.shape)
 
 
 def is_date(value: Any) -> bool:

@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import flat_rows
+from coco_fast._arguments import dates_argument, flat_rows
 from coco_fast._arrays import Floats, Ints
 from coco_fast._threads import for_blocks
-from coco_fast.contracts.cds import CdsSchedules, dates_argument
+from coco_fast.contracts.cds import CdsSchedules
 from coco_fast.credit._common import report_unsolved
 from coco_fast.errors import InputError
 from coco_fast.kernels import cds

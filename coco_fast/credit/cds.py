@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import choice, numbers
+from coco_fast._arguments import choice, dates_argument, numbers
 from coco_fast._arrays import Dates, Numbers
-from coco_fast.contracts.cds import dates_argument
 from coco_fast.credit._common import BASIS_POINT, not_negative, plain, recovery_rate, together
 from coco_fast.credit._legs import Contracts
 from coco_fast.errors import InputError

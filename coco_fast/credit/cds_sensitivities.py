@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import count, day, number, numbers
+from coco_fast._arguments import count, dates_argument, day, number, numbers
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
-from coco_fast.contracts.cds import dates_argument
 from coco_fast.credit._common import BASIS_POINT, one_curve
 from coco_fast.credit.cds import side_sign, value_cds
 from coco_fast.errors import InputError

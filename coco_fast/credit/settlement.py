@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coco_fast._arguments import choice, count, day, number
-from coco_fast.contracts.cds import dates_argument
+from coco_fast._arguments import choice, count, dates_argument, day, number
 from coco_fast.contracts.dates import add_months
 from coco_fast.errors import InputError
 

@@ -9,7 +9,7 @@ from coco_fast._arrays import DAYS_PER_YEAR, Bools, Dates, Floats, Ints
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.contracts.schedule import Schedule
 from coco_fast.contracts.terms import Bond
-from coco_fast.kernels.cash_flows import projected_coupons
+from coco_fast.kernels.schedules import pack_periods, projected_coupons
 from coco_fast.market.curves import DiscountCurve, RateCurve
 from coco_fast.market.survival import SurvivalCurve
 
@@ -88,5 +88,9 @@ class BondDays:
         """
         out = np.zeros((len(self), len(self.schedule.dates) - 1))
         days = day_numbers(self.dates).astype(np.float64)
-        projected_coupons(self.schedule.periods, days, np.array(self.coupon_rate), self.curves.rows, out)
+        packed, bonds = pack_periods([self.schedule.periods]), np.zeros(len(self), np.int64)
+        until = np.full(len(self), packed.days[-1])
+        projected_coupons(packed, bonds, days, until, np.array(self.coupon_rate), self.curves.rows, out)
+        for row, first in zip(out, self.schedule.period_on(self.dates), strict=True):
+            row[:] = np.roll(row, first)
         return out

@@ -13,7 +13,7 @@ from coco_fast.engine.bond_days import BondDays, take_rows
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.protocol import Needs
 from coco_fast.engine.settings import Settings
-from coco_fast.kernels.cash_flows import spot_reset_coupons
+from coco_fast.kernels.schedules import pack_periods, spot_reset_coupons
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.survival import SurvivalCurve
 
@@ -114,7 +114,7 @@ def _coupon_rates(market: Market, schedule: Schedule, dates: Dates, curves: Disc
         known = is_built(then)
         fixed = np.empty(len(reset))
         fixing_curves = np.where(known[:, None, None], then.rows, curves.rows[reset])
-        spot_reset_coupons(schedule.periods, first_periods[reset], fixing_curves, fixed)
+        spot_reset_coupons(pack_periods([schedule.periods]), 0 * reset, first_periods[reset], fixing_curves, fixed)
         rates[reset] = fixed
         log.note(
             np.isin(np.arange(len(dates)), reset[~known]), "no curve on the reset date, so today's sets the coupon"

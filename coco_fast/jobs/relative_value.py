@@ -8,11 +8,9 @@ import pandas as pd
 
 from coco_fast._arguments import choice, numbers
 from coco_fast._arrays import Floats
-from coco_fast.analytics.extension_premium import Lines, Method, extension_premiums
+from coco_fast.analytics.extension_premium import SPREADS, Lines, Method, extension_premiums
 from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
-
-SPREADS = ("call", "worst")
 
 
 def _numbers(table: pd.DataFrame, name: str) -> Floats:

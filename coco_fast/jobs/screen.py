@@ -8,7 +8,7 @@ import pandas as pd
 
 from coco_fast._arguments import DateLike, choice, day
 from coco_fast._arrays import Dates
-from coco_fast.analytics.extension_premium import Method
+from coco_fast.analytics.extension_premium import SPREADS, Method
 from coco_fast.analytics.quotes import RESETS
 from coco_fast.analytics.yields import clean_price_from_z_spread, yield_from_clean_price, z_spread_from_clean_price
 from coco_fast.book.bonds import Listing, bonds_of
@@ -24,7 +24,7 @@ from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.valuation import make_pricers, value_bond
 from coco_fast.errors import InputError
-from coco_fast.jobs.relative_value import SPREADS, relative_value
+from coco_fast.jobs.relative_value import relative_value
 from coco_fast.measures.tables import DATE, NUMBER, TEXT, Columns, schema, to_frame
 
 IMMINENT_YEARS = 0.25

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coco_fast._arguments import count, day, number
+from coco_fast._arguments import count, dates_argument, day, number
 from coco_fast._arrays import DAYS_PER_YEAR, Bools, Dates, Floats, Ints, Texts
 from coco_fast.book.book import Book
 from coco_fast.book.history import MAX_AGE, Market, as_of, is_built
-from coco_fast.contracts.cds import MAX_YEARS, dates_argument, is_whole_quarters, standard_maturities
+from coco_fast.contracts.cds import MAX_YEARS, is_whole_quarters, standard_maturities
 from coco_fast.contracts.dates import as_dates, day_numbers
 from coco_fast.credit.cds import value_cds
 from coco_fast.errors import InputError

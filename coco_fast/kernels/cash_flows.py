@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
-from coco_fast.kernels.compiler.jit import as_bool, as_int, helper, inline, kernel, summing
+from coco_fast.kernels.compiler.jit import as_int, helper, inline, summing
 from coco_fast.kernels.curves import integral_in, integral_to, piece_at
 from coco_fast.kernels.maths import exp
 
@@ -61,7 +61,7 @@ def _reset_coupon(opening: float, closing: float, annuity: float, reset_spread: 
 
 
 @helper
-def _spot_reset_coupon(periods: Periods, first: int, curves: Floats, row: int) -> float:
+def spot_reset_coupon(periods: Periods, first: int, curves: Floats, row: int) -> float:
     """The coupon rate that starts with period ``first``, if this is the curve on the day of that reset."""
     piece, annuity, discount = as_int(0), 0.0, 1.0
     for period in range(first, periods.fixing_ends[first]):
@@ -111,7 +111,7 @@ def project(
         end = periods.fixing_ends[start] if periods.fixing_ends[start] < first + count else first + count
         opening, closing = closing, flows[AMOUNT, end - first]
         if start > first and from_spot:
-            coupon = _spot_reset_coupon(periods, start, curves, row)
+            coupon = spot_reset_coupon(periods, start, curves, row)
         elif start > first:
             annuity = 0.0
             for period in range(start, end):
@@ -137,20 +137,3 @@ def value_to(flows: Floats, last: int, share: float, time: float, curves: Floats
     """The bond if redeemed at ``time``, within the period that ends at column ``last``, with a share of that coupon."""
     redemption = (1.0 + share * flows[AMOUNT, last]) * exp(-integral_to(curves, row, time) - spread * time)
     return coupons_value(flows, last - 1, spread) + redemption
-
-
-@kernel
-def spot_reset_coupons(periods: Periods, first_periods: Ints, curves: Floats, out: Floats) -> None:
-    """The coupon rate that each reset gives if the matching curve is the curve on the day of the reset."""
-    for i in range(len(out)):
-        out[i] = _spot_reset_coupon(periods, first_periods[i], curves, i)
-
-
-@kernel
-def projected_coupons(periods: Periods, days: Floats, coupons: Floats, curves: Floats, out: Floats) -> None:
-    """Each day's row of coupons, a column a period; those already paid are left as they are."""
-    flows = np.empty((3, len(periods.days)))
-    for i in range(len(days)):
-        count = project(periods, days[i], periods.days[-1], coupons[i], curves, i, as_bool(False), flows)
-        for column in range(count):
-            out[i, out.shape[1] - count + column] = flows[AMOUNT, column + 1]

@@ -14,6 +14,7 @@ from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, Periods, c
 from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel, summing
 from coco_fast.kernels.curves import integral_in, integral_to, piece_at
 from coco_fast.kernels.maths import choose, exp, log, log1p
+from coco_fast.kernels.schedules import Schedules
 
 TO_CALL, TO_WORST, TO_END = range(3)
 Z_SPREAD = 0.0
@@ -23,19 +24,6 @@ _LANES = 8
 _MAX_STEPS = 100
 _TIE = 1e-13
 """Exits whose prices differ by less than this share are equally bad, and the earlier is reported."""
-
-
-class Schedules(NamedTuple):
-    """The `Periods` of many bonds, end to end. Each bond has one more of ``days`` than of ``accruals``."""
-
-    first_periods: Ints
-    first_exits: Ints
-    days: Floats
-    accruals: Floats
-    fixing_ends: Ints
-    exit_days: Floats
-    exit_shares: Floats
-    reset_spreads: Floats
 
 
 class Solved(NamedTuple):

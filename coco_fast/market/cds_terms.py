@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from coco_fast._arguments import flat_rows, numbers
+from coco_fast._arguments import any_array, dates_argument, flat_rows, numbers
 from coco_fast._arrays import Dates, Floats
 from coco_fast.contracts.cds import (
     MAX_YEARS,
     CdsSchedules,
-    any_array,
     dated_schedules,
-    dates_argument,
     grid_schedules,
     is_date,
     is_whole_quarters,

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import flat_rows, numbers, shaped
+from coco_fast._arguments import any_array, dates_argument, flat_rows, numbers, shaped
 from coco_fast._arrays import Bools, Dates, Floats, Ints, Numbers, Texts
 from coco_fast._threads import for_blocks
-from coco_fast.contracts.cds import CdsSchedules, any_array, dates_argument
+from coco_fast.contracts.cds import CdsSchedules
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels import cds
 from coco_fast.kernels.curves import RATE, START

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import choice, count, day, flat_rows, numbers
+from coco_fast._arguments import choice, count, dates_argument, day, flat_rows, numbers
 from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats
-from coco_fast.contracts.cds import MAX_YEARS, dates_argument
+from coco_fast.contracts.cds import MAX_YEARS
 from coco_fast.contracts.dates import DAY_COUNTS, add_months, days_between, year_fraction
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.market.curves import DiscountCurve, pack

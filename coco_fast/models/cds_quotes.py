@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import number, numbers
+from coco_fast._arguments import dates_argument, number, numbers
 from coco_fast._arrays import Floats, Ints
-from coco_fast.contracts.cds import CdsSchedules, dates_argument
+from coco_fast.contracts.cds import CdsSchedules
 from coco_fast.errors import InputError
 from coco_fast.kernels import cds
 from coco_fast.market.cds_terms import resolve_schedules

@@ -7,7 +7,7 @@ import pandas as pd
 
 from coco_fast._arguments import choice
 from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats, Ints
-from coco_fast.analytics.extension_premium import Method, Outcome, extension_premiums
+from coco_fast.analytics.extension_premium import SPREADS, Method, Outcome, extension_premiums
 from coco_fast.analytics.quotes import Bonds, Positions
 from coco_fast.book.bonds import bonds_of
 from coco_fast.book.history import Market
@@ -17,7 +17,6 @@ from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.observe import observe
 from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
 from coco_fast.engine.settings import Settings
-from coco_fast.jobs.relative_value import SPREADS
 from coco_fast.kernels.yields import Z_SPREAD, Solved
 
 

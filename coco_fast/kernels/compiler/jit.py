@@ -64,6 +64,13 @@ def summing(function: Function) -> Function:
     return _inner(function, {"contract", "reassoc", "nsz"}, forceinline=False)
 
 
+def expanded(function: Function) -> Function:
+    """A function whose body is copied into the kernel that calls it, so that it may return views of arrays."""
+    dispatcher = numba.njit(inline="always", **_OPTIONS)(function)
+    dispatcher.__class__ = _Inner
+    return cast(Function, dispatcher)
+
+
 # Numba compiles a callee once more for each literal that it is given. These make a constant an ordinary value.
 as_int = cast(Callable[[int], int], numba.int64)
 as_bool = cast(Callable[[bool], bool], numba.boolean)
