@@ -55,11 +55,18 @@ class Findings:
     table: str
     file: str = ""
     problems: list[Problem] = field(default_factory=list)
+    doubted: dict[int, str] = field(default_factory=dict)
+    """Why a row that is kept may be wrong, by row. Every value that rests on it is marked as doubtful."""
 
     def add(self, severity: Severity, message: str, row: int | None = None, column: str = "") -> Problem:
         problem = Problem(severity, self.table, self.file, None if row is None else int(row), column, message)
         self.problems.append(problem)
         return problem
+
+    def doubt(self, message: str, row: int, column: str = "") -> None:
+        """A warning about one row, which also reaches every value that rests on that row."""
+        self.add("warning", message, row, column)
+        self.doubted.setdefault(int(row), f"{column}: {message}" if column else message)
 
     def each(self, severity: Severity, rows: NDArray[np.integer], column: str, message: Callable[[int], str]) -> None:
         """One problem a row, with ``message(position in rows)``. Past `MAX_LISTED`, the rest are counted."""
