@@ -26,6 +26,7 @@ class Book:
     ----------
     bonds, shares, curves, prices, fx, cet1, cds
         DataFrames with a book's columns, as text or typed, in any row order. They are not changed.
+        Only ``bonds`` and ``curves`` are required.
     dates, decimal, duplicates
         What to do where a table is ambiguous; see `read_book`.
 
@@ -63,8 +64,8 @@ class Book:
     def __init__(
         self,
         bonds: pd.DataFrame,
-        shares: pd.DataFrame,
-        curves: pd.DataFrame,
+        shares: pd.DataFrame | None = None,
+        curves: pd.DataFrame | None = None,
         prices: pd.DataFrame | None = None,
         fx: pd.DataFrame | None = None,
         cet1: pd.DataFrame | None = None,
@@ -74,6 +75,8 @@ class Book:
         decimal: str | None = None,
         duplicates: str | None = None,
     ) -> None:
+        if curves is None:
+            raise InputError("a book needs curves: give Book(bonds=..., curves=...)")
         frames = dict(zip(TABLES, (bonds, shares, curves, prices, fx, cet1, cds), strict=True))
 
         def sheet_of(table: Table, _: Findings) -> Sheet | None:

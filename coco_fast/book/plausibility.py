@@ -21,6 +21,7 @@ _FRACTION = "looks like a fraction, but the column is in percent"
 _PERCENT = "looks like a percentage, but the column is in basis points"
 _BASIS_POINTS = "looks like basis points, but the column is in percent"
 _PER_100 = "is not near a price per 100 of face value"
+_WITHOUT_SHARES = "only the models evaluated and spread can value"
 
 # Table, column, and the open range of sizes in which a single value is suspect.
 _ODD_VALUES = (
@@ -89,8 +90,8 @@ def look_for_gaps(tables: Mapping[str, Cleaned]) -> None:
     for row, issuer, own, absorption, problem in sorted(zip(bonds.rows.tolist(), *terms, strict=True)):
         if problem:
             continue
-        if issuer not in issuers:
-            gaps["issuer", f"the table shares has no row for {issuer}, so the bond cannot be valued"].append(row)
+        if issuers and issuer not in issuers:
+            gaps["issuer", f"the table shares has no row for {issuer}, so {_WITHOUT_SHARES} the bond"].append(row)
         if own not in currencies:
             gaps["currency", f"the table curves has no row for {own}, so the bond cannot be valued"].append(row)
         share = quoted_in.get(issuer, own)
@@ -99,6 +100,8 @@ def look_for_gaps(tables: Mapping[str, Cleaned]) -> None:
             gaps["currency", message].append(row)
     for (column, message), rows in gaps.items():
         bonds.findings.once("warning", np.array(rows), column, message)
+    if not issuers:
+        tables["shares"].findings.add("note", f"the book has no share prices, so {_WITHOUT_SHARES} its bonds")
     for name in ("shares", "prices", "cet1", "cds"):
         _strays(tables[name], bonds.frame)
 

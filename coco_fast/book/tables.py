@@ -130,7 +130,7 @@ TABLES = {
     table.name: table
     for table in (
         Table("bonds", ("isin",), _BONDS),
-        Table("shares", ("issuer", "date"), _SHARES),
+        Table("shares", ("issuer", "date"), _SHARES, required=False),
         Table("curves", ("currency", "date", "tenor"), _CURVES),
         Table("prices", ("isin", "date"), _PRICES, required=False),
         Table("fx", ("pair", "date"), _FX, required=False),

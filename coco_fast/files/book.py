@@ -87,7 +87,7 @@ def table_files(folder: Path) -> dict[str, list[Path]]:
     """The files that may be tables, by their names in lower case and without suffix."""
     if not folder.is_dir():
         cause = "is a file" if folder.exists() else "does not exist"
-        raise InputError(f"{folder} {cause}; a book is a folder with the tables bonds, shares and curves")
+        raise InputError(f"{folder} {cause}; a book is a folder with the tables bonds and curves")
     files: dict[str, list[Path]] = {}
     try:
         for path in sorted(folder.iterdir()):

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from coco_fast._limits import MAX_FILE_BYTES
+from coco_fast.book.book import Book
 from coco_fast.book.tables import TABLES
 from coco_fast.errors import InputError
 from coco_fast.files.book import write_book
@@ -214,3 +215,16 @@ def test_the_real_book_is_what_pandas_reads(shared_data, bank_book):
 def test_reading_imports_no_numba(tmp_path):
     code = "import sys; from coco_fast.files.book import *; read_book(sys.argv[1]); sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code, write(tmp_path)], check=True)
+
+
+def test_a_book_needs_no_shares(tmp_path):
+    unlisted = read(write(tmp_path / "given", shares=None))
+    assert unlisted.shares.empty and len(unlisted.bonds) == 2
+    assert [(problem.table, problem.severity) for problem in unlisted.problems] == [("shares", "note")]
+    write_book(unlisted, tmp_path / "written")
+    assert not (tmp_path / "written" / "shares.csv").exists()
+    assert read(tmp_path / "written").digest() == unlisted.digest()
+    rebuilt = Book(bonds=unlisted.bonds, curves=unlisted.curves, prices=unlisted.prices)
+    assert rebuilt.select(rebuilt.bonds["isin"][0]).until("2020-03-05").shares.empty
+    with pytest.raises(InputError, match="a book needs curves"):
+        Book(unlisted.bonds)
