@@ -13,6 +13,7 @@ from coco_fast.contracts.schedule import fixing_groups
 from coco_fast.kernels.at1_steps import LEAST_FIRST_STEPS, LEAST_STEPS, STEPS_PER_ROOT_YEAR
 from coco_fast.kernels.cash_flows import Periods
 from coco_fast.kernels.diffusion import GAMMA
+from coco_fast.kernels.schedules import pack_periods
 from coco_fast.models.at1.solver import CELLS, Inputs, Solver, no_hazards
 
 SHARE = {"spot": 100.0, "trigger_price": 15.0, "rate": 0.02, "dividend_yield": 0.03, "volatility": 0.35}
@@ -83,14 +84,21 @@ def kernel_pricer(rows, *, maturity, first_call, intensity, ratio, margin):
     fixing_ends, exits = fixing_groups(quarters, 4 * first_call, 20)[1], days[4 * first_call :]
     periods = Periods(days, np.full(quarters, 0.25), fixing_ends, exits, np.ones(len(exits)), RESET_SPREAD)
     numbers = {name: SHARE[name] for name in ("spot", "dividend_yield", "volatility")} | {
-        **{"day": 0.0, "next_exit": 0.0, "coupon": COUPON, "conversion_price": np.inf, "conversion_fraction": 1.0},
+        **{
+            "day": 0.0,
+            "bond": 0,
+            "next_exit": 0,
+            "coupon": COUPON,
+            "conversion_price": np.inf,
+            "conversion_fraction": 1.0,
+        },
         **{"non_viability_intensity": intensity, "non_viability_elasticity": ELASTICITY, "non_viability_recovery": 0.0},
         **{"cancellation_ratio": ratio, "write_up_ratio": np.inf, "call_margin": margin},
     }
     curves = np.tile([[0.0], [0.0], [SHARE["rate"]]], (rows, 1, 1))
     inputs = Inputs(curves=curves, hazards=no_hazards(rows), **{name: np.full(rows, x) for name, x in numbers.items()})
     triggers = np.full(rows, SHARE["trigger_price"])
-    return lambda: 100 * Solver(periods, inputs).price(np.arange(rows), triggers, 0.0)[0]
+    return lambda: 100 * Solver(pack_periods([periods]), inputs).price(np.arange(rows), triggers, 0.0)[0]
 
 
 def comparisons():

@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
-from coco_fast._arrays import DAYS_PER_YEAR, Floats
-from coco_fast.kernels.cash_flows import AMOUNT, Periods, count_up_to, project
+from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
+from coco_fast.kernels.cash_flows import AMOUNT, count_up_to, project
 from coco_fast.kernels.compiler.jit import as_bool, as_int, kernel
 from coco_fast.kernels.curves import integral_in, piece_at
 from coco_fast.kernels.maths import exp
+from coco_fast.kernels.schedules import Schedules, most_periods, periods_of
 
 STEP_FIELDS = 8
 TIME, RATE_INTEGRAL, DISCOUNT, HAZARD_INTEGRAL, COUPON_DATE, COUPON, REDEMPTION, EXIT = range(STEP_FIELDS)
@@ -22,19 +23,22 @@ LEAST_STEPS = 36.0
 LEAST_FIRST_STEPS = 6
 
 
-def most_steps(periods: Periods, first_day: float, refinement: int) -> int:
-    """A bound on the number of steps from any day on or after this one."""
-    years = max(periods.exit_days[-1] - first_day, 0.0) / DAYS_PER_YEAR
-    between_coupons = periods.days[periods.days.searchsorted(periods.exit_days)] != periods.exit_days
-    events = int(np.count_nonzero(periods.days > first_day) + np.count_nonzero(between_coupons))
-    return refinement * (events + LEAST_FIRST_STEPS + math.ceil(max(STEPS_PER_ROOT_YEAR * years**0.5, LEAST_STEPS)))
+def most_steps(schedules: Schedules, bonds: Ints, days: Floats, next_exits: Ints) -> Ints:
+    """A bound on each row's number of steps, before refinement."""
+    last_exits = schedules.first_exits[bonds + 1] - 1
+    years = np.maximum(schedules.exit_days[last_exits] - days, 0.0) / DAYS_PER_YEAR
+    periods = schedules.first_periods[bonds + 1] - schedules.first_periods[bonds]
+    exits = last_exits + 1 - schedules.first_exits[bonds] - next_exits
+    between = np.ceil(np.maximum(STEPS_PER_ROOT_YEAR * np.sqrt(years), LEAST_STEPS)).astype(np.int64)
+    return periods + exits + LEAST_FIRST_STEPS + between
 
 
 @kernel
 def lay_out_steps(
-    periods: Periods,
+    schedules: Schedules,
+    bonds: Ints,
     days: Floats,
-    next_exits: Floats,
+    next_exits: Ints,
     coupons: Floats,
     curves: Floats,
     hazards: Floats,
@@ -42,9 +46,10 @@ def lay_out_steps(
     steps: Floats,
 ) -> None:
     """Fill ``steps``, zeros of shape (rows, steps, STEP_FIELDS). A row's unused steps keep a time of 0."""
-    flows = np.empty((3, len(periods.days)))
+    flows = np.empty((3, most_periods(schedules) + 1))
     for row in range(len(days)):
-        today, horizon, first_exit = days[row], periods.exit_days[-1], int(next_exits[row])
+        periods = periods_of(schedules, bonds[row])
+        today, horizon, first_exit = days[row], periods.exit_days[-1], next_exits[row]
         project(periods, today, horizon, coupons[row], curves, row, as_bool(False), flows)
         first_period = max(count_up_to(periods.days, today) - 1, 0)
         density = max(STEPS_PER_ROOT_YEAR, LEAST_STEPS / math.sqrt((horizon - today) / DAYS_PER_YEAR))

@@ -1,12 +1,9 @@
 """The AT1 model on a bond's own calls, resets and loss absorption."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from coco_fast._arguments import count, number
 from coco_fast._arrays import Floats
-from coco_fast._threads import for_blocks
 from coco_fast.book.history import Market
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.engine.bond_days import BondDays
@@ -14,7 +11,8 @@ from coco_fast.engine.log import RowLog
 from coco_fast.engine.protocol import Calibration, Details, Needs, Pricer, Values
 from coco_fast.engine.settings import Settings
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
-from coco_fast.models.at1.calibration import calibrate
+from coco_fast.kernels.schedules import pack_periods
+from coco_fast.models.at1 import batch
 from coco_fast.models.at1.solver import (
     CALL_MARGIN,
     CANCELLATION_RATIO,
@@ -22,12 +20,9 @@ from coco_fast.models.at1.solver import (
     MAX_REFINEMENT,
     NON_VIABILITY_ELASTICITY,
     NON_VIABILITY_INTENSITY,
-    ROWS_PER_BLOCK,
     Inputs,
-    Solver,
     checked_rules,
     no_hazards,
-    share_derivatives,
 )
 
 _PIECES = 16
@@ -120,8 +115,9 @@ class At1Pricer(Pricer):
             log.note(True, "a dated bond's coupons are taken to be mandatory")
         log.note(days.volatility < LEAST_VOLATILITY, f"volatility raised to {LEAST_VOLATILITY:.0%}")
         return Inputs(
+            bond=np.zeros(len(days), np.int64),
             day=day_numbers(days.dates).astype(np.float64),
-            next_exit=days.next_exit.astype(np.float64),
+            next_exit=days.next_exit,
             coupon=days.coupon_rate,
             curves=days.curves.rows,
             hazards=self._hazards(days, calibration, log),
@@ -132,42 +128,28 @@ class At1Pricer(Pricer):
             **{name: np.full(len(days), value) for name, value in constants.items()},
         )
 
-    def _in_blocks(self, days: BondDays, inputs: Inputs, work: Callable[[Solver, slice], None]) -> None:
-        def block(rows: slice) -> None:
-            work(Solver(days.schedule.periods, inputs[rows], self._refinement), rows)
-
-        for_blocks(block, len(days), max(ROWS_PER_BLOCK // self._refinement, 1))
-
     def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
-        out, years = np.empty((2, len(days))), days.years_to_exit
-
-        def work(solver: Solver, rows: slice) -> None:
-            out[:, rows] = calibrate(solver, dirty_prices[rows] / 100, years[rows])
-
-        self._in_blocks(days, self._inputs(days, None, RowLog(len(days))), work)
-        return Calibration(out[0], out[1], _remembered(days))
+        inputs = self._inputs(days, None, RowLog(len(days)))
+        fit = batch.calibrate(pack_periods([days.schedule.periods]), inputs, dirty_prices / 100, self._refinement)
+        return Calibration(fit.trigger_price, fit.carried_spread, _remembered(days))
 
     def value(self, days: BondDays, calibration: Calibration) -> Values:
-        out, log = np.empty((3, len(days))), RowLog(len(days))
-
-        def work(solver: Solver, rows: slice) -> None:
-            found = solver.solve(calibration.trigger_price[rows], calibration.carried_spread[rows]).outputs
-            either_loss = np.minimum(found.trigger_probability + found.non_viability_probability, 1.0)
-            out[:, rows] = 100 * found.price, either_loss, found.expected_life
-
-        self._in_blocks(days, self._inputs(days, calibration, log), work)
-        return Values(out[0], out[1], out[2], log=log)
+        log = RowLog(len(days))
+        inputs = self._inputs(days, calibration, log)
+        fit = batch.Fit(calibration.trigger_price, calibration.carried_spread)
+        found = batch.value(pack_periods([days.schedule.periods]), inputs, fit, self._refinement)
+        either_loss = np.minimum(found.trigger_probability + found.non_viability_probability, 1.0)
+        return Values(100 * found.price, either_loss, found.expected_life, log=log)
 
     def explain(self, day: BondDays, calibration: Calibration) -> Details:
-        solver = Solver(day.schedule.periods, self._inputs(day, calibration, RowLog(1)), self._refinement)
-        solution = solver.solve(calibration.trigger_price, calibration.carried_spread, missed_coupons=True)
-        found = solution.outputs
-        amounts = solver.split(calibration.trigger_price, calibration.carried_spread, found.price)
+        inputs = self._inputs(day, calibration, RowLog(1))
+        fit = batch.Fit(calibration.trigger_price, calibration.carried_spread)
+        found = batch.details(pack_periods([day.schedule.periods]), inputs, fit, self._refinement)
+        amounts = found.parts | {"delta": found.delta, "gamma": found.gamma}
         if not calibration.carried_spread[0]:
             del amounts["carried_spread_cost"]
-        amounts["delta"], amounts["gamma"] = share_derivatives(found, day.spot)
         figures = {name: 100 * float(amount[0]) for name, amount in amounts.items()} | {
             "missed_coupon_probability": float(found.missed_coupon_probability[0]),
             "non_viability_probability": float(found.non_viability_probability[0]),
         }
-        return Details(solution.calls[0, : len(day.schedule.exits) - day.next_exit[0]], figures)
+        return Details(found.calls[0], figures)

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from coco_fast._arguments import count, number, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints, Numbers
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
-from coco_fast._threads import for_blocks
 from coco_fast.contracts.schedule import PERPETUAL_YEARS
 from coco_fast.errors import InputError
 from coco_fast.kernels.cash_flows import Periods
 from coco_fast.kernels.curves import RATE
+from coco_fast.kernels.schedules import pack_periods
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.survival import SurvivalCurve
+from coco_fast.models.at1 import batch
 from coco_fast.models.at1.solver import (
     CALL_MARGIN,
     CANCELLATION_RATIO,
@@ -22,12 +23,9 @@ from coco_fast.models.at1.solver import (
     MAX_REFINEMENT,
     NON_VIABILITY_ELASTICITY,
     NON_VIABILITY_INTENSITY,
-    ROWS_PER_BLOCK,
     Inputs,
-    Solver,
     checked_rules,
     no_hazards,
-    share_derivatives,
 )
 from coco_fast.models.closed_form.extension import plain_periods
 from coco_fast.models.closed_form.extension_probabilities import checked_call_times
@@ -88,28 +86,42 @@ def _schedule(rows: Rows, calls: Floats, first_reset: float | None, reset_years:
     return periods._replace(days=days, exit_days=exits, exit_shares=shares)
 
 
-def _value_group(
-    rows: Rows, index: Ints, hazards: Floats, periods: Periods, refinement: int, threads: int | None, out: Floats
-) -> None:
-    """Fill these rows of ``out``: the numbers of `At1Result` in order, then the call probabilities."""
-    names = [field.name for field in fields(At1Result)][:-1]
-    given = [field.name for field in fields(Inputs) if field.name in rows.columns]
+def _distinct_schedules(
+    rows: Rows, index: Ints, calls: Floats, first_reset: float | None, reset_years: float
+) -> tuple[list[Periods], Ints]:
+    """The schedules among these rows, and the position of each row's own."""
+    keys = np.column_stack([rows[name][index] for name in ("coupons_per_year", "maturity", "reset_spread")])
+    _, firsts, bonds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    schedules = []
+    for row in index[firsts]:
+        one_row = Rows((), {name: x[[row]] for name, x in rows.columns.items()}, rows.curves[[row]], False)
+        schedules.append(_schedule(one_row, calls, first_reset, reset_years))
+    return schedules, bonds.ravel()
 
-    def value(block: slice) -> None:
-        at = index[block]
-        zeros, trigger_price = np.zeros(len(at)), rows["trigger_price"][at]
-        columns = {name: rows[name][at] for name in given}
-        inputs = Inputs(day=zeros, next_exit=zeros, curves=rows.curves[at], hazards=hazards[at], **columns)
-        solver = Solver(periods, inputs, refinement)
-        solution = solver.solve(trigger_price, 0.0, missed_coupons=True)
-        price, (delta, gamma) = solution.outputs.price, share_derivatives(solution.outputs, inputs.spot)
-        amounts = solver.split(trigger_price, 0.0, price) | {"price": price, "delta": delta, "gamma": gamma}
-        figures = solution.outputs._asdict() | {name: x * rows["face"][at] for name, x in amounts.items()}
-        calls = np.zeros((len(at), out.shape[1] - len(names)))
-        calls[:, : len(periods.exit_days) - 1], calls[:, -1] = solution.calls[:, :-1], solution.calls[:, -1]
-        out[at] = np.column_stack([*(figures[name] for name in names), calls])
 
-    for_blocks(value, len(index), max(ROWS_PER_BLOCK // refinement, 1), threads)
+def _inputs(rows: Rows, index: Ints, bonds: Ints, hazards: Floats) -> Inputs:
+    given = {field.name: rows[field.name][index] for field in fields(Inputs) if field.name in rows.columns}
+    return Inputs(
+        bond=bonds,
+        day=np.zeros(len(index)),
+        next_exit=np.zeros(len(index), np.int64),
+        curves=rows.curves[index],
+        hazards=hazards[index],
+        **given,
+    )
+
+
+def _result_rows(found: batch.Details, face: Floats, exit_counts: Ints, call_count: int) -> Floats:
+    """The numbers of `At1Result` in order, then the chance of each call, then of maturity."""
+    amounts = found.parts | {"price": found.price, "delta": found.delta, "gamma": found.gamma}
+    figures = vars(found) | {name: face * amount for name, amount in amounts.items()}
+    # A call on the day of maturity is no exit of its own, so the last exit has no fixed column.
+    each = np.arange(len(face))
+    redemptions = np.zeros((len(face), call_count + 1))
+    redemptions[:, : found.calls.shape[1]] = found.calls
+    redemptions[each, exit_counts - 1] = 0.0
+    redemptions[:, -1] = found.calls[each, exit_counts - 1]
+    return np.column_stack([*(figures[field.name] for field in fields(At1Result)[:-1]), redemptions])
 
 
 def at1(
@@ -214,14 +226,11 @@ def at1(
     within_limit("the number of results", len(rows.curves) * (scalars + len(calls) + 1), MAX_ARRAY_CELLS)
     out = np.full((len(rows.curves), scalars + len(calls) + 1), np.nan)
     whole = np.flatnonzero(~np.isnan([*rows.columns.values(), rows.curves[:, RATE, 0]]).any(axis=0))
-    schedules: dict[tuple[float, ...], list[int]] = {}
-    keys = zip(*(rows[name][whole].tolist() for name in ("coupons_per_year", "maturity", "reset_spread")), strict=True)
-    for row, key in zip(whole.tolist(), keys, strict=True):
-        schedules.setdefault(key, []).append(row)
-    for members in schedules.values():
-        index = np.array(members)
-        first = Rows((), {name: x[index[:1]] for name, x in rows.columns.items()}, rows.curves[index[:1]], False)
-        periods = _schedule(first, calls, reset_time, reset_every)
-        _value_group(rows, index, hazards, periods, refinement, threads, out)
+    if whole.size:
+        periods, bonds = _distinct_schedules(rows, whole, calls, reset_time, reset_every)
+        schedules = pack_periods(periods)
+        fit = batch.Fit(trigger_price=rows["trigger_price"][whole], carried_spread=np.zeros(len(whole)))
+        found = batch.details(schedules, _inputs(rows, whole, bonds, hazards), fit, refinement, threads)
+        out[whole] = _result_rows(found, rows["face"][whole], np.diff(schedules.first_exits)[bonds], len(calls))
     results = (shaped(np.ascontiguousarray(x), rows.shape) for x in out.T[:scalars])
     return At1Result(*results, out[:, scalars:].reshape(*rows.shape, len(calls) + 1))  # type: ignore[call-arg, arg-type]

@@ -1,4 +1,4 @@
-"""The way from the AT1 model's inputs to its kernels, for a block of valuations on one schedule."""
+"""The way from the AT1 model's inputs to its kernels, for a block of valuations of any bonds."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_fast._arguments import numbers
-from coco_fast._arrays import Floats, Ints
+from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
 from coco_fast.errors import InputError
 from coco_fast.kernels.at1 import EVERYTHING, PRICE, PROBABILITIES, TO_FIRST_EXIT, Outputs, value_at1
 from coco_fast.kernels.at1_grid import BOND_FIELDS, NODE_FIELDS, PLAN_FIELDS, Terms, Work
 from coco_fast.kernels.at1_steps import STEP_FIELDS, lay_out_steps, most_steps
-from coco_fast.kernels.cash_flows import Periods
 from coco_fast.kernels.compiler.lanes import LANES, lane_array
 from coco_fast.kernels.curves import RATE
 from coco_fast.kernels.diffusion import GRID_FIELDS
+from coco_fast.kernels.schedules import Schedules
 from coco_fast.models.closed_form.credit_derivative import recovery
 
 # docs/at1.md gives the reason for each default, and bench/at1_accuracy.py the evidence.
@@ -28,7 +28,6 @@ CALL_MARGIN = 0.01
 CELLS = 128
 MAX_REFINEMENT = 32
 LEAST_VOLATILITY = 0.02
-ROWS_PER_BLOCK = 256
 _SOON_DAYS = 120
 
 PARTS = (
@@ -61,8 +60,11 @@ def checked_rules(
 class Inputs:
     """A row a valuation; see `coco_fast.at1`. ``write_up_ratio`` is infinite where a loss is for good."""
 
+    bond: Ints
+    """The position of the row's bond in the schedules."""
     day: Floats
-    next_exit: Floats
+    next_exit: Ints
+    """Counted from the bond's own first exit."""
     coupon: Floats
     curves: Floats
     hazards: Floats
@@ -79,12 +81,40 @@ class Inputs:
     write_up_ratio: Floats
     call_margin: Floats
 
+    def __len__(self) -> int:
+        return len(self.bond)
+
     def __getitem__(self, rows: slice | Ints) -> Self:
         return type(self)(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
 
 def no_hazards(rows: int) -> Floats:
     return np.tile([[0.0], [0.0], [np.nan]], (rows, 1, 1))
+
+
+def days_to_exit(schedules: Schedules, inputs: Inputs) -> Floats:
+    return schedules.exit_days[schedules.first_exits[inputs.bond] + inputs.next_exit] - inputs.day
+
+
+def exits_left(schedules: Schedules, inputs: Inputs) -> Ints:
+    return np.diff(schedules.first_exits)[inputs.bond] - inputs.next_exit
+
+
+def _is_sharp(schedules: Schedules, inputs: Inputs) -> Bools:
+    """The rows that take twice the cells.
+
+    A call that is soon leaves a sharp boundary at today's share price. With no call at all, the whole face rides on
+    the jump between par and the recovery at maturity.
+    """
+    never_callable = np.diff(schedules.first_exits)[inputs.bond] == 1
+    return (days_to_exit(schedules, inputs) < _SOON_DAYS) | never_callable
+
+
+def lane_order(schedules: Schedules, inputs: Inputs) -> Ints:
+    """The rows with like ones together, since a register works for as long as its longest row needs."""
+    steps = most_steps(schedules, inputs.bond, inputs.day, inputs.next_exit)
+    has_curve = ~np.isnan(inputs.hazards[:, RATE, 0])
+    return np.lexsort((steps, has_curve, np.isfinite(inputs.write_up_ratio), _is_sharp(schedules, inputs)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,19 +128,20 @@ class Solution:
 class Solver:
     """Lays out the rows' time steps once, and values them for any trigger and spread. Amounts are per unit of face."""
 
-    def __init__(self, periods: Periods, inputs: Inputs, refinement: int = 1) -> None:
-        days_to_exit = periods.exit_days[inputs.next_exit.astype(np.int64)] - inputs.day
-        if not days_to_exit.min() > 0:
+    def __init__(self, schedules: Schedules, inputs: Inputs, refinement: int = 1) -> None:
+        if not days_to_exit(schedules, inputs).min() > 0:
             raise InputError("the next call, or the maturity, is not after the valuation date")
-        # These take twice the cells. A call that is soon leaves a sharp boundary at today's share price; with no call
-        # at all, the whole face rides on the jump between par and the recovery at maturity.
-        self._sharp = (days_to_exit < _SOON_DAYS) | (len(periods.exit_days) == 1)
-        self.inputs, self.rows = inputs, np.arange(len(inputs.day))
-        self._cells, self._exits = CELLS * refinement, len(periods.exit_days)
-        self._steps = np.zeros((len(self.rows), most_steps(periods, inputs.day.min(), refinement), STEP_FIELDS))
-        columns = (inputs.day, inputs.next_exit, inputs.coupon, inputs.curves, inputs.hazards)
-        day, next_exit, coupon, curves, hazards = (np.require(x, np.float64, ["C", "W"]) for x in columns)
-        lay_out_steps(periods, day, next_exit, coupon, curves, hazards, refinement, self._steps)
+        self.inputs = inputs
+        self.rows = np.arange(len(inputs))
+        self._sharp = _is_sharp(schedules, inputs)
+        self._cells = CELLS * refinement
+        self._exits = int(exits_left(schedules, inputs).max())
+        bond, next_exit = (np.require(x, np.int64, ["C", "W"]) for x in (inputs.bond, inputs.next_exit))
+        columns = (inputs.day, inputs.coupon, inputs.curves, inputs.hazards)
+        day, coupon, curves, hazards = (np.require(x, np.float64, ["C", "W"]) for x in columns)
+        room = refinement * most_steps(schedules, bond, day, next_exit).max()
+        self._steps = np.zeros((len(inputs), room, STEP_FIELDS))
+        lay_out_steps(schedules, bond, day, next_exit, coupon, curves, hazards, refinement, self._steps)
 
     def _terms(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float) -> Terms:
         given = self.inputs
@@ -184,7 +215,7 @@ class Solver:
         )
         return Solution(out, standing[:, None] * np.clip(solution.calls, 0, 1))
 
-    def split(self, trigger_price: Floats, carried_spread: Floats | float, price: Floats) -> dict[str, Floats]:
+    def split(self, trigger_price: Floats, carried_spread: Floats | float, price: Floats) -> Floats:
         """The `PARTS` of each row's price: the riskless bond to the next call, and what each risk in turn takes off."""
         whole = self._terms(self.rows, trigger_price, 0.0)
         zeros = np.zeros(len(self.rows))
@@ -194,11 +225,8 @@ class Solver:
         riskless = triggerable._replace(distance=zeros + np.inf, written_up=zeros)
         stages = np.concatenate([riskless, triggerable, mortal, cancellable], axis=1)
         called = self._run(np.tile(self.rows, 4), stages, TO_FIRST_EXIT, self._cells).outputs.price
-        uncarried = self.price(self.rows, trigger_price, 0.0) if np.any(carried_spread) else price
+        uncarried = price.copy()
+        carried = np.flatnonzero(carried_spread + zeros)
+        uncarried[carried] = self.price(carried, trigger_price[carried], 0.0)
         prices = np.vstack([called.reshape(4, -1), uncarried, price])
-        return dict(zip(PARTS, [prices[0], *(prices[:-1] - prices[1:])], strict=True))
-
-
-def share_derivatives(outputs: Outputs, spot: Floats) -> tuple[Floats, Floats]:
-    """∂price/∂S and ∂²price/∂S²."""
-    return outputs.slope / spot, (outputs.curvature - outputs.slope) / spot**2
+        return np.vstack([prices[0], prices[:-1] - prices[1:]])
