@@ -19,8 +19,11 @@ def warmup(
     """Compile the kernels now, so that no later run has to."""
     from coco_fast._arguments import choice
     from coco_fast.jobs.warmup import book_steps, library_steps
-    from coco_fast.kernels.compiler.cache import cache_folder
+    from coco_fast.kernels.compiler.jit import INTERPRETED, cache_folder
 
+    if INTERPRETED:
+        say("NUMBA_DISABLE_JIT is set, so there is nothing to compile.")
+        return
     started, folder = time.monotonic(), cache_folder()
     if folder is None:
         raise InputError("there is nowhere to keep compiled kernels; set NUMBA_CACHE_DIR to a writable folder")

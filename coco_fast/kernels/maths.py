@@ -4,14 +4,16 @@ The polynomials are Chebyshev fits in 60-digit arithmetic (``mpmath.chebyfit``),
 Each function is within 1e-15 of the truth, relatively.
 """
 
+import functools
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from coco_fast.kernels.compiler.jit import inline
+from coco_fast.kernels.compiler.jit import inline, interpreted_as
 
 INVERSE_ROOT_TWO_PI = 1.0 / math.sqrt(2.0 * math.pi)
 
@@ -49,18 +51,21 @@ _TAIL = (
 # fmt: on
 
 
+@interpreted_as(lambda value: np.float64(value).view(np.int64))
 @intrinsic
 def bits_of(typing_context: Any, value: Any) -> Any:
     """The bits of a float, as an int64."""
     return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
 
 
+@interpreted_as(lambda bits: np.int64(bits).view(np.float64))
 @intrinsic
 def float_from(typing_context: Any, bits: Any) -> Any:
     """The float that has these bits."""
     return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
 
 
+@interpreted_as(lambda condition, if_true, if_false: np.float64(if_true if condition else if_false))
 @intrinsic
 def choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """``if_true if condition else if_false`` for floats, as one instruction rather than a branch."""
@@ -68,6 +73,7 @@ def choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> 
     return signature, lambda _, builder, __, args: builder.select(*args)
 
 
+@interpreted_as(lambda x, coefficients: functools.reduce(lambda total, term: total * x + term, coefficients))
 @intrinsic
 def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
     """A tuple of coefficients, highest power first, evaluated at x.
@@ -99,6 +105,7 @@ def _split_exp(x: float) -> tuple[float, int]:
     return 1.0 + (r + r * r * polynomial(r, _EXP)), bits_of(shifted) - _ROUNDER_BITS
 
 
+@interpreted_as(np.exp)
 @inline
 def exp_in_range(x: float) -> float:
     """e^x for |x| ≤ 708, or NaN. It saves `exp`'s care for overflow."""
@@ -106,6 +113,7 @@ def exp_in_range(x: float) -> float:
     return mantissa * float_from((n + 1023) << 52)
 
 
+@interpreted_as(np.exp)
 @inline
 def exp(x: float) -> float:
     """e^x for any x."""
@@ -125,12 +133,14 @@ def _log_scaled(x: float, power: float) -> float:
     return n * _LN2_HIGH + (f - (s * (f - s * s * polynomial(s * s, _LOG)) - n * _LN2_LOW))
 
 
+@interpreted_as(np.log)
 @inline
 def log_in_range(x: float) -> float:
     """ln x for a finite x of at least 1e-307. It saves `log`'s care for other values."""
     return _log_scaled(x, 0.0)
 
 
+@interpreted_as(np.log)
 @inline
 def log(x: float) -> float:
     """ln x for any x."""

@@ -15,11 +15,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.compiler.jit import helper, inline, kernel
+from coco_fast.kernels.compiler.jit import helper, inline, interpreted_as, kernel
 from coco_fast.kernels.maths import choose, exp, float_from, log_in_range
 
 Source = tuple[int, int, int]
@@ -44,6 +43,18 @@ _ROOT_HALF_BITS = 0x3F3504F3
 _TWO_LN2 = _single(2.0 * math.log(2.0))
 
 
+def _plain_philox(key: int, *counters: int) -> tuple[np.int64, ...]:
+    keys = [int(key) & _WORD, (int(key) >> 32) & _WORD]
+    words = [int(counter) & _WORD for counter in counters]
+    for _ in range(10):
+        first = words[0] * _MULTIPLIERS[0]
+        second = words[2] * _MULTIPLIERS[1]
+        words = [words[1] ^ keys[0] ^ (second >> 32), second & _WORD, words[3] ^ keys[1] ^ (first >> 32), first & _WORD]
+        keys = [(key + step) & _WORD for key, step in zip(keys, _KEY_STEPS, strict=True)]
+    return tuple(map(np.int64, words))
+
+
+@interpreted_as(_plain_philox)
 @intrinsic
 def philox(typing_context: Any, key: Any, c0: Any, c1: Any, c2: Any, c3: Any) -> Any:
     """Four 32-bit words from a 64-bit key and four 32-bit counters, each held in an int64."""
@@ -80,13 +91,15 @@ def _uniform(word: int) -> float:
     return float_from(_ONE_BITS | (word << 20)) - (1.0 - 2.0**-33)
 
 
+@interpreted_as(lambda: (np.empty(4 * _TILE, np.int64), np.empty(4 * _TILE, np.float32)))
 @intrinsic
 def _stack_tiles(typing_context: Any) -> Any:
     """Room on the stack for a tile's words, and for its normals."""
     pointers = types.Tuple([types.CPointer(types.int32), types.CPointer(types.float32)])
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        tiles = [cgutils.alloca_once(builder, kind, size=4 * _TILE) for kind in (ir.IntType(32), ir.FloatType())]
+        with builder.goto_entry_block():
+            tiles = [builder.alloca(kind, size=4 * _TILE) for kind in (ir.IntType(32), ir.FloatType())]
         return context.make_tuple(builder, pointers, tiles)
 
     return pointers(), generate

@@ -10,14 +10,31 @@ import numpy as np
 import pytest
 
 import coco_fast as cf
-from coco_fast.kernels.compiler.jit import helper, kernel
+from coco_fast.kernels.compiler.jit import KNOWN_NUMBA, helper, kernel
 from coco_fast.kernels.maths import exp
+
+needs_shortcuts = pytest.mark.skipif(not KNOWN_NUMBA, reason="this Numba goes the documented way")
 
 SHARE = {"trigger_price": 40, "rate": 0.015, "dividend_yield": 0.0345, "volatility": 0.2786, "maturity": 10}
 PROBE = f"""
 import coco_fast as cf
-from coco_fast.kernels.barrier import trigger_probabilities as compiled
-print(round(cf.trigger_probability(spot=82.6, **{SHARE}), 4), len(compiled.stats.cache_hits))
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    print(round(cf.trigger_probability(spot=82.6, **{SHARE}), 4), len(compiled.buffer))
+"""
+# Permissions do not bind root, so the refusal is made here.
+READ_ONLY = """
+import os, sys
+def refuse(event, arguments):
+    if event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)):
+        raise PermissionError(13, "Permission denied")
+sys.addaudithook(refuse)
+"""
+# A Numba from the future, in which importing the modules that lean on private names would fail.
+NEWER_NUMBA = """
+import sys, numba
+numba.__version__ = "0.99.0"
+sys.modules.update({f"coco_fast.kernels.compiler.{name}": None for name in ("shortcuts", "cache", "linking")})
 """
 
 
@@ -27,22 +44,47 @@ def copy(tmp_path):
     return tmp_path / "coco_fast"
 
 
-def probe(copy, **variables):
+def probe(copy, prelude="", **variables):
     """The Nordea trigger probability from a copy of the package, and whether its kernel came from the cache."""
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | variables
-    output = subprocess.check_output([sys.executable, "-c", PROBE], cwd=copy.parent, env=environment, text=True).split()
-    return float(output[0]), output[1] == "1"
+    command = [sys.executable, "-c", prelude + PROBE]
+    probability, compilations = subprocess.check_output(command, cwd=copy.parent, env=environment, text=True).split()
+    return float(probability), compilations == "0"
 
 
-def test_the_cache_is_used_but_never_stale_or_fatal(copy):
-    assert [probe(copy), probe(copy)] == [(0.6404, False), (0.6404, True)]
+def halve_the_normal_tail(copy):
+    callee = copy / "kernels" / "maths.py"
+    callee.write_text(callee.read_text().replace("_TAIL) * inverse", "_TAIL) * inverse * 0.5"))
+
+
+@needs_shortcuts
+def test_the_cache_serves_a_user_who_cannot_write_and_is_never_stale_or_fatal(copy):
+    assert probe(copy) == (0.6404, False)
+    assert probe(copy, READ_ONLY) == (0.6404, True)
     for entry in copy.rglob("*.nbc"):
         entry.write_bytes(entry.read_bytes()[:-9])
     assert probe(copy) == (0.6404, False)
-    callee = copy / "kernels" / "maths.py"
-    callee.write_text(callee.read_text().replace("_TAIL) * inverse", "_TAIL) * inverse * 0.5"))
+    halve_the_normal_tail(copy)
     assert probe(copy)[0] != 0.6404
     assert len(list(copy.rglob("*.nbc"))) == 1
+
+
+@needs_shortcuts
+def test_a_read_only_numba_cache_dir_is_used(copy, tmp_path):
+    assert probe(copy, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == (0.6404, False)
+    assert not list(copy.rglob("*.nbc"))
+    assert probe(copy, READ_ONLY, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == (0.6404, True)
+
+
+def test_under_a_newer_numba_the_cache_is_used_but_never_stale_or_fatal(copy):
+    assert [probe(copy, NEWER_NUMBA), probe(copy, NEWER_NUMBA)] == [(0.6404, False), (0.6404, True)]
+    halve_the_normal_tail(copy)
+    halved, cached = probe(copy, NEWER_NUMBA)
+    assert halved != 0.6404
+    assert not cached
+    for entry in copy.rglob("*.nbc"):
+        entry.write_bytes(entry.read_bytes()[:-9])
+    assert probe(copy, NEWER_NUMBA) == (halved, False)
 
 
 def test_with_nowhere_to_cache(copy):
@@ -67,6 +109,7 @@ print(len(compiled.buffer))
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "0\n"
 
 
+@needs_shortcuts
 def test_misusing_an_inner_function_is_an_error_not_a_crash():
     with pytest.raises(TypeError, match="only be called from a kernel"):
         exp(1.0)

@@ -1,17 +1,15 @@
 """A disk cache for compiled kernels that cannot go stale and cannot fail a run.
 
 Numba's own cache notices edits only in a function's own file, although callees from other files are compiled into it.
-It also keeps an index apart from the code, which a kill or a second process can put out of step. Here each compiled
-function is one file, named after everything that it was made from and moved into place when whole.
+It also keeps an index apart from the code, which a kill or a second process can put out of step, and it ignores a
+folder that it cannot write to. Here each compiled function is one file, named after everything that it was made from
+and moved into place when whole. This uses Numba's private names, so only `shortcuts` may import it.
 """
 
 import contextlib
-import functools
-import hashlib
 import inspect
 import os
 import pickle
-import re
 import sys
 import uuid
 from collections.abc import Callable
@@ -20,86 +18,56 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from coco_fast.kernels.compiler.linking import KNOWN_NUMBA
-
-_PACKAGE = Path(__file__).parents[2]
-_OWN_IMPORT = re.compile(rb"^from coco_fast\.([\w.]+) import", re.MULTILINE)
+from coco_fast.kernels.compiler.sources import digest, readable_folders, source_digest, writable_folder
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
-
-
-@functools.cache
-def source_digest(path: Path) -> str:
-    """A hash of a file and of every module of this package that it imports, however indirectly."""
-    source = path.read_bytes()
-    modules = [_PACKAGE.joinpath(*name.decode().split(".")) for name in _OWN_IMPORT.findall(source)]
-    return _digest(source + "".join(source_digest(module.with_suffix(".py")) for module in modules).encode())
-
-
-class _Entries:
+class KernelCache(NullCache):
     """The compiled versions of one function: a file for each signature and processor."""
 
-    def __init__(self, folder: Path, name: str, sources: str) -> None:
-        self._folder, self._name, self._sources = folder, name, sources
+    def __init__(self, function: Callable[..., Any], builder: Path) -> None:
+        source = Path(inspect.getfile(function))
+        self._py_func = function
+        self._source_folder = source.parent
+        self._name = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
+        self._sources = digest((source_digest(source) + source_digest(builder)).encode())
 
-    def _path(self, key: Any) -> Path:
-        variant = _digest(repr((key, numba.__version__, numba.config.BOUNDSCHECK)).encode())
-        return self._folder / f"{self._name}.{self._sources}.{variant}.nbc"
-
-    def load(self, key: Any) -> Any:
-        with contextlib.suppress(OSError):
-            stored = self._path(key).read_bytes()
-            checksum, content = stored[:16], stored[16:]
-            if checksum == _digest(content).encode():
-                return pickle.loads(content)
-        return None
-
-    def save(self, key: Any, compiled: Any) -> None:
-        content = dumps(compiled)
-        draft = self._folder / f"{uuid.uuid4().hex}.tmp"
-        try:
-            draft.write_bytes(_digest(content).encode() + content)
-            os.replace(draft, self._path(key))
-        finally:
-            draft.unlink(missing_ok=True)
-        for entry in self._folder.glob(f"{self._name}.*.nbc"):
-            if self._sources not in entry.name:
-                entry.unlink(missing_ok=True)
-
-
-class _KernelCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        path = Path(inspect.getfile(function))
-        name = f"{path.stem}.{function.__name__}.{sys.implementation.cache_tag}"
-        self._cache_file = _Entries(Path(self.cache_path), name, source_digest(path))  # type: ignore[assignment]
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        key = FunctionCache._index_key(self, signature, codegen)
+        variant = digest(repr((key, numba.__version__, numba.config.BOUNDSCHECK)).encode())
+        return f"{self._name}.{self._sources}.{variant}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if not KNOWN_NUMBA:
-            return super().load_overload(sig, target_context)
-        # Numba would first import its whole compiler, and SciPy's linear algebra. Machine code needs only the runtime.
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
+        file_name = self._file_name(sig, target_context.codegen())
+        for folder in readable_folders(self._source_folder):
+            try:
+                stored = (folder / file_name).read_bytes()
+            except OSError:
+                continue
+            checksum, content = stored[:16], stored[16:]
+            if checksum == digest(content).encode():
+                # Numba would first import its whole compiler, and SciPy's linear algebra. The runtime is enough.
+                rtsys.initialize(target_context)
+                return CompileResult._rebuild(target_context, *pickle.loads(content))
+        return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: Any, compiled: Any) -> None:
+        folder = writable_folder(self._source_folder)
+        # Code that holds an address of this process is of no use to another.
+        if folder is None or compiled.library.has_dynamic_globals:
+            return
+        content = dumps(compiled._reduce())
+        draft = folder / f"{uuid.uuid4().hex}.tmp"
         # A full disk costs the next run a compilation, not this run its results.
         with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
-
-
-def cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
-    """The cache beside the source, else in the user's cache folder, else none. ``NUMBA_CACHE_DIR`` comes first."""
-    try:
-        return _KernelCache(function)
-    except (RuntimeError, OSError):
-        return NullCache()
-
-
-def cache_folder() -> str | None:
-    """Where the kernels are kept, if anywhere."""
-    return cache_for(cache_folder).cache_path
+            try:
+                draft.write_bytes(digest(content).encode() + content)
+                os.replace(draft, folder / self._file_name(sig, compiled.codegen))
+            finally:
+                draft.unlink(missing_ok=True)
+            for entry in folder.glob(f"{self._name}.*.nbc"):
+                if self._sources not in entry.name:
+                    entry.unlink(missing_ok=True)

@@ -2,19 +2,16 @@
 
 Numba optimises every function and emits its machine code, then does both again inside each caller, at every level of
 the call tree. An inner function needs neither, since the kernel at the top does both for the whole tree.
+It uses Numba's private names, so only `shortcuts` may import it.
 """
 
 from typing import Any
 
-import numba
 from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
 
-KNOWN_NUMBA = (0, 61) <= numba.version_info.short <= (0, 68)
-"""Short cuts that lean on Numba's private names are taken only in these versions; others go the slower way."""
 
-
-class _LinkOnly(Compiler):
+class LinkOnly(Compiler):
     def define_pipelines(self) -> Any:
         library = self.state.library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
 
@@ -29,6 +26,3 @@ class _LinkOnly(Compiler):
 
         library._optimize_final_module = hand_over_unoptimised
         return super().define_pipelines()
-
-
-INNER_PIPELINE = _LinkOnly if KNOWN_NUMBA else Compiler
