@@ -1,0 +1,212 @@
+"""The way from rows of bond-days, of any bonds, to the spread model's price curves. Amounts are per unit of face."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints
+from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
+from coco_fast._threads import for_blocks
+from coco_fast.kernels.compiler.lanes import LANES, lane_array
+from coco_fast.kernels.curves import RATE
+from coco_fast.kernels.schedules import Schedules
+from coco_fast.kernels.spread import NODE_FIELDS, STATE_FIELDS, Valuations, Work, solve_spread_model
+from coco_fast.kernels.spread_grid import FACTS, HIGHEST_LOG_SPREAD, Grids, PriceTables
+from coco_fast.kernels.spread_reading import read_prices, read_spreads
+from coco_fast.kernels.spread_steps import STEP_FIELDS
+
+# docs/spread.md gives the reason for each default.
+SPREAD_VOLATILITY = 0.25
+CALL_MARGIN = 0.03
+
+LEAST_CURVE_VOLATILITY = 0.05
+MOST_VOLATILITY = 2.0
+MAX_REFINEMENT = 16
+
+_NODES = 64
+_LOWEST_CURVE_SPREAD = 0.0016
+_LEAST_CENTRE = 1e-6
+_NARROWEST_CELL, _WIDEST_CELL = 1e-4, 0.25
+_LONGEST_STEP = 93 / DAYS_PER_YEAR
+"""One step holds any quarter."""
+_ROWS_PER_BLOCK = 1024
+_READS_PER_BLOCK = 32768
+
+
+def _writable(values: ArrayLike, kind: type) -> np.ndarray:
+    """Numba would compile a kernel again for an array that is strided or read-only."""
+    return np.require(values, kind, ["C", "W"])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpreadRows:
+    """A row a valuation. Rows of one bond are quickest side by side.
+
+    Attributes
+    ----------
+    bonds, days, next_exits
+        A position in the schedules, a day number, and the first exit still open, counted from the bond's own first.
+    coupons
+        The coupon rate now accruing.
+    curves, curve_rows
+        Packed discount curves, and which of them each row uses; by default, row i uses curve i.
+    """
+
+    bonds: Ints
+    days: Floats
+    next_exits: Ints
+    coupons: Floats
+    curves: Floats
+    curve_rows: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    @property
+    def curve_of_row(self) -> Ints:
+        return np.arange(len(self)) if self.curve_rows is None else self.curve_rows
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
+        return replace(
+            self,
+            bonds=self.bonds[rows],
+            days=self.days[rows],
+            next_exits=self.next_exits[rows],
+            coupons=self.coupons[rows],
+            curve_rows=self.curve_of_row[rows],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PriceCurves:
+    """Each row's dirty price as a function of its spread. A row that could not be valued gives NaN.
+
+    The look-ups take ``rows``, which may repeat and are all the rows by default, and a spread or price for each.
+    """
+
+    tables: PriceTables
+    places: Ints
+    """Each row's place in the tables, or −1."""
+    boundaries: Floats
+    """By place: the ln s below which each open exit is taken. It has no columns unless they were asked for."""
+    threads: int | None = None
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def _queries(self, values: ArrayLike, rows: Ints | slice | None) -> tuple[Ints, Floats]:
+        places = self.places if rows is None else self.places[rows]
+        return _writable(places, np.int64), np.where(places < 0, np.nan, np.asarray(values, np.float64))
+
+    def price_and_slope(self, spreads: ArrayLike, rows: Ints | slice | None = None) -> tuple[Floats, Floats]:
+        """The price, and its derivative with respect to the spread."""
+        places, given = self._queries(spreads, rows)
+        prices, slopes = np.empty(len(places)), np.empty(len(places))
+
+        def read(block: slice) -> None:
+            read_prices(self.tables, places[block], given[block], prices[block], slopes[block])
+
+        for_blocks(read, len(places), _READS_PER_BLOCK, self.threads)
+        return prices, slopes
+
+    def price(self, spreads: ArrayLike, rows: Ints | slice | None = None) -> Floats:
+        return self.price_and_slope(spreads, rows)[0]
+
+    def implied_spread(self, prices: ArrayLike, rows: Ints | slice | None = None) -> Floats:
+        """The spread that gives each dirty price. It is negative for a price above the riskless one."""
+        places, given = self._queries(prices, rows)
+        spreads = np.empty(len(places))
+
+        def read(block: slice) -> None:
+            read_spreads(self.tables, places[block], given[block], spreads[block])
+
+        for_blocks(read, len(places), _READS_PER_BLOCK, self.threads)
+        return spreads
+
+
+def _grids(volatility: Floats, around: Floats | None, refinement: int) -> tuple[Grids, int]:
+    """Each row's grid, and its number of nodes. They count down from the highest spread, wherever the centre."""
+    spacing = np.clip(0.5 * volatility, _NARROWEST_CELL, _WIDEST_CELL) / refinement
+    nodes = _NODES * refinement
+    highest = np.full(len(spacing), HIGHEST_LOG_SPREAD)
+    if around is None:
+        span = HIGHEST_LOG_SPREAD - math.log(_LOWEST_CURVE_SPREAD)
+        nodes = max(nodes, 2 * math.ceil((span / spacing.min(initial=_WIDEST_CELL) + 1) / 2))
+    else:
+        cells_down = np.rint((HIGHEST_LOG_SPREAD - np.log(np.maximum(around, _LEAST_CENTRE))) / spacing)
+        highest -= spacing * np.maximum(cells_down - nodes // 2, 0)
+    longest_step = _LONGEST_STEP / np.maximum(0.5 * volatility / spacing, refinement) ** 2
+    return Grids(highest - (nodes - 1) * spacing, spacing, volatility, longest_step), nodes
+
+
+def _most_steps(schedules: Schedules, rows: Valuations, longest_steps: Floats) -> int:
+    """A bound on the number of steps of any of the rows."""
+    exit_ends = schedules.first_exits[rows.bonds + 1]
+    exits = exit_ends - schedules.first_exits[rows.bonds]
+    periods = schedules.first_periods[rows.bonds + 1] - schedules.first_periods[rows.bonds]
+    years = (schedules.exit_days[exit_ends - 1] - rows.days) / DAYS_PER_YEAR
+    return int((periods + exits + years / longest_steps).max()) + 2
+
+
+def price_curves(
+    schedules: Schedules,
+    rows: SpreadRows,
+    *,
+    spread_volatility: ArrayLike = SPREAD_VOLATILITY,
+    call_margin: ArrayLike = CALL_MARGIN,
+    around: Floats | None = None,
+    keep_boundaries: bool = False,
+    refinement: int = 1,
+    threads: int | None = None,
+) -> PriceCurves:
+    """One backward pass for each row. A row with a NaN, or whose next exit is not after its day, is left out.
+
+    Parameters
+    ----------
+    spread_volatility, call_margin
+        One for all rows, or one for each. Without ``around``, the volatility must be at least LEAST_CURVE_VOLATILITY.
+    around
+        A spread for each row, on which its grid is centred. The curve then holds only near that spread, but at any
+        volatility.
+    keep_boundaries
+        Needed for call probabilities.
+    """
+    volatility = np.broadcast_to(np.asarray(spread_volatility, np.float64), len(rows))
+    margins = np.broadcast_to(np.asarray(call_margin, np.float64), len(rows))
+    bonds, next_exits = np.asarray(rows.bonds, np.int64), np.asarray(rows.next_exits, np.int64)
+    curves, curve_rows = _writable(rows.curves, np.float64), rows.curve_of_row
+    open_exits = np.diff(schedules.first_exits)[bonds] - next_exits
+    next_exit_days = schedules.exit_days[schedules.first_exits[bonds + 1] - np.maximum(open_exits, 1)]
+    inputs = rows.days + rows.coupons + volatility + margins + curves[curve_rows, RATE, 0]
+    usable = (
+        np.isfinite(inputs if around is None else inputs + around) & (open_exits > 0) & (next_exit_days > rows.days)
+    )
+    kept = np.flatnonzero(usable)
+
+    valuations = Valuations(
+        bonds=bonds[kept],
+        days=_writable(rows.days[kept], np.float64),
+        next_exits=next_exits[kept],
+        coupons=_writable(rows.coupons[kept], np.float64),
+        curve_rows=_writable(curve_rows[kept], np.int64),
+        margins=margins[kept],
+    )
+    grids, nodes = _grids(volatility[kept], None if around is None else around[kept], refinement)
+    # Most rows never write to ``uncalled``, and pages of zeros that are not touched take no memory.
+    tables = PriceTables(np.empty((len(kept), nodes)), np.zeros((len(kept), nodes)), np.empty((len(kept), FACTS)))
+    boundaries = np.full((len(kept), open_exits[kept].max(initial=1) if keep_boundaries else 0), np.inf)
+
+    def solve(block: slice) -> None:
+        part = Valuations(*(column[block] for column in valuations))  # type: ignore[arg-type]
+        part_grids = Grids(*(column[block] for column in grids))
+        steps = _most_steps(schedules, part, part_grids.longest_step)
+        within_limit("the size of the spread model's plan of steps", steps * STEP_FIELDS * LANES, MAX_ARRAY_CELLS)
+        work = Work(lane_array(nodes, NODE_FIELDS), lane_array(steps, STEP_FIELDS), lane_array(1, STATE_FIELDS))
+        part_tables = PriceTables(*(table[block] for table in tables))
+        solve_spread_model(schedules, part, curves, part_grids, work, part_tables, boundaries[block])
+
+    for_blocks(solve, len(kept), max(_ROWS_PER_BLOCK // refinement**3, LANES), threads)
+    return PriceCurves(tables, np.where(usable, np.cumsum(usable) - 1, -1), boundaries, threads)
