@@ -15,16 +15,16 @@ from coco_fast.book.cleaning import Cleaned, Sheet, clean
 from coco_fast.book.plausibility import look_for_gaps, look_for_slips
 from coco_fast.book.problems import SEVERITIES, Findings, Problem, refuse_fatal, summary
 from coco_fast.book.reading import Reading
-from coco_fast.book.tables import TABLES, Table
+from coco_fast.book.tables import TABLES, Column, Table
 from coco_fast.errors import DataWarning, InputError
 
 
 class Book:
-    """Bond terms and market data as seven clean tables. `read_book` makes one from a folder of files.
+    """Bond terms and market data as clean tables. `read_book` makes one from a folder of files.
 
     Parameters
     ----------
-    bonds, shares, curves, prices, fx, cet1, cds
+    bonds, shares, curves, prices, fx, cet1, cds, call_schedule, actions
         DataFrames with a book's columns, as text or typed, in any row order. They are not changed.
         Only ``bonds`` and ``curves`` are required.
     dates, decimal, duplicates
@@ -32,7 +32,7 @@ class Book:
 
     Attributes
     ----------
-    bonds, shares, curves, prices, fx, cet1, cds : DataFrame
+    bonds, shares, curves, prices, fx, cet1, cds, call_schedule, actions : DataFrame
         Every column is present, NaN or NaT where blank. Dates are ``datetime64[s]``, and numbers are floats in the
         unit that the column's name gives. Rows are sorted by series, date and tenor, and keys are unique.
         In the market tables, text columns are categorical, with exactly the categories in use, in sort order.
@@ -57,6 +57,8 @@ class Book:
     fx: pd.DataFrame
     cet1: pd.DataFrame
     cds: pd.DataFrame
+    call_schedule: pd.DataFrame
+    actions: pd.DataFrame
     problems: tuple[Problem, ...]
     sources: dict[str, str]
     reading: dict[str, str]
@@ -71,13 +73,15 @@ class Book:
         cet1: pd.DataFrame | None = None,
         cds: pd.DataFrame | None = None,
         *,
+        call_schedule: pd.DataFrame | None = None,
+        actions: pd.DataFrame | None = None,
         dates: str | None = None,
         decimal: str | None = None,
         duplicates: str | None = None,
     ) -> None:
         if curves is None:
             raise InputError("a book needs curves: give Book(bonds=..., curves=...)")
-        frames = dict(zip(TABLES, (bonds, shares, curves, prices, fx, cet1, cds), strict=True))
+        frames = dict(zip(TABLES, (bonds, shares, curves, prices, fx, cet1, cds, call_schedule, actions), strict=True))
 
         def sheet_of(table: Table, _: Findings) -> Sheet | None:
             frame = frames[table.name]
@@ -94,8 +98,11 @@ class Book:
     def digest(self) -> str:
         """A SHA-256 of the clean content, the same whatever the files' format, spelling and row order."""
         digest = hashlib.sha256()
-        for name in TABLES:
+        for name, table in TABLES.items():
+            added = {column.name: column for column in table.columns if column.added}
             for column, cells in getattr(self, name).items():
+                if column in added and is_unused(cells, added[column]):
+                    continue
                 digest.update(f"\n{name}.{column} {len(cells)}\n".encode())
                 if column == "problem":  # its text names a file and a row
                     digest.update((cells != "").to_numpy().tobytes())
@@ -126,10 +133,12 @@ class Book:
             raise InputError(f"the book has no bond {', '.join(unknown[:5])}")
         book = copy.copy(self)
         book.bonds = _having(self.bonds, "isin", {known[isin.casefold()] for isin in wanted})
-        book.prices = _having(self.prices, "isin", set(book.bonds["isin"].tolist()))
+        chosen = set(book.bonds["isin"].tolist())
+        book.prices = _having(self.prices, "isin", chosen)
+        book.call_schedule = _having(self.call_schedule, "isin", chosen)
         issuers = set(book.bonds["issuer"].tolist())
-        book.shares, book.cet1, book.cds = (
-            _having(part, "issuer", issuers) for part in (self.shares, self.cet1, self.cds)
+        book.shares, book.cet1, book.cds, book.actions = (
+            _having(part, "issuer", issuers) for part in (self.shares, self.cet1, self.cds, self.actions)
         )
         currencies = {
             str(code).upper() for part in (book.bonds, book.shares, book.cds) for code in part["currency"].unique()
@@ -141,6 +150,15 @@ class Book:
         return book
 
 
+def is_unused(cells: pd.Series, column: Column) -> bool:
+    """Whether every cell of a clean column is blank."""
+    if column.kind == "flag":
+        return not cells.any()
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return not len(cells.dtype.categories)
+    return bool((cells == "").all() if column.is_text else cells.isna().all())
+
+
 def clean_tables(sheet_of: Callable[[Table, Findings], Sheet | None], reading: Reading) -> dict[str, Cleaned]:
     """Clean and check every table, one at a time so that only one is held as raw cells."""
     spellings: Spellings = {}
@@ -148,6 +166,9 @@ def clean_tables(sheet_of: Callable[[Table, Findings], Sheet | None], reading: R
     for name, table in TABLES.items():
         findings = Findings(name)
         tables[name] = clean(sheet_of(table, findings), table, reading.for_table(name), findings, spellings)
+    if spoiled := tables["call_schedule"].spoiled:
+        bonds = tables["bonds"].frame
+        bonds["problem"] = bonds["problem"].where(bonds["problem"] != "", bonds["isin"].map(spoiled).fillna(""))
     look_for_slips(tables)
     if not any(problem.severity == "fatal" for table in tables.values() for problem in table.findings.problems):
         look_for_gaps(tables)

@@ -64,6 +64,8 @@ class Cleaned:
     places: dict[str, int] = field(default_factory=dict)
     repeats: NDArray[np.int32] = field(default_factory=lambda: np.zeros((2, 0), dtype=np.int32))
     decimal: str = "point"
+    spoiled: dict[str, str] = field(default_factory=dict)
+    """For a table of terms, the error in a row that was left out, by the bond whose terms it leaves incomplete."""
 
 
 def clean(sheet: Sheet | None, table: Table, reading: Reading, findings: Findings, spellings: Spellings) -> Cleaned:
@@ -78,11 +80,14 @@ def clean(sheet: Sheet | None, table: Table, reading: Reading, findings: Finding
         _settle_sterling(sheet.columns[places["currency"]], parsed, sheet, findings)
 
     keep = _data_rows(sheet, table, places, parsed, findings)
+    spoiled = {}
     if table.name == "bonds":
         extra = {"problem": _bond_problems(sheet, table, parsed, keep, findings)}
     else:
         extra = {}
         _drop_bad_rows(sheet, table, parsed, keep, findings)
+        if table.name == "call_schedule" and parsed:
+            spoiled = _errors_by_bond(sheet, parsed["isin"], findings)
     columns = {name: _values(table[name], cells, keep) for name, cells in parsed.items()}
     rows = sheet.rows if keep.all() else sheet.rows[keep]
     order, repeats = _key_order(columns, table, rows, reading.duplicates, findings)
@@ -94,7 +99,7 @@ def clean(sheet: Sheet | None, table: Table, reading: Reading, findings: Finding
             values = pd.Series(values).astype("str").fillna("")
         final[column.name] = values
     final |= {name: pd.Series(values[keep][order], dtype="str") for name, values in extra.items()}
-    return Cleaned(pd.DataFrame(final, copy=False), rows, findings, places, repeats, decimal or "point")
+    return Cleaned(pd.DataFrame(final, copy=False), rows, findings, places, repeats, decimal or "point", spoiled)
 
 
 def _match_headers(sheet: Sheet, table: Table, findings: Findings) -> dict[str, int] | None:
@@ -203,7 +208,7 @@ def _data_rows(
     keep = np.ones(len(sheet.rows), dtype=bool)
     if not parsed:
         return keep
-    date = "issue_date" if table.name == "bonds" else "date"
+    date = table.dated_by
     suspects = parsed[date].where(np.isnat(parsed[date].values))
     if not len(suspects):
         return keep
@@ -216,6 +221,8 @@ def _data_rows(
         isins = parsed["isin"].per_row(parsed["isin"].values)[suspects]
         is_remark &= ~filled["coupon_pct"] | np.array([isin is None or _is_total(isin) for isin in isins])
         is_remark &= np.array([not ISIN.fullmatch(isin or "") for isin in isins])
+    if table.name == "call_schedule":
+        is_remark &= ~filled["isin"]
     is_empty = ~np.any(list(filled.values()), axis=0)
     keep[suspects[is_header | is_remark]] = False
     findings.once("note", sheet.rows[suspects[is_header]], "", "the header is repeated; skipped")
@@ -240,7 +247,7 @@ def _bond_problems(
     texts = np.full(len(keep), "", dtype=object)
     if "problem" in sheet.headers:  # a table from another book, where what was unreadable has since become blank
         for position, text in enumerate(sheet.columns[sheet.headers.index("problem")].tolist()):
-            if isinstance(text, str) and re.match(r"bonds\S*, row \d+", text, re.IGNORECASE):
+            if isinstance(text, str) and re.match(r"(bonds|call_schedule)\S*, row \d+", text, re.IGNORECASE):
                 faults.append((position, "problem", f"once that is mended, clear this cell: {text}"))
     for position, name, cause in sorted(faults, key=lambda fault: fault[0]):
         if keep[position] and cause:
@@ -260,16 +267,33 @@ def _drop_bad_rows(
     _report(sheet, keep, findings, np.array(list(sheet.broken), dtype=np.intp), "", sheet.broken.__getitem__, True)
     for name, cells in parsed.items():
         column = table[name]
-        if column.kind == "number" and (low := np.flatnonzero(cells.values <= column.above)).size:
-            cells.causes |= {value: f"{cells.values[value]:g} is not above {column.above:g}" for value in low.tolist()}
-            cells.values = np.where(cells.values <= column.above, np.nan, cells.values)
-        _report(sheet, keep, findings, cells.unreadable(), name, cells.cause, column.required)
+        if column.kind == "number":
+            _blank_out_of_bounds(cells, column)
+        _report(sheet, keep, findings, cells.unreadable(), name, cells.cause, column.required or column.vital)
         if column.required and column is not table.value:
             _report(sheet, keep, findings, cells.blank(), name, lambda _: "the cell is blank", True)
-    if parsed:
+    if parsed and table.value.required:
         gaps = parsed[table.value.name].blank()
         findings.once("warning", sheet.rows[gaps[keep[gaps]]], table.value.name, "no value; the row is left out")
         keep[gaps] = False
+
+
+def _blank_out_of_bounds(cells: Parsed, column: Column) -> None:
+    for rule, breaks, bound in (
+        ("above", np.less_equal, column.above),
+        ("at least", np.less, column.at_least),
+        ("below", np.greater_equal, column.below),
+    ):
+        if np.isfinite(bound) and (outside := breaks(cells.values, bound)).any():
+            for value in np.flatnonzero(outside).tolist():
+                cells.causes[value] = f"{cells.values[value]:g} is not {rule} {bound:g}"
+            cells.values = np.where(outside, np.nan, cells.values)
+
+
+def _errors_by_bond(sheet: Sheet, isins: Parsed, findings: Findings) -> dict[str, str]:
+    isin_of_row = dict(zip(sheet.rows.tolist(), isins.per_row(isins.values), strict=True))
+    errors = [problem for problem in findings.problems if problem.severity == "error"]
+    return {isin: str(problem) for problem in reversed(errors) if (isin := isin_of_row.get(problem.row))}
 
 
 def _report(
@@ -308,6 +332,14 @@ def _blanks(column: Column, size: int) -> Any:
     return np.full(size, blank)
 
 
+def _key_part(values: Any, column: Column) -> NDArray[np.integer]:
+    if column.kind == "date":
+        return values.view(np.int64) // 86_400
+    if column.blank_means in values.categories:
+        return np.where(values.codes < 0, values.categories.get_loc(column.blank_means), values.codes)
+    return values.codes
+
+
 def _key_order(
     columns: dict[str, Any], table: Table, rows: NDArray[np.int32], duplicates: str | None, findings: Findings
 ) -> tuple[Positions | slice, NDArray[np.int32]]:
@@ -316,8 +348,9 @@ def _key_order(
     if not len(rows):
         return slice(None), no_repeats
     key = np.zeros(len(rows), dtype=np.int64)
-    for name in table.key:
-        part = columns[name].view(np.int64) // 86_400 if name == "date" else columns[name].codes
+    key_names = [name for name in table.full_key if name in columns]
+    for name in key_names:
+        part = _key_part(columns[name], table[name])
         key *= int(part.max()) - int(part.min()) + 1
         key += part
     del part
@@ -334,6 +367,8 @@ def _key_order(
     pending = np.ones(len(dropped), dtype=bool)
     remedy = "that row is kept" if duplicates else "remove one, or give --duplicates first or --duplicates last"
     for name, values in columns.items():
+        if name in key_names:
+            continue
         ours, theirs = np.asarray(values[dropped]), np.asarray(values[kept])
         differs = pending & differ(ours, theirs)
         pending &= ~differs

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 Kind = Literal[
     "date",
@@ -18,6 +18,13 @@ Kind = Literal[
     "day_count",
     "absorption",
     "quote",
+    "curve",
+    "yes_or_no",
+    "call_window",
+    "calendar",
+    "price_basis",
+    "seniority",
+    "cds_quote",
 ]
 
 
@@ -31,10 +38,18 @@ class Column:
     may_be_blank: bool = False
     above: float = -math.inf
     """A number at or below this is no observation, such as the 0 that a vendor writes for a missing price."""
+    at_least: float = -math.inf
+    below: float = math.inf
     unit: Literal["", "percent", "bp", "fraction"] = ""
     """What a cell written with % or bp is converted to. Without a unit, such a cell is unreadable."""
     ahead: bool = False
     """Whether a date usually lies in the future, so that the year 75 is 2075."""
+    vital: bool = False
+    """Whether an optional cell says what its row's value means, so that the row is useless if it is unreadable."""
+    blank_means: str = ""
+    """The label for which a blank stands in a key."""
+    added: bool = False
+    """Whether the first format of a book lacked the column. While it is blank, a book's digest leaves it out."""
 
     @property
     def is_text(self) -> bool:
@@ -47,12 +62,15 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """A table. ``key`` identifies a row and gives the sort order."""
+    """A table. ``key``, with the ``variant`` if there is one, identifies a row and gives the sort order."""
 
     name: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
     required: bool = True
+    variant: str = ""
+    """An optional column whose labels let several series of one kind stand side by side."""
+    dated_by: str = "date"
 
     def __getitem__(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -60,6 +78,13 @@ class Table:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
+
+    @property
+    def full_key(self) -> tuple[str, ...]:
+        if not self.variant:
+            return self.key
+        place = self.key.index("date")
+        return (*self.key[:place], self.variant, *self.key[place:])
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -76,6 +101,10 @@ def header_key(header: object) -> str:
     """A header without case, spaces or punctuation: ``Coupon (%)`` and ``coupon_pct`` give the same key."""
     key = re.sub(r"[\W_]", "", str(header).casefold().replace("%", "pct"))
     return re.sub("percent$", "pct", re.sub("bps$", "bp", key))
+
+
+def _added(name: str, kind: Kind, **options: Any) -> Column:
+    return Column(name, kind, required=False, added=True, **options)
 
 
 _DATE, _ISIN = Column("date", "date"), Column("isin", "isin")
@@ -106,6 +135,21 @@ _BONDS = (
     Column("reset_years", "number", required=False),
     Column("floating", "flag", required=False),
     Column("notional", "number", required=False),
+    _added("name", "name"),
+    _added("call_window", "call_window"),
+    _added("call_notice_days", "number"),
+    _added("call_announced_date", "date", ahead=True),
+    _added("end_price", "number", unit="percent"),
+    _added("end_of_month", "yes_or_no"),
+    _added("ex_dividend_days", "number"),
+    _added("settlement_days", "number"),
+    _added("calendar", "calendar"),
+    _added("reset_curve", "curve"),
+    _added("reset_quoted_per_year", "number"),
+    _added("floating_coupons_per_year", "number"),
+    _added("floating_day_count", "day_count"),
+    _added("equal_coupons", "flag"),
+    _added("discretionary_coupons", "yes_or_no"),
 )
 _SHARES = (
     _DATE,
@@ -114,27 +158,63 @@ _SHARES = (
     Column("currency", "share_currency"),
     Column("dividend_yield_pct", "number", required=False, unit="percent"),
     Column("implied_vol_pct", "number", required=False, above=0, unit="percent"),
+    _added("shares_per_receipt", "number", above=0, vital=True),
 )
-_CURVES = (_DATE, _CURRENCY, _TENOR, Column("rate_pct", "number", above=-100, unit="percent"), Column("quote", "quote"))
+_CURVES = (
+    _DATE,
+    _CURRENCY,
+    _TENOR,
+    Column("rate_pct", "number", above=-100, unit="percent"),
+    Column("quote", "quote"),
+    _added("curve", "curve", vital=True),
+)
 _PRICES = (
     _DATE,
     _ISIN,
     Column("price", "number", above=0, unit="percent"),
     Column("spread_to_call_bp", "number", required=False, unit="bp"),
+    _added("price_basis", "price_basis", vital=True),
 )
 _FX = (_DATE, Column("pair", "pair"), Column("rate", "number", above=0))
-_CET1 = (_DATE, _ISSUER, Column("cet1_pct", "number", unit="percent"))
-_CDS = (_DATE, _ISSUER, _CURRENCY, _TENOR, Column("spread_bp", "number", above=0, unit="bp"))
+_CET1 = (
+    _DATE,
+    _ISSUER,
+    Column("cet1_pct", "number", unit="percent"),
+    _added("requirement_pct", "number", above=0, unit="percent"),
+)
+_CDS = (
+    _DATE,
+    _ISSUER,
+    _CURRENCY,
+    _TENOR,
+    Column("spread_bp", "number", above=0, unit="bp"),
+    _added("seniority", "seniority", vital=True, blank_means="senior"),
+    _added("recovery_pct", "number", unit="percent", vital=True, below=100, at_least=0),
+    _added("quote", "cds_quote", vital=True),
+)
+_CALL_SCHEDULE = (
+    Column("isin", "isin", added=True),
+    Column("from_date", "date", ahead=True, added=True),
+    _added("to_date", "date", ahead=True, vital=True),
+    _added("price", "number", above=0, unit="percent", vital=True),
+)
+_ACTIONS = (
+    Column("date", "date", added=True),
+    Column("issuer", "name", added=True),
+    Column("factor", "number", above=0, added=True),
+)
 
 TABLES = {
     table.name: table
     for table in (
-        Table("bonds", ("isin",), _BONDS),
+        Table("bonds", ("isin",), _BONDS, dated_by="issue_date"),
         Table("shares", ("issuer", "date"), _SHARES, required=False),
-        Table("curves", ("currency", "date", "tenor"), _CURVES),
+        Table("curves", ("currency", "date", "tenor"), _CURVES, variant="curve"),
         Table("prices", ("isin", "date"), _PRICES, required=False),
         Table("fx", ("pair", "date"), _FX, required=False),
         Table("cet1", ("issuer", "date"), _CET1, required=False),
-        Table("cds", ("issuer", "currency", "date", "tenor"), _CDS, required=False),
+        Table("cds", ("issuer", "currency", "date", "tenor"), _CDS, required=False, variant="seniority"),
+        Table("call_schedule", ("isin", "from_date"), _CALL_SCHEDULE, required=False, dated_by="from_date"),
+        Table("actions", ("issuer", "date"), _ACTIONS, required=False),
     )
 }

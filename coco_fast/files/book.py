@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from coco_fast.book.book import Book, announce, assemble, clean_tables
+from coco_fast.book.book import Book, announce, assemble, clean_tables, is_unused
 from coco_fast.book.cleaning import Cleaned, Sheet
 from coco_fast.book.problems import Findings
 from coco_fast.book.reading import Reading
@@ -139,10 +139,10 @@ def _write_table(frame: pd.DataFrame, table: Table, path: Path) -> None:
     has_problems = "problem" in frame and (frame["problem"] != "").any()
     for column in (*table.columns, *[Column("problem", "name")] * bool(has_problems)):
         cells = frame[column.name]
-        if not (column.required or (cells.any() if column.kind == "flag" else cells.notna().any())):
+        if not column.required and is_unused(cells, column):
             continue
         if column.is_text:
-            needs_quotes |= any("," in text or '"' in text for text in cells.unique())
+            needs_quotes |= any("," in text or '"' in text for text in cells.dropna().unique())
         values = cells.to_numpy().astype("datetime64[D]") if column.kind == "date" else cells
         arrays[column.name] = pa.array(values, from_pandas=True) if len(cells) else pa.array(np.zeros(0))
     with path.open("wb") as stream:

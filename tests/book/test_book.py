@@ -175,8 +175,8 @@ def test_until_is_the_book_that_one_had_then():
 def test_select_keeps_only_what_the_bonds_need():
     clean = book()
     euro, dollar = clean.select(SOCGEN.lower()), clean.select([HSBC])
-    assert [len(getattr(euro, name)) for name in TABLES] == [1, 2, 3, 1, 0, 0, 0]
-    assert [len(getattr(dollar, name)) for name in TABLES] == [1, 2, 4, 2, 2, 1, 1]
+    assert [len(getattr(euro, name)) for name in TABLES] == [1, 2, 3, 1, 0, 0, 0, 0, 0]
+    assert [len(getattr(dollar, name)) for name in TABLES] == [1, 2, 4, 2, 2, 1, 1, 0, 0]
     assert euro.prices.index.tolist() == [0] and euro.prices["isin"].cat.categories.tolist() == [SOCGEN]
     with pytest.raises(InputError, match="no bond XS1"):
         clean.select(["XS1"])

@@ -142,8 +142,8 @@ def test_a_column_for_each_tenor(folder, add):
 
 
 def test_a_book_can_be_built_from_nothing(tmp_path, folder):
-    for name in TABLES:
-        import_file(folder / f"{name}.csv", tmp_path / "new", table=name)
+    for path in sorted(folder.iterdir()):
+        import_file(path, tmp_path / "new", table=path.stem)
     assert read(tmp_path / "new").digest() == book().digest()
 
 

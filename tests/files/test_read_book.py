@@ -198,11 +198,12 @@ def test_a_written_book_reads_back(tmp_path):
     assert read(tmp_path / "new").digest() == awkward.digest()
     write_book(awkward.select([]), tmp_path / "new")
     assert all(getattr(read(tmp_path / "new"), name).empty for name in TABLES)
-    assert sorted(path.stem for path in (tmp_path / "new").iterdir()) == sorted(TABLES)
+    assert sorted(path.stem for path in (tmp_path / "new").iterdir()) == sorted(TEXTS)
 
 
 def test_the_real_book_is_what_pandas_reads(shared_data, bank_book):
-    for name, table in TABLES.items():
+    for name in TEXTS:
+        table = TABLES[name]
         plain = pd.read_csv(shared_data / "bank-book" / f"{name}.csv", engine="pyarrow").astype(
             dict.fromkeys(table.key, str)
         )

@@ -10,11 +10,13 @@ import pandas as pd
 from coco_fast._arrays import DAYS_PER_YEAR
 from coco_fast.book.cells.column import Parsed, distinct, is_blank, quoted, tidy
 from coco_fast.book.tables import Column
+from coco_fast.contracts.calendars import CALENDARS, calendar_name
 from coco_fast.contracts.dates import DAY_COUNTS
 from coco_fast.market.tenors import tenor_years
 
 PENCE = "GBp"
 ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}[0-9]")
+_NAMES = ("name", "isin", "curve")
 
 Spellings = dict[tuple[str, str], str]
 """The one spelling of each issuer and bond in a book, by kind of column and case-folded name."""
@@ -29,7 +31,7 @@ def read_labels(cells: pd.Series, column: Column, spellings: Spellings) -> Parse
             parsed.values[value] = label(cell, column)
         except ValueError:
             parsed.causes[value] = f"{quoted(cell)} is not {expected(column)}"
-    if column.kind in ("name", "isin"):
+    if column.kind in _NAMES:
         names = {value: name for value, name in enumerate(parsed.values) if name is not None}
         if len({name.casefold() for name in names.values()}) < len(names):
             counts = np.bincount(codes[codes >= 0], minlength=len(texts))
@@ -42,8 +44,8 @@ def read_labels(cells: pd.Series, column: Column, spellings: Spellings) -> Parse
 def label(cell: object, column: Column) -> str | bool | None:
     """One cell's canonical value, or None for a blank. Raises ValueError for anything else."""
     text = tidy(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
-    is_name = column.kind in ("name", "isin")
-    if is_blank(text, name=is_name):
+    is_name = column.kind in _NAMES
+    if is_blank(text, name=is_name) and (column.kind, text.lower()) != ("call_window", "none"):
         return None
     return _READERS[column.kind][0](text if is_name else unicodedata.normalize("NFKC", text).removesuffix("."))
 
@@ -58,7 +60,7 @@ def _key(text: str) -> str:
 
 
 def _one_of(spellings: dict[str, str]) -> Callable[[str], str]:
-    known = {_key(other): name for name, others in spellings.items() for other in (name, *others.split(","))}
+    known = {_key(other): name for name, others in spellings.items() for other in (name, *others.split(",")) if other}
 
     def read(text: str) -> str:
         if _key(text) not in known:
@@ -131,9 +133,17 @@ _absorption = _one_of(
     }
 )
 _quote = _one_of({"zero": "zero rate,zero coupon", "par_annual": "annual par", "par_semiannual": "semiannual par"})
+_call_window = _one_of({"none": "no", "first": "", "every": "each", "continuous": "anytime,daily,american"})
+_seniority = _one_of(
+    {
+        "senior": "sen,snr,sr,senior unsecured,SNRFOR",
+        "subordinated": "sub,subordinate,subord,SUBLT2,LT2,tier 2",
+    }
+)
 
 _READERS: dict[str, tuple[Callable[[str], str | bool], str]] = {
     "name": (_name, "a name"),
+    "curve": (_name, "a name"),
     "isin": (_isin, "an identifier"),
     "currency": (_currency, "a currency such as EUR"),
     "share_currency": (_share_currency, "a currency such as EUR, or GBp for pence"),
@@ -143,4 +153,10 @@ _READERS: dict[str, tuple[Callable[[str], str | bool], str]] = {
     "day_count": (_day_count, f"one of {', '.join(DAY_COUNTS)}"),
     "absorption": (_absorption, "one of conversion, write_down, temporary_write_down"),
     "quote": (_quote, "one of zero, par_annual, par_semiannual"),
+    "yes_or_no": (_yes_or_no, "true or false"),
+    "call_window": (_call_window, "one of none, first, every, continuous"),
+    "calendar": (calendar_name, f"one of {', '.join(CALENDARS)}, or several joined by +"),
+    "price_basis": (_one_of({"clean": "", "dirty": "full,gross,all-in"}), "clean or dirty"),
+    "seniority": (_seniority, "senior or subordinated"),
+    "cds_quote": (_one_of({"par": "par spread", "conventional": "quoted,quoted spread,flat"}), "par or conventional"),
 }
