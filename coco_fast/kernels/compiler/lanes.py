@@ -2,7 +2,9 @@
 
 A recurrence cannot be vectorised along its length, so it is vectorised across problems. `Lanes` is a value that holds
 a float of each. It takes ``+ - * /`` with other lanes or with a float. Every lane runs the
-same instructions, so no bit of a result depends on its neighbours. LLVM splits the vector to suit the processor.
+same instructions, so no bit of a result depends on its neighbours.
+
+`LANES` depends on the processor, so a kernel must give the same answer for any number of them.
 
 Lanes are kept in arrays of shape (items, fields, LANES).
 """
@@ -14,12 +16,23 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from coco_fast._arrays import Floats
 
-LANES = 4
+
+def _lanes_of_target() -> int:
+    """Eight with AVX-512. Otherwise four, which LLVM splits where the registers are narrower.
+
+    These are the features that Numba compiles for, and they are in the disk cache's key.
+    """
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return 8 if "+avx512f" in features.split(",") else 4
+
+
+LANES = _lanes_of_target()
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
