@@ -140,3 +140,15 @@ def test_a_bad_thread_setting_is_named(monkeypatch):
     monkeypatch.setenv("COCO_FAST_THREADS", "many")
     with pytest.raises(ValueError, match="COCO_FAST_THREADS"):
         prices(None)
+
+
+@needs_shortcuts
+def test_kernels_ask_for_the_widest_vectors():
+    @kernel
+    def double(values):
+        values[0] *= 2.0
+
+    double._cache.load_overload = lambda *_: None  # code from the cache cannot be inspected
+    double._cache.save_overload = lambda *_: None
+    double(np.ones(1))
+    assert '"prefer-vector-width"="512"' in double.inspect_llvm(double.signatures[0])

@@ -9,7 +9,7 @@ import numba
 from numba.core.registry import CPUDispatcher
 
 from coco_fast.kernels.compiler.cache import KernelCache
-from coco_fast.kernels.compiler.linking import LinkOnly
+from coco_fast.kernels.compiler.linking import LinkOnly, WideVectors
 from coco_fast.kernels.compiler.sources import KERNELS, writable_folder
 
 
@@ -27,7 +27,7 @@ class _Inner(CPUDispatcher):
 
 
 def entry_point(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, pipeline_class=WideVectors, **options)(function)
     # A function without a source file is compiled in every process.
     with contextlib.suppress(OSError):
         dispatcher._cache = KernelCache(function, builder=Path(__file__))
