@@ -16,6 +16,24 @@ from coco_fast.errors import InputError
 
 DateLike = str | datetime.date | np.datetime64
 
+_QUICKER_AS_A_LIST = 32
+
+
+def _extremes(array: Floats) -> tuple[float, float, bool]:
+    """The least and greatest numbers, which settle every bound without a temporary array, and whether any is NaN."""
+    if not array.ndim:
+        value = float(array)
+        return value, value, math.isnan(value)
+    if array.size <= _QUICKER_AS_A_LIST:
+        values = array.ravel().tolist()
+        if not math.isnan(sum(values)):
+            return min(values), max(values), False
+    least = float(np.minimum.reduce(array, axis=None))
+    has_gaps = math.isnan(least)
+    if has_gaps:
+        least = float(np.fmin.reduce(array, axis=None))
+    return least, float(np.fmax.reduce(array, axis=None)), has_gaps
+
 
 def numbers(
     name: str,
@@ -41,13 +59,16 @@ def numbers(
         raise InputError(f"{name} must be a number or an array of numbers, not {value!r}") from None
     if array.size == 0:
         return array
-    # The two extremes settle every bound without a temporary array; fmin and fmax skip NaN.
-    if array.ndim:
-        least, most = float(np.fmin.reduce(array, axis=None)), float(np.fmax.reduce(array, axis=None))
-    else:
-        least = most = float(array)
-    if (math.isnan(least) and not array.ndim) or (not gaps and np.isnan(array).any()):
+    least, most, has_gaps = _extremes(array)
+    if has_gaps and not (gaps and array.ndim):
         raise InputError(f"{name} must be a number, not NaN")
+    if (
+        (-math.inf if above is None else above) < least
+        and most < (math.inf if below is None else below)
+        and (at_least is None or least >= at_least)
+        and (at_most is None or most <= at_most)
+    ):
+        return array
     rules = (
         ("finite", operator.eq, math.inf),
         ("finite", operator.eq, -math.inf),
@@ -74,6 +95,8 @@ def number(name: str, value: ArrayLike | None, **bounds: Any) -> float:
 
 def count(name: str, value: Any, *, at_least: int = 1, limit: int | None = None) -> int:
     """Return a whole number from ``at_least`` up to a stated limit."""
+    if type(value) is int and at_least <= value <= (2**53 if limit is None else limit):
+        return value
     as_float = number(name, value, at_least=at_least)
     if isinstance(value, bool) or not as_float.is_integer():
         raise InputError(f"{name} must be a whole number, not {value!r}")
@@ -87,7 +110,7 @@ def increasing(name: str, value: ArrayLike, **bounds: Any) -> Floats:
     array = np.atleast_1d(numbers(name, value, gaps=False, **bounds))
     if array.ndim != 1 or array.size == 0:
         raise InputError(f"{name} must be a list of at least one number")
-    falls = np.flatnonzero(np.diff(array) <= 0)
+    (falls,) = (array[1:] <= array[:-1]).nonzero()
     if falls.size:
         raise InputError(f"{name} must be strictly increasing, but {array[falls[0] + 1]:g} follows {array[falls[0]]:g}")
     return np.array(array)
@@ -146,8 +169,9 @@ def flat_rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     Every array is writable too, because Numba would compile a kernel again for a read-only one.
     """
     given = {name: np.asarray(array, np.float64) for name, array in arrays.items()}
+    distinct = {array.shape for array in given.values() if array.ndim}
     try:
-        shape = np.broadcast_shapes(*{array.shape for array in given.values()})
+        shape = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in given.items() if array.ndim)
         raise InputError(f"these shapes do not broadcast together: {shapes}") from None
