@@ -8,16 +8,13 @@ from coco_fast._arrays import Floats, Numbers
 from coco_fast._limits import MAX_ARRAY_CELLS, MAX_CALL_DATES, within_limit
 from coco_fast._threads import for_blocks
 from coco_fast.errors import InputError
-from coco_fast.kernels.extension import shortfalls, survive_forwards
-from coco_fast.models.closed_form.extension_table import (
-    LEAST_SPREAD_VOLATILITY,
-    backward_table,
-    forward_grids,
-    own_copy,
-)
+from coco_fast.kernels.extension import survive_forwards
+from coco_fast.models.closed_form.extension_batch import batch_probabilities
+from coco_fast.models.closed_form.extension_table import LEAST_SPREAD_VOLATILITY, forward_grids, own_copy
 
 SPREAD_VOLATILITY = 0.35
 """The default s: an assumption, not an estimate."""
+_ROWS_A_DATE_FOR_A_TABLE = 4
 
 
 def checked_call_times(call_times: ArrayLike) -> Floats:
@@ -25,25 +22,48 @@ def checked_call_times(call_times: ArrayLike) -> Floats:
     return increasing("call_times", call_times, above=0)
 
 
-def _forwards(times: Floats, levels: Floats, threads: int | None) -> Floats:
-    widths, work = forward_grids(times)
-    out = np.empty_like(levels)
-    for_blocks(
-        lambda rows: survive_forwards(times, widths, levels[rows], own_copy(work), out[rows]), len(out), 32, threads
-    )
+def _logarithms(spreads: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(spreads)
+
+
+def _row_by_row(
+    times: Floats, steps: Floats, spreads: Floats, resets: Floats, volatilities: Floats, threads: int | None
+) -> Floats:
+    """Forwards from each row's own spread, for rows that share too little for one table."""
+    hurdles = numbers("reset_spread plus step_ups", resets[:, None] + steps, above=0)
+    widths, table = forward_grids(times)
+    out = np.empty((len(spreads), len(times)))
+
+    def work(rows: slice) -> None:
+        s, chances = volatilities[rows, None], out[rows]
+        levels = (np.log(hurdles[rows]) - _logarithms(spreads[rows, None])) / s + 0.5 * s * times
+        survive_forwards(times, widths, levels, own_copy(table), chances)
+        chances[np.isnan(levels[:, 0])] = np.nan
+        # Rounding must not make a probability of call negative.
+        np.minimum.accumulate(chances.clip(0, 1), axis=1, out=chances)
+
+    for_blocks(work, len(out), 64, threads)
     return out
 
 
-def _backwards(times: Floats, positions: Floats, volatility: float, threads: int | None) -> Floats:
-    """One table for each date, with a reward of 1 for passing it, serves every row."""
-    out = np.empty((len(times), len(positions)))
+def _from_one_table(
+    times: Floats, steps: Floats, spreads: Floats, resets: Floats, volatility: float, threads: int | None
+) -> Floats | None:
+    """Backwards, for all rows at once; None if they cannot share a table. ``resets`` is one number, or one a row."""
+    levels = 0.5 * volatility * times
+    if np.count_nonzero(steps):
+        if resets.ndim:
+            return None
+        levels += np.log(numbers("reset_spread plus step_ups", resets + steps, above=0) / resets) / volatility
 
-    def fill(dates: slice) -> None:
-        table = backward_table(times[: dates.stop], np.arange(dates.stop) == dates.start, volatility)
-        shortfalls(table, positions, out[dates.start])
+    def starts(rows: slice) -> Floats:
+        positions = _logarithms(spreads[rows])
+        positions -= np.log(resets[rows] if resets.ndim else resets)
+        positions *= 1 / volatility
+        return positions
 
-    for_blocks(fill, len(times), 1, threads)
-    return 1 - out.T
+    return batch_probabilities(times, levels, starts, len(spreads), threads)
 
 
 def extension_probabilities(
@@ -79,25 +99,23 @@ def extension_probabilities(
     steps = numbers("step_ups", step_ups, gaps=False)
     if steps.shape not in ((), times.shape):
         raise InputError(f"step_ups must hold one value for each of the {len(times)} call_times")
-    shape, (spreads, resets, volatilities) = flat_rows(
-        spread=numbers("spread", spread, at_least=0),
-        reset_spread=numbers("reset_spread", reset_spread, above=0),
-        spread_volatility=np.maximum(
-            numbers("spread_volatility", spread_volatility, at_least=0), LEAST_SPREAD_VOLATILITY
-        ),
-    )
-    within_limit("rows times call_times", len(spreads) * len(times), MAX_ARRAY_CELLS)
-    with np.errstate(divide="ignore"):
-        log_spreads = np.log(spreads)
-    if len(spreads) > 4 * len(times) and np.ndim(spread_volatility) == 0 and not steps.any():
-        out = _backwards(times, (log_spreads - np.log(resets)) / volatilities, volatilities[0], threads)
-    else:
-        hurdles = np.log(numbers("reset_spread plus step_ups", resets[:, None] + steps, above=0))
-        s = volatilities[:, None]
-        out = _forwards(times, (hurdles - log_spreads[:, None]) / s + 0.5 * s * times, threads)
-    out[np.isnan(spreads + resets + volatilities)] = np.nan
-    # Rounding must not make a probability of call negative.
-    return np.minimum.accumulate(out.clip(0, 1), axis=1).reshape(*shape, len(times))
+    spreads = numbers("spread", spread, at_least=0)
+    resets = numbers("reset_spread", reset_spread, above=0)
+    volatilities = np.maximum(numbers("spread_volatility", spread_volatility, at_least=0), LEAST_SPREAD_VOLATILITY)
+    arguments = {"spread": spreads, "reset_spread": resets, "spread_volatility": volatilities}
+    # A single number is not copied to every row, which would cost as much as the table does.
+    arrays = {name: value for name, value in arguments.items() if value.ndim or name == "spread"}
+    shape, columns = flat_rows(**arrays)
+    rows = len(columns[0])
+    within_limit("rows times call_times", rows * len(times), MAX_ARRAY_CELLS)
+    out = None
+    if rows > _ROWS_A_DATE_FOR_A_TABLE * len(times) and not volatilities.ndim:
+        row_resets = columns[1] if resets.ndim else resets
+        out = _from_one_table(times, steps, columns[0], row_resets, float(volatilities), threads)
+    if out is None:
+        spreads, resets, volatilities = flat_rows(**arguments)[1]
+        out = _row_by_row(times, steps, spreads, resets, volatilities, threads)
+    return out.reshape(*shape, len(times))
 
 
 def call_probabilities(extension: ArrayLike) -> Floats:
