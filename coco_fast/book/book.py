@@ -12,6 +12,7 @@ from coco_fast._arguments import DateLike, day
 from coco_fast.book.cells.column import tidy, without_unused
 from coco_fast.book.cells.labels import Spellings
 from coco_fast.book.cleaning import Cleaned, Sheet, clean
+from coco_fast.book.doubts.record import Doubts, KeptDoubts, Origin
 from coco_fast.book.plausibility import look_for_gaps, look_for_slips
 from coco_fast.book.problems import SEVERITIES, Findings, Problem, refuse_fatal, summary
 from coco_fast.book.reading import Reading
@@ -43,6 +44,8 @@ class Book:
         The SHA-256 of each file that was read, by name.
     reading : dict
         The reading options that were given, as `read_book` takes them.
+    doubts
+        The rows that may be wrong, and why. ``book.doubts.to_frame()`` lists them.
 
     Raises
     ------
@@ -62,6 +65,8 @@ class Book:
     problems: tuple[Problem, ...]
     sources: dict[str, str]
     reading: dict[str, str]
+    origins: dict[str, Origin]
+    _kept_doubts: KeptDoubts | None = None
 
     def __init__(
         self,
@@ -95,6 +100,23 @@ class Book:
         sizes = [f"{name}={len(getattr(self, name)):,}" for name in TABLES if len(getattr(self, name))]
         return f"<Book {' '.join(sizes) or 'of nothing'}{'; ' * bool(self.problems)}{summary(self.problems)}>"
 
+    @property
+    def doubts(self) -> Doubts:
+        """The rows that may be wrong. They are found when first asked for, and kept."""
+        kept = self._kept_doubts
+        if kept is None or not kept.hold_for(self):
+            # Imported here so that reading a book does not load the compiler.
+            from coco_fast.book.doubts.finding import find_doubts
+
+            kept = self._kept_doubts = KeptDoubts.of(self, find_doubts(self))
+        return kept.doubts
+
+    def _with_doubts(self, doubts: Doubts) -> "Book":
+        """A part of a book keeps the doubts found on the whole, which it may no longer have the evidence for."""
+        self.origins = {}
+        self._kept_doubts = KeptDoubts.of(self, doubts)
+        return self
+
     def digest(self) -> str:
         """A SHA-256 of the clean content, the same whatever the files' format, spelling and row order."""
         digest = hashlib.sha256()
@@ -123,7 +145,7 @@ class Book:
             frame = getattr(self, name)
             if "date" in frame:
                 setattr(book, name, _subset(frame, frame["date"].to_numpy() <= last))
-        return book
+        return book._with_doubts(self.doubts.until(last))
 
     def select(self, isins: str | Iterable[str]) -> "Book":
         """These bonds, with only the market data that they need."""
@@ -147,7 +169,7 @@ class Book:
         # One side of a pair is enough, since a rate may be crossed through a third currency.
         pairs = {pair for pair in self.fx["pair"].cat.categories if {pair[:3], pair[3:]} & currencies}
         book.fx = _having(self.fx, "pair", pairs if len(currencies) > 1 else set())
-        return book
+        return book._with_doubts(self.doubts.about(book))
 
 
 def is_unused(cells: pd.Series, column: Column) -> bool:
@@ -184,6 +206,9 @@ def assemble(tables: dict[str, Cleaned], reading: Reading, sources: dict[str, st
         problems += sorted(table.findings.problems, key=lambda problem: problem.row or 0)
     book.problems = tuple(sorted(problems, key=lambda problem: SEVERITIES.index(problem.severity)))
     book.sources, book.reading = sources, reading.given()
+    book.origins = {
+        name: Origin(table.findings.file, table.rows, table.findings.doubted) for name, table in tables.items()
+    }
     return book
 
 

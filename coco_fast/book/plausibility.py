@@ -12,10 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coco_fast._arrays import Bools, Floats
+from coco_fast.book.actions import share_divisors
 from coco_fast.book.cells.labels import PENCE
 from coco_fast.book.cleaning import Cleaned, shown
 from coco_fast.book.problems import MAX_LISTED
-from coco_fast.book.tables import TABLES
+from coco_fast.book.tables import OBSERVED, TABLES
 
 _FRACTION = "looks like a fraction, but the column is in percent"
 _PERCENT = "looks like a percentage, but the column is in basis points"
@@ -24,7 +25,7 @@ _PER_100 = "is not near a price per 100 of face value"
 _WITHOUT_SHARES = "only the models evaluated and spread can value"
 
 # Table, column, and the open range of sizes in which a single value is suspect.
-_ODD_VALUES = (
+ODD_VALUES = (
     ("bonds", "coupon_pct", 0, 0.25, _FRACTION),
     ("bonds", "coupon_pct", 40, np.inf, _BASIS_POINTS),
     ("bonds", "cet1_trigger_pct", 0, 0.25, _FRACTION),
@@ -33,14 +34,16 @@ _ODD_VALUES = (
     ("bonds", "issue_price", 0, 2, _PER_100),
     ("bonds", "issue_price", 200, np.inf, _PER_100),
     ("shares", "implied_vol_pct", 0, 2, _FRACTION),
+    ("shares", "implied_vol_pct", 500, np.inf, _BASIS_POINTS),
     ("shares", "dividend_yield_pct", 100, np.inf, _BASIS_POINTS),
     ("curves", "rate_pct", 70, np.inf, _BASIS_POINTS),
     ("prices", "price", 300, np.inf, _PER_100),
     ("cet1", "cet1_pct", 0, 0.5, _FRACTION),
+    ("cet1", "requirement_pct", 0, 0.5, _FRACTION),
     ("cet1", "cet1_pct", 100, np.inf, _BASIS_POINTS),
 )
 # Table, column, and the size that a whole series must reach at least once.
-_ODD_SERIES = (
+ODD_SERIES = (
     ("shares", "dividend_yield_pct", 0.15, _FRACTION),
     ("curves", "rate_pct", 0.12, _FRACTION),
     ("prices", "price", 2.5, _PER_100),
@@ -52,24 +55,38 @@ _JUMPS = (("prices", 8, 0), ("fx", 1.6, 0), ("curves", 30, 1), ("cds", 20, 0))
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8])
 # A currency in one group has always bought more than one unit of those in later groups.
 _WORTH = ("GBP", "EUR USD CHF AUD CAD SGD", "SEK NOK DKK HKD CNY", "JPY")
+WORTH_RANK = {currency: place for place, group in enumerate(_WORTH) for currency in group.split()}
+# A share's currency, and the open range of prices that belong to its other unit.
+SHARE_UNITS = (
+    ("GBP", 60, np.inf, "pounds a share looks like pence; write GBp or GBX for pence"),
+    (PENCE, 0, 15, "pence a share looks like pounds; write GBP for pounds"),
+)
+
+
+def latest_credible_day() -> np.datetime64:
+    """Tomorrow by UTC, which somewhere is already today."""
+    return np.datetime64("now", "D") + np.timedelta64(1, "D")
 
 
 @np.errstate(all="ignore")  # an absurd value may overflow, and still compares as a jump
 def look_for_slips(tables: Mapping[str, Cleaned]) -> None:
     """Add warnings to the findings of whichever tables are given."""
     present = {name: table for name, table in tables.items() if len(table.frame)}
-    for name, column, low, high, cause in _ODD_VALUES:
+    for name, column, low, high, cause in ODD_VALUES:
         if name in present:
             _odd_values(present[name], column, low, high, cause)
-    for name, column, least, cause in _ODD_SERIES:
+    for name, column, least, cause in ODD_SERIES:
         if name in present:
             _odd_series(present[name], column, least, cause)
     for name, factor, least in _JUMPS:
         if name in present:
             _jumps(present[name], factor, least)
+    for name in OBSERVED:
+        if name in present:
+            _future_dates(present[name])
     if "shares" in present:
         _pence(present["shares"])
-        _splits(present["shares"])
+        _splits(present["shares"], present.get("actions"))
     if "fx" in present:
         _inverted(present["fx"])
     if "bonds" in present and "shares" in present:
@@ -139,6 +156,14 @@ def _runs(frame: pd.DataFrame, column: str) -> tuple[NDArray[np.intp], NDArray[n
     return (np.append(0, edges), np.append(edges, len(codes))) if len(codes) else (edges, edges)
 
 
+def _future_dates(table: Cleaned) -> None:
+    dates = table.frame["date"].to_numpy()
+    ahead = np.flatnonzero(dates > latest_credible_day())
+    if len(ahead):
+        ahead = ahead[np.argsort(table.rows[ahead])]
+        table.findings.once("warning", table.rows[ahead], "date", f"{shown(dates[ahead[0]])} is in the future")
+
+
 def _odd_values(table: Cleaned, column: str, low: float, high: float, cause: str) -> None:
     values = table.frame[column].to_numpy()
     odd = np.flatnonzero((values > low) & (values < high))
@@ -162,6 +187,7 @@ def _odd_series(table: Cleaned, column: str, least: float, cause: str) -> None:
 def _jumps(table: Cleaned, factor: float, least: float) -> None:
     schema, frame = TABLES[table.findings.table], table.frame
     order = np.argsort(frame["tenor"].array.codes, kind="stable") if "tenor" in frame else slice(None)
+    labels = [name for name in schema.full_key if name != "date"]
     values = frame[schema.value.name].to_numpy()[order]
     sizes = np.abs(values) if schema.value.above < 0 else values
     after = np.flatnonzero((sizes[1:] > factor * sizes[:-1]) | (sizes[:-1] > factor * sizes[1:])) + 1
@@ -169,7 +195,7 @@ def _jumps(table: Cleaned, factor: float, least: float) -> None:
     if not len(after):
         return
     before, after = (after - 1, after) if isinstance(order, slice) else (order[after - 1], order[after])
-    same = np.all([frame[name].array.codes[before] == frame[name].array.codes[after] for name in schema.series], axis=0)
+    same = np.all([frame[name].array.codes[before] == frame[name].array.codes[after] for name in labels], axis=0)
     if "tenor" in frame:  # rates pass through zero over the months
         dates = frame["date"].to_numpy()
         same &= dates[after] - dates[before] <= np.timedelta64(35, "D")
@@ -192,9 +218,10 @@ def _in_whole_units(shares: pd.DataFrame) -> Floats:
     return np.where(is_pence, prices / 100, prices) if is_pence.any() else prices
 
 
-def _splits(table: Cleaned) -> None:
+def _splits(table: Cleaned, actions: Cleaned | None) -> None:
     """A split is a jump by a whole factor amid calm days. A crash has wild days about it, and draws no warning."""
-    frame, prices = table.frame, _in_whole_units(table.frame)
+    frame = table.frame
+    prices = _in_whole_units(frame) / share_divisors(frame, pd.DataFrame() if actions is None else actions.frame)
     issuers, dates = frame["issuer"].array.codes, frame["date"].to_numpy()
     moves = np.log(prices[1:] / prices[:-1])
     moves[issuers[1:] != issuers[:-1]] = 0.0
@@ -213,17 +240,14 @@ def _splits(table: Cleaned) -> None:
     for marks, remedy in (
         (is_units & ~is_return, "are pounds and pence mixed?"),
         (is_spike & ~is_units, "it moves back the next day, as a bad quote would"),
-        (is_split & ~is_spike & ~is_return, "if that is a split, adjust the earlier prices and the conversion prices"),
+        (is_split & ~is_spike & ~is_return, "if that is a split, list it in the table actions"),
     ):
         _warn_of_moves(table, large[marks], large[marks] + 1, remedy)
 
 
 def _pence(table: Cleaned) -> None:
     frame = table.frame
-    for currency, low, high, cause in (
-        ("GBP", 60, np.inf, "pounds a share looks like pence; write GBp or GBX for pence"),
-        (PENCE, 0, 15, "pence a share looks like pounds; write GBP for pounds"),
-    ):
+    for currency, low, high, cause in SHARE_UNITS:
         if currency in frame["currency"].cat.categories:
             for issuer, prices in frame[frame["currency"] == currency].groupby("issuer")["price"]:
                 if low < (usual := prices.median()) < high:
@@ -232,11 +256,10 @@ def _pence(table: Cleaned) -> None:
 
 
 def _inverted(table: Cleaned) -> None:
-    rank = {currency: place for place, group in enumerate(_WORTH) for currency in group.split()}
     for start, stop in zip(*_runs(table.frame, "pair"), strict=True):
         pair, rate = table.frame["pair"].iloc[start], np.median(table.frame["rate"].to_numpy()[start:stop])
         base, quote = pair[:3], pair[3:]
-        if base in rank and quote in rank and (rank[quote] - rank[base]) * np.log(rate) < 0:
+        if base in WORTH_RANK and quote in WORTH_RANK and (WORTH_RANK[quote] - WORTH_RANK[base]) * np.log(rate) < 0:
             message = f"{pair} at {rate:.6g} looks inverted; it must be the {quote} that one {base} buys"
             table.findings.add("warning", message, table.rows[start], "rate")
 
@@ -259,4 +282,4 @@ def _share_terms(bonds: Cleaned, shares: pd.DataFrame) -> None:
             if (len(pair) == 1 or pair <= set(alike)) and not prices[at] / 25 < terms[bond] < prices[at] * 25:
                 share = f"{shares['price'].iloc[at]:.6g} {share_currencies[at]} on {shown(dates[at])}"
                 message = f"{shown(terms[bond])} {currencies[bond]} is far from the share's {share}; check the units"
-                bonds.findings.add("warning", message, bonds.rows[bond], column)
+                bonds.findings.doubt(message, bonds.rows[bond], column)

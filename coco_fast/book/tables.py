@@ -218,3 +218,5 @@ TABLES = {
         Table("actions", ("issuer", "date"), _ACTIONS, required=False),
     )
 }
+OBSERVED = ("shares", "curves", "prices", "fx", "cet1", "cds")
+"""The tables whose rows are observations of a market."""

@@ -1,0 +1,1 @@
+"""Which rows of a book are in doubt and why, each judged from data dated no later than itself."""
