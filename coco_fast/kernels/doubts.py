@@ -24,6 +24,7 @@ _WITNESS_AGE = 7
 # Markets close at different hours and bonds trade thinly, so a witness may have moved a little earlier.
 _LEAD_DAYS = 3
 _MEMORY = 0.1
+_FIRST_ROWS = 10
 _WEEKEND = 3
 _SETTLED_ROWS = 5
 
@@ -239,7 +240,8 @@ def judge_series(
                     rows_at_old_level = rows_at_new_level - 1
             if is_believed and trusted != ANCHOR:
                 daily = size if day - trusted_day <= _WEEKEND else size / _growth(trusted_day, day)
-                usual_move = (1 - _MEMORY) * usual_move + _MEMORY * daily
+                weight = _MEMORY if row - start > _FIRST_ROWS else 2 * _MEMORY
+                usual_move = (1 - weight) * usual_move + weight * daily
             trusted, trusted_day, trusted_level = row, day, level
             rows_at_old_level += 1
             rows_at_new_level = 0

@@ -16,7 +16,7 @@ from coco_fast.kernels.doubts import ANCHOR, CONFIRMED, FROZEN, JUMP, OFF_SCALE,
 _PRICES = Rules(
     least_jump=0.02,
     most_tolerated=0.7,
-    usual_move=0.005,
+    usual_move=0.008,
     multiple=6.0,
     confirmations=2,
     unit_jump=np.log(4),
