@@ -13,14 +13,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from coco_fast._arrays import Floats
+from coco_fast.kernels.compiler.jit import interpreted_as
 
 
 def _lanes_of_target() -> int:
@@ -28,7 +28,12 @@ def _lanes_of_target() -> int:
 
     These are the features that Numba compiles for, and they are in the disk cache's key.
     """
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten() if numba.config.ENABLE_AVX else ""
+        except RuntimeError:  # LLVM cannot read every processor
+            features = ""
     return 8 if "+avx512f" in features.split(",") else 4
 
 
@@ -52,6 +57,21 @@ _lanes = _LanesType()
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
+
+
+class _PlainLanes(np.ndarray):
+    """Lanes when the compiler is off. They are values, so ``+=`` makes new ones."""
+
+    __iadd__ = np.ndarray.__add__  # type: ignore[assignment]
+    __isub__ = np.ndarray.__sub__  # type: ignore[assignment]
+    __imul__ = np.ndarray.__mul__  # type: ignore[assignment]
+    __itruediv__ = np.ndarray.__truediv__  # type: ignore[assignment]
+
+
+def _plain(value: Any) -> Lanes:
+    lanes = _PlainLanes(LANES)
+    lanes[...] = value
+    return lanes
 
 
 def lane_array(items: int, fields: int) -> Floats:
@@ -91,7 +111,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 def _address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
     array = context.make_array(kind)(context, builder, args[0])
-    fields = cgutils.unpack_tuple(builder, array.shape)[1]
+    fields = builder.extract_value(array.shape, 1)
     position = builder.add(builder.mul(args[1], fields), args[2])
     return builder.gep(array.data, [builder.mul(position, position.type(LANES))], inbounds=True)
 
@@ -99,6 +119,7 @@ def _address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
 _STORE = types.Array(types.float64, 3, "C")
 
 
+@interpreted_as(lambda array, item, field: _plain(array[item, field]))
 @intrinsic
 def load(typing_context: Any, array: Any, item: Any, field: Any) -> Any:
     """``array[item, field]``, unchecked."""
@@ -109,6 +130,7 @@ def load(typing_context: Any, array: Any, item: Any, field: Any) -> Any:
     return _lanes(_STORE, types.intp, types.intp), generate
 
 
+@interpreted_as(lambda array, item, field, value: operator.setitem(array, (item, field), value))
 @intrinsic
 def store(typing_context: Any, array: Any, item: Any, field: Any, value: Any) -> Any:
     """``array[item, field] = value``, unchecked."""
@@ -121,12 +143,14 @@ def store(typing_context: Any, array: Any, item: Any, field: Any, value: Any) ->
     return types.none(_STORE, types.intp, types.intp, value), generate
 
 
+@interpreted_as(_plain)
 @intrinsic
 def every(typing_context: Any, value: Any) -> Any:
     """A float in every lane."""
     return _lanes(types.float64), lambda _, builder, __, args: _vector(builder, args[0])
 
 
+@interpreted_as(lambda value, level, if_true, if_false: _plain(np.where(value > level, if_true, if_false)))
 @intrinsic
 def if_above(typing_context: Any, value: Any, level: Any, if_true: Any, if_false: Any) -> Any:
     """``if_true if value > level else if_false``, lane by lane."""
@@ -140,21 +164,25 @@ def if_above(typing_context: Any, value: Any, level: Any, if_true: Any, if_false
 
 def _call(builder: Any, name: str, args: Any) -> Any:
     kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), args)
+    full_name = f"llvm.{name}.v{LANES}f64"
+    return builder.call(builder.module.globals.get(full_name) or ir.Function(builder.module, kind, full_name), args)
 
 
+@interpreted_as(np.abs)
 @intrinsic
 def magnitude(typing_context: Any, value: Any) -> Any:
     """The absolute value."""
     return _lanes(_lanes), lambda _, builder, __, args: _call(builder, "fabs", args)
 
 
+@interpreted_as(lambda a, b, c: a * b + c)
 @intrinsic
 def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c. Left to itself, the compiler might fuse a product within c, and so lengthen a recurrence in b."""
     return _lanes(_lanes, _lanes, _lanes), lambda _, builder, __, args: _call(builder, "fmuladd", args)
 
 
+@interpreted_as(lambda value: bool((value > 0.0).any()))
 @intrinsic
 def any_positive(typing_context: Any, value: Any) -> Any:
     """Whether any lane is above zero."""
