@@ -4,6 +4,8 @@ from typer.testing import CliRunner
 
 from coco_fast.cli.app import app
 
+QUICK = ("--model", "credit", "--threads", 1)
+
 
 def run(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)

@@ -1,4 +1,3 @@
-import errno
 import os
 import shutil
 import subprocess
@@ -12,10 +11,9 @@ import pytest
 import coco_fast as cf
 from coco_fast.files.folder import Folder
 from coco_fast.jobs import runner
-from tests.cli.program import run, visible
+from tests.cli.program import QUICK, run, visible
 
 ROOT = Path(__file__).parents[2]
-QUICK = ("--model", "credit", "--threads", 1)
 
 
 @pytest.fixture(scope="module")
@@ -81,16 +79,6 @@ def test_every_step_of_the_change_shows_one_whole_run(tmp_path, monkeypatch):
     states = [[{}, old, new].index(state) for state in seen]
     assert states == sorted(states)
     assert set(states) == {0, 1, 2}
-
-
-def test_a_file_system_without_links(book, good, out, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.EPERM, "Operation not permitted")
-
-    monkeypatch.setattr(os, "symlink", refuse)
-    assert run("backtest", book, "--out", out, "--format", "parquet", *QUICK).exit_code == 0
-    assert not list(out.glob("*.csv"))
-    assert cf.read_results(out).valuations.equals(cf.read_results(good).valuations)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
