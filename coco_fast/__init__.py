@@ -3,8 +3,12 @@
 The public names are those of ``__init__.pyi``. They load on first use, so importing the package costs nothing.
 """
 
+import time as _time
+
 import lazy_loader
 
 from coco_fast._version import __version__ as __version__
+
+_IMPORTED_AT = _time.time()
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

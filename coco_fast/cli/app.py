@@ -1,15 +1,21 @@
 """The coco-fast program: its commands and exit codes."""
 
 import functools
+import io
+import os
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from coco_fast._paths import path_argument
 from coco_fast._version import __version__
 from coco_fast.cli import check, curves, example, import_, jobs, price, screen, study, warmup
-from coco_fast.cli.console import say, warn
+from coco_fast.cli.console import abandon, say, warn
 from coco_fast.errors import InputError
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -28,15 +34,31 @@ COMMANDS: dict[str, Callable[..., None]] = {
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
+def _check_paths(options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        for path in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(path, Path):
+                path_argument(name.replace("_", "-"), path)
+
+
+def _message(error: InputError | OSError | MemoryError) -> str:
+    if isinstance(error, MemoryError):
+        return f"there is not enough memory for this: {error}".rstrip(": ")
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename} cannot be used: {error.strerror}"
+    return str(error)
+
+
 def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**options: Any) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: warn(f"warning: {message}")
+                _check_paths(options)
                 command(**options)
-        except InputError as error:
-            warn(f"error: {error}")
+        except (InputError, OSError, MemoryError) as error:
+            warn(f"error: {_message(error)}")
             raise typer.Exit(2) from None
 
     return guarded
@@ -71,4 +93,19 @@ app.add_typer(_with_commands(typer.Typer(help=study.HELP, no_args_is_help=True),
 
 
 def main() -> None:
-    app(prog_name="coco-fast")
+    # For what Typer prints itself: help, and errors that quote an argument.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="coco-fast")
+    except (InputError, OSError) as error:
+        abandon(sys.stdout)
+        warn(f"error: {error}" if isinstance(error, InputError) else f"error: the output cannot be written: {error}")
+        sys.exit(2)
+    except Exception as error:
+        # Python would exit with 1, which tells a scheduler that results were written.
+        if os.environ.get("COCO_FAST_TRACEBACK"):
+            warn(traceback.format_exc())
+        warn(f"error: a fault in coco-fast: {type(error).__name__}: {error}. COCO_FAST_TRACEBACK=1 shows where")
+        sys.exit(2)

@@ -28,6 +28,7 @@ Quiet = Annotated[bool | None, _running("--quiet/--no-quiet", help="Print only w
 Log = Annotated[Path | None, _running(metavar="FILE", help="Append timed lines to this file.")]
 Wait = Annotated[float | None, _running(help="Seconds to wait for another run to leave --out.", show_default="600")]
 Scheduler = Annotated[str | None, _running(metavar="ADDRESS", help="Run the chunks on this Dask scheduler.")]
+ClusterWait = Annotated[float | None, _running(help="Seconds to wait for a Dask worker.", show_default="120")]
 
 
 def _run(job: str, options: dict[str, Any]) -> None:
@@ -58,6 +59,7 @@ def backtest(
     log: Log = None,
     wait: Wait = None,
     scheduler: Scheduler = None,
+    cluster_wait: ClusterWait = None,
     dates: r.Dates = None,
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,
@@ -95,6 +97,7 @@ def revalue(
     log: Log = None,
     wait: Wait = None,
     scheduler: Scheduler = None,
+    cluster_wait: ClusterWait = None,
     dates: r.Dates = None,
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,

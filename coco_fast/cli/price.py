@@ -2,13 +2,12 @@
 
 import json
 import math
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from coco_fast.cli.config import read_toml
+from coco_fast.cli.config import parse_toml, read_toml
 from coco_fast.cli.console import say, show_table
 from coco_fast.cli.options import Threads
 from coco_fast.errors import InputError
@@ -102,9 +101,9 @@ def _numbers(name: str, text: str) -> list[float]:
 
 def _assigned(assignments: list[str]) -> dict[str, Any]:
     try:
-        return tomllib.loads("\n".join(assignments))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"each --set is a line of TOML, such as shock=0.1 or bank.volatility=0.02: {error}") from None
+        return parse_toml("\n".join(assignments), "what was given")
+    except InputError as error:
+        raise InputError(f"each --set is a line of TOML, such as shock=0.1 or bank.volatility=0.02; {error}") from None
 
 
 def _finite(value: Any) -> Any:

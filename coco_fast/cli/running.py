@@ -1,7 +1,9 @@
 """Running a job from the command line into a results folder."""
 
 import contextlib
+import os
 import time
+import traceback
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from dataclasses import fields
@@ -12,8 +14,7 @@ import typer
 
 from coco_fast._arguments import choice, number
 from coco_fast._threads import thread_count
-from coco_fast.cli import summary
-from coco_fast.cli.cluster import executor_at
+from coco_fast.cli import cluster, summary
 from coco_fast.cli.console import progress_bar, warn
 from coco_fast.cli.journal import Journal
 from coco_fast.cli.plans import PLANS
@@ -22,10 +23,11 @@ from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
 from coco_fast.files.checkpoints import Checkpoints
 from coco_fast.files.folder import Folder
-from coco_fast.files.results import REPORT, own_files, publish
+from coco_fast.files.replacing import in_use
+from coco_fast.files.results import REPORT, own_files, publish, what_it_holds
 from coco_fast.files.tables_out import FORMATS, TableWriter
 from coco_fast.jobs.runner import Job, Tables
-from coco_fast.measures.counts import Counts
+from coco_fast.measures.counts import Counts, counted
 from coco_fast.report.html import Report
 
 WAIT_SECONDS = 600
@@ -70,34 +72,53 @@ def _write(job: Job, chunks: Iterator[Tables], draft: Path, format: str) -> tupl
     return counts, tables, kinds
 
 
+def _why_unwritten(out: Path, error: OSError) -> str:
+    reason = f"{out} cannot be written: {error.strerror or error}"
+    named = [Path(name) for name in (error.filename, error.filename2) if isinstance(name, str | Path)]
+    results = [path.name for path in named if path.parent == out and os.path.isfile(path)]
+    if results and in_use(error):
+        return f"{reason} ({results[0]}). If that file is open in another program, close it and run again."
+    return f"{reason}."
+
+
+def _what_is_left(folder: Folder, saved: Checkpoints | None) -> str:
+    finished = saved.count() if saved else 0
+    resuming = f" The same command resumes from {counted(finished, 'finished chunk')}." if finished else ""
+    return what_it_holds(folder) + resuming
+
+
 def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
     started, out = time.monotonic(), Path(options["out"])
     settings = Settings(**{field.name: options[field.name] for field in fields(Settings) if field.name in options})
     format, threads = choice("--format", options.get("format", "csv"), FORMATS), thread_count(options.get("threads"))
     wait = number("--wait", options.get("wait", WAIT_SECONDS), at_least=0)
+    cluster_wait = number("--cluster-wait", options.get("cluster_wait", cluster.WAIT_SECONDS), at_least=0, at_most=1e6)
     book = load_book(options["book"], *map(options.get, READING))
     for problem in book.problems:
         journal.record(problem.severity.upper(), str(problem))
     job, inputs = PLANS[name](book, settings, options, journal)
     job.pricers  # noqa: B018 - a bad model parameter is refused before the folder is touched
+    source = {"path": str(Path(options["book"]).resolve()), "reading": book.reading, "files": book.sources}
+    record = {"job": job.name, "settings": job.settings.as_dict(), "seed": job.settings.seed, "format": format}
+    folder, saved = Folder(out), None
     try:
         with (
-            executor_at(options.get("scheduler")) as executor,
-            Folder(out).held(wait, lambda: journal.warning(f"another run is writing to {out}; waiting")) as folder,
+            cluster.executor_at(options.get("scheduler"), cluster_wait, journal.warning) as executor,
+            folder.held(wait, lambda: journal.warning(f"another run is writing to {out}; waiting")),
         ):
             own_files(out, [REPORT, f"valuations.{format}", f"metrics.{format}"])
             one_day = job.settings.end is not None and job.settings.start == job.settings.end
             saved = None if one_day else Checkpoints(folder.work / "chunks", job)
             with contextlib.closing(_chunks(job, saved, executor, threads, journal)) as chunks:
                 counts, tables, kinds = _write(job, chunks, folder.draft, format)
-            source = {"path": str(Path(options["book"]).resolve()), "reading": book.reading, "files": book.sources}
-            record = {"job": job.name, "settings": job.settings.as_dict(), "seed": job.settings.seed, "format": format}
             record |= {"inputs": {"book": source, **inputs}, "counts": counts.as_dict(), "tables": kinds}
             publish(folder, record | {"problems": [str(problem) for problem in book.problems]}, journal.warning)
             if saved:
                 saved.clear()
     except OSError as error:
-        raise InputError(f"{out} cannot be written: {error.strerror or error}. Any results in it are whole") from None
+        raise InputError(f"{_why_unwritten(out, error)} {_what_is_left(folder, saved)}") from None
+    except cluster.ClusterLostError as error:
+        raise InputError(f"{error}. {_what_is_left(folder, saved)}") from None
 
     parts = [
         summary.headline(job, counts),
@@ -122,7 +143,8 @@ def run_command(name: str, options: dict[str, Any]) -> None:
     try:
         code = _run(name, options, journal)
     except Exception as error:
-        journal.record("ERROR", str(error))
+        journal.record("ERROR", str(error) if isinstance(error, InputError) else traceback.format_exc())
+        journal.record("INFO", "exit 2")
         raise
     journal.record("INFO", f"exit {code}")
     raise typer.Exit(code)

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from coco_fast._remote import package_digest
 from coco_fast.files.replacing import replacing
 from coco_fast.jobs.runner import Job, Tables
-
-_PACKAGE = Path(__file__).parent.parent
 
 
 def fingerprint(job: Job) -> str:
@@ -19,8 +18,7 @@ def fingerprint(job: Job) -> str:
     digest = hashlib.sha256(json.dumps([job.name, job.book.digest(), job.settings.as_dict()], default=str).encode())
     # A bad bond's reason names its file and row, which the book's content alone does not settle.
     digest.update(json.dumps(job.book.bonds["problem"].tolist()).encode())
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        digest.update(path.read_bytes())
+    digest.update(package_digest().encode())
     return digest.hexdigest()
 
 
@@ -46,8 +44,11 @@ class Checkpoints:
         try:
             with zipfile.ZipFile(self._path(index)) as archive:
                 return archive.testzip() is None
-        except (OSError, zipfile.BadZipFile):
+        except Exception:  # a damaged header can raise almost anything
             return False
+
+    def count(self) -> int:
+        return sum(1 for _ in self._folder.glob(f"{self._key}.*.zip"))
 
     def save(self, index: int, tables: Tables) -> None:
         with replacing(self._path(index)) as draft, zipfile.ZipFile(draft, "w") as archive:
