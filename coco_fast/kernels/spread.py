@@ -17,6 +17,8 @@ from coco_fast.kernels.compiler.lanes import LANES, Lanes, any_positive, every, 
 from coco_fast.kernels.maths import exp_in_range
 from coco_fast.kernels.schedules import Schedules, most_periods, periods_of
 from coco_fast.kernels.spread_grid import (
+    EXIT_BOUNDARY,
+    EXIT_TIME,
     LAST_TIME,
     LOWEST,
     MEAN_SQUARE_TIME,
@@ -203,6 +205,17 @@ def _set_up(work: Work, lane: int, grids: Grids, row: int, facts: Floats) -> Non
 
 
 @helper
+def _list_exit_times(steps: Floats, lane: int, count: int, exits: Floats, row: int) -> int:
+    time, found = 0.0, 0
+    for step in range(count):
+        time += steps[step, YEARS, lane]
+        if steps[step, REDEMPTION, lane] > 0.0:
+            exits[row, EXIT_TIME, found] = time
+            found += 1
+    return found
+
+
+@helper
 def _hand_over_near_call(work: Work, lane: int, tables: PriceTables, row: int) -> None:
     """Just after the next exit's call: take off the grid the share of the value that is to be integrated directly."""
     boundary = _boundary(work, lane, tables.facts, row)
@@ -216,7 +229,7 @@ def _hand_over_near_call(work: Work, lane: int, tables: PriceTables, row: int) -
 
 
 @helper
-def _backward(work: Work, count: int, exit_steps: Ints, block: int, tables: PriceTables, boundaries: Floats) -> None:
+def _backward(work: Work, count: int, exit_steps: Ints, block: int, tables: PriceTables, exits: Floats) -> None:
     """``exit_steps`` has, for each lane in use, the step that ends at its next exit and its number of exits."""
     nodes, steps, state = work
     used = min(LANES, len(tables.facts) - block)
@@ -230,22 +243,23 @@ def _backward(work: Work, count: int, exit_steps: Ints, block: int, tables: Pric
             for lane in range(to_check):
                 if step == exit_steps[lane, 0] and tables.facts[block + lane, NEXT_TIME] < _FAR_YEARS:
                     for i in range(len(nodes)):
-                        tables.uncalled[block + lane, i] = nodes[i, _VALUE, lane]
+                        tables.uncalled[tables.starts[block + lane] + i] = nodes[i, _VALUE, lane]
             _call(nodes, state, redemption, load(steps, step, STRIKE))
             for lane in range(to_check):
                 if step == exit_steps[lane, 0]:
                     _hand_over_near_call(work, lane, tables, block + lane)
-            for lane in range(used if boundaries.shape[1] else 0):
+            for lane in range(used if exits.shape[2] else 0):
                 if steps[step, REDEMPTION, lane] > 0.0:
                     exit_steps[lane, 1] -= 1
-                    boundaries[block + lane, exit_steps[lane, 1]] = _boundary(work, lane, tables.facts, block + lane)
+                    boundary = _boundary(work, lane, tables.facts, block + lane)
+                    exits[block + lane, EXIT_BOUNDARY, exit_steps[lane, 1]] = boundary
         _step_back(nodes, state, load(steps, step, YEARS), load(steps, step, COUPON))
 
 
 @helper
 def _read_off(work: Work, lane: int, tables: PriceTables, row: int) -> None:
     for i in range(len(work.nodes)):
-        tables.values[row, i] = work.nodes[i, _VALUE, lane]
+        tables.values[tables.starts[row] + i] = work.nodes[i, _VALUE, lane]
     value = work.state[0, _LOW_VALUE, lane]
     tables.facts[row, MEAN_TIME] = work.state[0, _LOW_TIME, lane] / value
     tables.facts[row, MEAN_SQUARE_TIME] = work.state[0, _LOW_SQUARE_TIME, lane] / value
@@ -260,11 +274,11 @@ def solve_spread_model(
     grids: Grids,
     work: Work,
     tables: PriceTables,
-    boundaries: Floats,
+    exits: Floats,
 ) -> None:
-    """Fill ``tables`` and, if it has any columns, ``boundaries``: the ln s below which each open exit is taken.
+    """Fill ``tables`` and, if it has any columns, ``exits``.
 
-    The number of nodes must be even.
+    Every row has as many nodes as ``work``, and the number must be even.
     """
     flows = np.empty((FLOW_FIELDS, most_periods(schedules) + 1))
     counts, exit_steps = np.zeros(LANES, np.int64), np.zeros((LANES, 2), np.int64)
@@ -294,12 +308,13 @@ def solve_spread_model(
             )
             most = max(most, counts[lane])
             exit_steps[lane, 0] = first_exit_step
-            exit_steps[lane, 1] = len(periods.exit_days) - next_exit
+            if exits.shape[2]:
+                exit_steps[lane, 1] = _list_exit_times(work.steps, lane, counts[lane], exits, row)
             _set_up(work, lane, grids, row, tables.facts)
             tables.facts[row, NEXT_TIME] = (periods.exit_days[next_exit] - rows.days[row]) / DAYS_PER_YEAR
             tables.facts[row, NEXT_REDEMPTION] = work.steps[first_exit_step, REDEMPTION, lane]
         for lane in range(LANES):
             pad_steps(work.steps, lane, counts[lane] if lane < used else as_int(0), most)
-        _backward(work, most, exit_steps, block, tables, boundaries)
+        _backward(work, most, exit_steps, block, tables, exits)
         for lane in range(used):
             _read_off(work, lane, tables, block + lane)

@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.compiler.jit import inline
 
 HIGHEST_LOG_SPREAD = math.log(4.0)
 """No node is above a spread of 400%, up to which a short series discounts a step accurately."""
+LONGEST_STEP = 93 / DAYS_PER_YEAR
+"""On cells of half a year's deviation. One step holds any quarter."""
 
 
 class Grids(NamedTuple):
@@ -27,8 +29,9 @@ class PriceTables(NamedTuple):
     that call is then left out of ``values``, and is integrated from ``uncalled`` whenever a price is read.
     """
 
+    starts: Ints
+    """Where each row's nodes start in ``values`` and ``uncalled``, and then where the last row's end."""
     values: Floats
-    """Shape (rows, nodes)."""
     uncalled: Floats
     """The discounted value on the next call date if the bond is not called. Filled only where that call is near."""
     facts: Floats
@@ -40,6 +43,10 @@ LOWEST, SPACING, VOLATILITY, NEXT_TIME, NEXT_REDEMPTION, NEXT_BOUNDARY, NEAR_WEI
 """The bank calls at the next exit if ln s is then below NEXT_BOUNDARY, which may be infinite."""
 MEAN_TIME, MEAN_SQUARE_TIME, LAST_TIME = range(7, FACTS)
 """Of the cash flows at the lowest node, weighted by their values. They carry the price on to negative spreads."""
+
+EXIT_FIELDS = 2
+EXIT_TIME, EXIT_BOUNDARY = range(EXIT_FIELDS)
+"""The planes of an array of shape (rows, EXIT_FIELDS, exits), counted from each row's next exit."""
 
 
 @inline

@@ -29,29 +29,28 @@ _PRICE_TOLERANCE = 1e-12
 
 
 @inline
-def _node_slope(values: Floats, row: int, i: int) -> float:
-    last = values.shape[1] - 1
-    if 2 <= i <= last - 2:
-        return (8.0 * (values[row, i + 1] - values[row, i - 1]) - values[row, i + 2] + values[row, i - 2]) * (1 / 12)
-    if i == 0:
-        return 2.0 * values[row, 1] - 1.5 * values[row, 0] - 0.5 * values[row, 2]
+def _node_slope(values: Floats, i: int, first: int, last: int) -> float:
+    if first + 2 <= i <= last - 2:
+        return (8.0 * (values[i + 1] - values[i - 1]) - values[i + 2] + values[i - 2]) * (1.0 / 12.0)
+    if i == first:
+        return 2.0 * values[i + 1] - 1.5 * values[i] - 0.5 * values[i + 2]
     if i == last:
-        return 1.5 * values[row, last] - 2.0 * values[row, last - 1] + 0.5 * values[row, last - 2]
-    return 0.5 * (values[row, i + 1] - values[row, i - 1])
+        return 1.5 * values[i] - 2.0 * values[i - 1] + 0.5 * values[i - 2]
+    return 0.5 * (values[i + 1] - values[i - 1])
 
 
 @helper
-def _interpolate(values: Floats, row: int, position: float) -> tuple[float, float]:
+def _interpolate(values: Floats, starts: Ints, row: int, position: float) -> tuple[float, float]:
     """The value and its slope a cell, by a cubic whose slope is continuous. It is level outside the grid."""
-    last = values.shape[1] - 1
-    if not 0.0 <= position <= last:
-        return values[row, last if position > 0.0 else 0], 0.0
-    i = min(int(position), last - 1)
-    at = position - i
-    rise = values[row, i + 1] - values[row, i]
-    left, right = _node_slope(values, row, i), _node_slope(values, row, i + 1)
+    first, last = starts[row], starts[row + 1] - 1
+    if not 0.0 <= position <= last - first:
+        return values[last if position > 0.0 else first], 0.0
+    i = min(first + int(position), last - 1)
+    at = position - (i - first)
+    rise = values[i + 1] - values[i]
+    left, right = _node_slope(values, i, first, last), _node_slope(values, i + 1, first, last)
     quadratic, cubic = 3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise
-    return values[row, i] + at * (left + at * (quadratic + at * cubic)), left + at * (2 * quadratic + 3 * at * cubic)
+    return values[i] + at * (left + at * (quadratic + at * cubic)), left + at * (2.0 * quadratic + 3.0 * at * cubic)
 
 
 @helper
@@ -81,11 +80,12 @@ def _near_call(tables: PriceTables, row: int, log_spread: float) -> tuple[float,
             landing = centre + deviation * move
             loss = half_time * exp_in_range(landing)
             weight = _WEIGHTS[j] * width * INVERSE_ROOT_TWO_PI * exp(-0.5 * move * move - loss)
-            uncalled, rise = _interpolate(tables.uncalled, row, (landing - lowest) * per_cell)
+            uncalled, rise = _interpolate(tables.uncalled, tables.starts, row, (landing - lowest) * per_cell)
             value += weight * uncalled
             slope += weight * (rise * per_cell - loss * uncalled)
     if abs(edge) < _REACH:
-        jump = _interpolate(tables.uncalled, row, (boundary - lowest) * per_cell)[0] - facts[row, NEXT_REDEMPTION]
+        just_uncalled = _interpolate(tables.uncalled, tables.starts, row, (boundary - lowest) * per_cell)[0]
+        jump = just_uncalled - facts[row, NEXT_REDEMPTION]
         slope += jump * INVERSE_ROOT_TWO_PI / deviation * exp(-0.5 * edge * edge - half_time * exp_in_range(boundary))
     discount = exp(-half_time * spread)
     return discount * value, discount * (slope - half_time * spread * value)
@@ -95,7 +95,7 @@ def _near_call(tables: PriceTables, row: int, log_spread: float) -> tuple[float,
 def _on_grid(tables: PriceTables, row: int, position: float) -> tuple[float, float]:
     """The price, and its derivative in ln s."""
     spacing, weight = tables.facts[row, SPACING], tables.facts[row, NEAR_WEIGHT]
-    value, slope = _interpolate(tables.values, row, position)
+    value, slope = _interpolate(tables.values, tables.starts, row, position)
     slope /= spacing
     if weight > 0.0:
         near_value, near_slope = _near_call(tables, row, tables.facts[row, LOWEST] + position * spacing)
@@ -127,7 +127,7 @@ def _below_grid(tables: PriceTables, row: int, spread: float) -> tuple[float, fl
 def _price_at(tables: PriceTables, row: int, spread: float) -> tuple[float, float]:
     """The price, and its derivative in s."""
     lowest, spacing = tables.facts[row, LOWEST], tables.facts[row, SPACING]
-    last = tables.values.shape[1] - 1.0
+    last = tables.starts[row + 1] - tables.starts[row] - 1.0
     position = (log_in_range(spread) - lowest) / spacing if spread > 1e-300 else -1.0
     if position < 0.0:
         return _below_grid(tables, row, spread)
@@ -155,15 +155,15 @@ def _first_guess(tables: PriceTables, row: int, price: float) -> float:
     facts, values = tables.facts, tables.values
     if facts[row, NEAR_WEIGHT] > 0.0:
         return exp_in_range(facts[row, NEXT_BOUNDARY])
-    low, high = 0, values.shape[1] - 1
+    low, high = tables.starts[row], tables.starts[row + 1] - 1
     while high - low > 1:
         middle = (low + high) >> 1
-        if values[row, middle] > price:
+        if values[middle] > price:
             low = middle
         else:
             high = middle
-    within = (values[row, low] - price) / (values[row, low] - values[row, high])
-    position = low + (min(within, 1.0) if within > 0.0 else 0.0)
+    within = (values[low] - price) / (values[low] - values[high])
+    position = low - tables.starts[row] + (min(within, 1.0) if within > 0.0 else 0.0)
     return exp_in_range(facts[row, LOWEST] + position * facts[row, SPACING])
 
 

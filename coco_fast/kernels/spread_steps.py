@@ -20,8 +20,8 @@ DISCOUNT = 3
 """A further row of the work array that `project` fills."""
 
 FULL_MARGIN_DAYS = 88.0
-"""The margin shrinks when the following call is sooner than this: waiting a few weeks is not seen as extending.
-Otherwise each of a run of daily calls would hand its margin to the one before, and every bond would be called."""
+"""The margin shrinks in proportion when the following call is sooner than this. Otherwise each of a run of daily
+calls would hand its margin to the one before, and every bond would be called."""
 
 
 @inline
@@ -90,7 +90,7 @@ def lay_out_steps(
             steps[step, STRIKE, lane] = -math.inf
             if exit_ < last_exit:
                 wait = periods.exit_days[np.uint64(exit_ + 1)] - day
-                share = 1.0 if wait >= FULL_MARGIN_DAYS else math.sqrt(wait / FULL_MARGIN_DAYS)
+                share = min(wait * (1.0 / FULL_MARGIN_DAYS), 1.0)
                 steps[step, STRIKE, lane] = (redemption - share * margin) * discount
             if exit_ == next_exit:
                 first_exit_step = step

@@ -27,13 +27,10 @@ from coco_fast.models.at1.solver import (
     checked_rules,
     no_hazards,
 )
-from coco_fast.models.closed_form.extension import plain_periods
 from coco_fast.models.closed_form.extension_probabilities import checked_call_times
 from coco_fast.models.closed_form.rows import Rows, bond_rows
 from coco_fast.models.closed_form.trigger import share_arguments
-
-_SAME_DAY = 1e-4
-"""Days. Dates closer than this differ only by rounding."""
+from coco_fast.models.plain_schedule import SAME_DAY, schedule_in_years
 
 
 @dataclass(frozen=True)
@@ -71,31 +68,16 @@ class At1Result:
     call_probabilities: Floats
 
 
-def _schedule(rows: Rows, calls: Floats, first_reset: float | None, reset_years: float) -> Periods:
-    """A call between two coupon dates pays accrued interest."""
-    maturity = rows["maturity"][0]
-    if first_reset is None:
-        first_reset = calls[0] if len(calls) else maturity
-    periods = plain_periods(rows, calls, first_reset, reset_years)
-    days = np.where(np.abs(periods.days) < _SAME_DAY / 2, 0.0, periods.days)
-    ends = np.clip(np.searchsorted(days, periods.exit_days - _SAME_DAY), 1, len(days) - 1)
-    exits = np.where(days[ends] - periods.exit_days < _SAME_DAY, days[ends], periods.exit_days)
-    if (np.diff(exits) <= 0).any():
-        raise InputError("two of call_times, or one and the maturity, differ only by rounding")
-    shares = (exits - days[ends - 1]) / (days[ends] - days[ends - 1])
-    return periods._replace(days=days, exit_days=exits, exit_shares=shares)
-
-
 def _distinct_schedules(
     rows: Rows, index: Ints, calls: Floats, first_reset: float | None, reset_years: float
 ) -> tuple[list[Periods], Ints]:
     """The schedules among these rows, and the position of each row's own."""
     keys = np.column_stack([rows[name][index] for name in ("coupons_per_year", "maturity", "reset_spread")])
-    _, firsts, bonds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    schedules = []
-    for row in index[firsts]:
-        one_row = Rows((), {name: x[[row]] for name, x in rows.columns.items()}, rows.curves[[row]], False)
-        schedules.append(_schedule(one_row, calls, first_reset, reset_years))
+    distinct, bonds = np.unique(keys, axis=0, return_inverse=True)
+    schedules = [
+        schedule_in_years(frequency, maturity, margin, calls, first_reset, reset_years)
+        for frequency, maturity, margin in distinct
+    ]
     return schedules, bonds.ravel()
 
 
@@ -206,7 +188,7 @@ def at1(
             call_margin=call_margin,
         ),
         trigger_price=numbers("trigger_price", trigger_price, at_least=0),
-        maturity=numbers("maturity", maturity, at_least=calls.max(initial=_SAME_DAY / DAYS_PER_YEAR)),
+        maturity=numbers("maturity", maturity, at_least=calls.max(initial=SAME_DAY / DAYS_PER_YEAR)),
         reset_spread=numbers("reset_spread", 0.0 if reset_spread is None else reset_spread),
         write_up_ratio=np.array(np.inf)
         if write_up_ratio is None

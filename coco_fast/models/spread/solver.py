@@ -1,6 +1,6 @@
 """The way from rows of bond-days, of any bonds, to the spread model's price curves. Amounts are per unit of face."""
 
-import math
+import itertools
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,9 +14,17 @@ from coco_fast.kernels.compiler.lanes import LANES, lane_array
 from coco_fast.kernels.curves import RATE
 from coco_fast.kernels.schedules import Schedules
 from coco_fast.kernels.spread import NODE_FIELDS, STATE_FIELDS, Valuations, Work, solve_spread_model
-from coco_fast.kernels.spread_grid import FACTS, HIGHEST_LOG_SPREAD, Grids, PriceTables
+from coco_fast.kernels.spread_calls import exit_chances, next_exit_chances
+from coco_fast.kernels.spread_grid import (
+    EXIT_FIELDS,
+    EXIT_TIME,
+    FACTS,
+    Grids,
+    PriceTables,
+)
 from coco_fast.kernels.spread_reading import read_prices, read_spreads
 from coco_fast.kernels.spread_steps import STEP_FIELDS
+from coco_fast.models.spread.grids import NODES, fineness_of, lay_out_grids
 
 # docs/spread.md gives the reason for each default.
 SPREAD_VOLATILITY = 0.25
@@ -26,12 +34,6 @@ LEAST_CURVE_VOLATILITY = 0.05
 MOST_VOLATILITY = 2.0
 MAX_REFINEMENT = 16
 
-_NODES = 64
-_LOWEST_CURVE_SPREAD = 0.0016
-_LEAST_CENTRE = 1e-6
-_NARROWEST_CELL, _WIDEST_CELL = 1e-4, 0.25
-_LONGEST_STEP = 93 / DAYS_PER_YEAR
-"""One step holds any quarter."""
 _ROWS_PER_BLOCK = 1024
 _READS_PER_BLOCK = 32768
 
@@ -81,6 +83,15 @@ class SpreadRows:
 
 
 @dataclass(frozen=True, eq=False)
+class ExitChances:
+    """``chances`` and ``times`` have a column for each exit, counted from the row's next, and are padded with 0."""
+
+    chances: Floats
+    times: Floats
+    expected_life: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class PriceCurves:
     """Each row's dirty price as a function of its spread. A row that could not be valued gives NaN.
 
@@ -90,8 +101,9 @@ class PriceCurves:
     tables: PriceTables
     places: Ints
     """Each row's place in the tables, or −1."""
-    boundaries: Floats
-    """By place: the ln s below which each open exit is taken. It has no columns unless they were asked for."""
+    exits: Floats
+    """By place: the time and call boundary of each open exit. It has no columns unless they were asked for."""
+    refinement: int = 1
     threads: int | None = None
 
     def __len__(self) -> int:
@@ -126,20 +138,26 @@ class PriceCurves:
         for_blocks(read, len(places), _READS_PER_BLOCK, self.threads)
         return spreads
 
+    def next_exit_chance(self, spreads: ArrayLike, rows: Ints | slice | None = None) -> Floats:
+        """The risk-neutral chance that the bond is redeemed at its next exit, if it has met no loss by then."""
+        places, given = self._queries(spreads, rows)
+        chances = np.empty(len(places))
+        next_exit_chances(self.tables.facts, places, given, chances)
+        return chances
 
-def _grids(volatility: Floats, around: Floats | None, refinement: int) -> tuple[Grids, int]:
-    """Each row's grid, and its number of nodes. They count down from the highest spread, wherever the centre."""
-    spacing = np.clip(0.5 * volatility, _NARROWEST_CELL, _WIDEST_CELL) / refinement
-    nodes = _NODES * refinement
-    highest = np.full(len(spacing), HIGHEST_LOG_SPREAD)
-    if around is None:
-        span = HIGHEST_LOG_SPREAD - math.log(_LOWEST_CURVE_SPREAD)
-        nodes = max(nodes, 2 * math.ceil((span / spacing.min(initial=_WIDEST_CELL) + 1) / 2))
-    else:
-        cells_down = np.rint((HIGHEST_LOG_SPREAD - np.log(np.maximum(around, _LEAST_CENTRE))) / spacing)
-        highest -= spacing * np.maximum(cells_down - nodes // 2, 0)
-    longest_step = _LONGEST_STEP / np.maximum(0.5 * volatility / spacing, refinement) ** 2
-    return Grids(highest - (nodes - 1) * spacing, spacing, volatility, longest_step), nodes
+    def exit_chances(self, spreads: ArrayLike, rows: Ints | slice | None = None) -> ExitChances:
+        """The same for every open exit. The curves must have been made with ``keep_exits``."""
+        if not self.exits.shape[2]:
+            raise ValueError("these price curves were made without keep_exits")
+        places, given = self._queries(spreads, rows)
+        chances = np.zeros((len(places), self.exits.shape[2]))
+
+        def follow(block: slice) -> None:
+            exit_chances(self.tables.facts, self.exits, places[block], given[block], self.refinement, chances[block])
+
+        for_blocks(follow, len(places), _ROWS_PER_BLOCK, self.threads)
+        times = self.exits[places, EXIT_TIME] if len(self.exits) else np.zeros_like(chances)
+        return ExitChances(chances, times, np.einsum("ij,ij->i", chances, times))
 
 
 def _most_steps(schedules: Schedules, rows: Valuations, longest_steps: Floats) -> int:
@@ -151,6 +169,16 @@ def _most_steps(schedules: Schedules, rows: Valuations, longest_steps: Floats) -
     return int((periods + exits + years / longest_steps).max()) + 2
 
 
+def _blocks(nodes: Ints) -> list[slice]:
+    """Runs of rows with the same number of nodes. The work on a row grows as the cube of that number."""
+    edges = [*np.flatnonzero(np.diff(nodes, prepend=0)).tolist(), len(nodes)]
+    blocks = []
+    for first, end in itertools.pairwise(edges):
+        size = LANES * max(int(_ROWS_PER_BLOCK / LANES * (NODES / nodes[first]) ** 3), 1)
+        blocks += [slice(start, min(start + size, end)) for start in range(first, end, size)]
+    return blocks
+
+
 def price_curves(
     schedules: Schedules,
     rows: SpreadRows,
@@ -158,7 +186,7 @@ def price_curves(
     spread_volatility: ArrayLike = SPREAD_VOLATILITY,
     call_margin: ArrayLike = CALL_MARGIN,
     around: Floats | None = None,
-    keep_boundaries: bool = False,
+    keep_exits: bool = False,
     refinement: int = 1,
     threads: int | None = None,
 ) -> PriceCurves:
@@ -170,9 +198,9 @@ def price_curves(
         One for all rows, or one for each. Without ``around``, the volatility must be at least LEAST_CURVE_VOLATILITY.
     around
         A spread for each row, on which its grid is centred. The curve then holds only near that spread, but at any
-        volatility.
-    keep_boundaries
-        Needed for call probabilities.
+        volatility, and frequent calls get finer cells.
+    keep_exits
+        Needed for `PriceCurves.exit_chances`.
     """
     volatility = np.broadcast_to(np.asarray(spread_volatility, np.float64), len(rows))
     margins = np.broadcast_to(np.asarray(call_margin, np.float64), len(rows))
@@ -184,7 +212,10 @@ def price_curves(
     usable = (
         np.isfinite(inputs if around is None else inputs + around) & (open_exits > 0) & (next_exit_days > rows.days)
     )
+    fineness = refinement * fineness_of(schedules, precise=around is not None)[bonds]
+    # The rows of a vector must have the same number of nodes.
     kept = np.flatnonzero(usable)
+    kept = kept[np.argsort(fineness[kept], kind="stable")]
 
     valuations = Valuations(
         bonds=bonds[kept],
@@ -194,19 +225,24 @@ def price_curves(
         curve_rows=_writable(curve_rows[kept], np.int64),
         margins=margins[kept],
     )
-    grids, nodes = _grids(volatility[kept], None if around is None else around[kept], refinement)
+    grids, nodes = lay_out_grids(volatility[kept], fineness[kept], None if around is None else around[kept])
+    starts = np.append(0, np.cumsum(nodes))
     # Most rows never write to ``uncalled``, and pages of zeros that are not touched take no memory.
-    tables = PriceTables(np.empty((len(kept), nodes)), np.zeros((len(kept), nodes)), np.empty((len(kept), FACTS)))
-    boundaries = np.full((len(kept), open_exits[kept].max(initial=1) if keep_boundaries else 0), np.inf)
+    tables = PriceTables(starts, np.empty(starts[-1]), np.zeros(starts[-1]), np.empty((len(kept), FACTS)))
+    exits = np.zeros((len(kept), EXIT_FIELDS, open_exits[kept].max(initial=1) if keep_exits else 0))
 
     def solve(block: slice) -> None:
         part = Valuations(*(column[block] for column in valuations))  # type: ignore[arg-type]
         part_grids = Grids(*(column[block] for column in grids))
         steps = _most_steps(schedules, part, part_grids.longest_step)
         within_limit("the size of the spread model's plan of steps", steps * STEP_FIELDS * LANES, MAX_ARRAY_CELLS)
-        work = Work(lane_array(nodes, NODE_FIELDS), lane_array(steps, STEP_FIELDS), lane_array(1, STATE_FIELDS))
-        part_tables = PriceTables(*(table[block] for table in tables))
-        solve_spread_model(schedules, part, curves, part_grids, work, part_tables, boundaries[block])
+        size = int(nodes[block.start])
+        work = Work(lane_array(size, NODE_FIELDS), lane_array(steps, STEP_FIELDS), lane_array(1, STATE_FIELDS))
+        part_tables = tables._replace(starts=starts[block.start : block.stop + 1], facts=tables.facts[block])
+        solve_spread_model(schedules, part, curves, part_grids, work, part_tables, exits[block])
 
-    for_blocks(solve, len(kept), max(_ROWS_PER_BLOCK // refinement**3, LANES), threads)
-    return PriceCurves(tables, np.where(usable, np.cumsum(usable) - 1, -1), boundaries, threads)
+    blocks = _blocks(nodes)
+    for_blocks(lambda one: solve(blocks[one.start]), len(blocks), 1, threads)
+    places = np.full(len(rows), -1)
+    places[kept] = np.arange(len(kept))
+    return PriceCurves(tables, places, exits, refinement, threads)
