@@ -1,5 +1,6 @@
 """One table under examination: its rows arranged as series, and the doubts raised about them so far."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -70,11 +71,24 @@ class Ledger:
         return np.datetime64(int(self.days[position]), "D")
 
     @cached_property
+    def _series_codes(self) -> np.ndarray:
+        """A number for each row's series, in the smallest type that holds it, which sorts fastest."""
+        columns = [self.labels(name) for name in self.series]
+        if len(columns) == 1:
+            return columns[0].codes
+        sizes = [len(column.categories) + 1 for column in columns]
+        codes = np.zeros(len(self), dtype=np.min_scalar_type(-math.prod(sizes) - 1))
+        for column, size in zip(columns, sizes, strict=True):
+            codes *= size
+            codes += column.codes
+        return codes
+
+    @cached_property
     def _order(self) -> Ints | None:
         """The positions that put each series together, in order of date. Only tables with tenors need any."""
         if "tenor" not in self.schema.key:
             return None
-        return np.lexsort([self.labels(name).codes for name in reversed(self.series)])
+        return np.argsort(self._series_codes, kind="stable")
 
     def arranged(self, column: np.ndarray) -> np.ndarray:
         """A column, series by series."""
@@ -87,7 +101,7 @@ class Ledger:
     @cached_property
     def starts(self) -> Ints:
         """Where each series starts in an arranged column."""
-        return run_starts(*(self.arranged(self.labels(name).codes) for name in self.series))
+        return run_starts(self.arranged(self._series_codes))
 
     @cached_property
     def curve_starts(self) -> Ints:
@@ -99,7 +113,7 @@ class Ledger:
         """Each series' first label: its ISIN, issuer, pair or currency."""
         labels = self.labels(self.series[0])
         names = labels.categories.tolist()
-        return [names[code] for code in self.arranged(labels.codes)[self.starts].tolist()]
+        return [names[code] for code in labels.codes[self.positions(self.starts)].tolist()]
 
     def doubt(self, where: Bools | Ints, kind: str, cause: str | Callable[[int], str]) -> None:
         """Raise a doubt about some rows. ``cause`` completes a sentence about the row, given its position."""
