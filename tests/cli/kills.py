@@ -8,6 +8,8 @@ they strike the recovery from the last one too. Each run is a fork of this warme
 """
 
 import argparse
+import functools
+import gc
 import os
 import random
 import signal
@@ -18,8 +20,12 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+import typer.main
+import typer.testing
 
 import coco_fast as cf
+from coco_fast.cli import running
+from coco_fast.files import checkpoints
 from coco_fast.files.folder import Folder
 from tests.cli import faults
 from tests.cli.program import QUICK, run, visible
@@ -81,6 +87,7 @@ def kill_often(scratch, kills, seed):
     victim = Victim(scratch / "book", scratch / "out")
     runs = [victim.finish(variant) for variant in VARIANTS]
     names = {name for files in runs for name in files}
+    gc.freeze()
     started = time.process_time()
     victim.finish(VARIANTS[0])
     # A fork also pays for copying the memory that it touches.
@@ -113,6 +120,10 @@ def main():
     parser.add_argument("--system", choices=["windows_with_links", "bare_share"], help="simulate this file system")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, pytest.MonkeyPatch.context() as patch:
+        # These touch no results and would be half of each run's time, so the forks inherit their answers.
+        patch.setattr(running, "load_book", functools.cache(running.load_book))
+        patch.setattr(checkpoints, "package_digest", functools.cache(checkpoints.package_digest))
+        patch.setattr(typer.testing, "_get_command", functools.cache(typer.main.get_command))
         getattr(faults, options.system or "nothing")(patch)
         outcomes = kill_often(Path(scratch), options.kills, options.seed)
     for outcome, times in outcomes.most_common():
