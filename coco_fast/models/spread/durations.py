@@ -18,40 +18,48 @@ _PLANES = 3
 
 
 def _with_rates_added(curves: Floats, starts: Floats, rates: Floats) -> Floats:
-    """Packed curves with a forward rate added from each start on. A reset curve that rides along moves too."""
+    """Each packed curve under each row of ``rates``, which are forward rates to add from each start on.
+
+    The result has shape (curves, rows of rates, planes, pieces). A reset curve that rides along moves too.
+    """
     pieces = curves.reshape(-1, _PLANES, curves.shape[2])
     added_starts = np.broadcast_to(starts[1:], (len(pieces), len(starts) - 1))
     merged = np.sort(np.concatenate([pieces[:, START], added_starts], axis=1), axis=1)
     times = np.where(np.isinf(merged), 0.0, merged)
     own = np.take_along_axis(pieces, (pieces[:, START, None] <= times[:, :, None]).sum(axis=2)[:, None] - 1, axis=2)
     added = np.searchsorted(starts, times, "right") - 1
-    added_integrals = np.append(0.0, np.cumsum(rates[:-1] * np.diff(starts)))
-    own_integral = own[:, INTEGRAL] + own[:, RATE] * (times - own[:, START])
-    added_integral = added_integrals[added] + rates[added] * (times - starts[added])
-    moved = np.stack([merged, own_integral + added_integral, own[:, RATE] + rates[added]], axis=1)
-    return moved.reshape(*curves.shape[:2], merged.shape[1])
+    added_integrals = np.column_stack([np.zeros(len(rates)), np.cumsum(rates[:, :-1] * np.diff(starts), axis=1)])
 
-
-def _duration(rows: SpreadRows, prices: Floats, reprice: Repricer, starts: Floats, rates: Floats) -> Floats:
-    used, curve_rows = np.unique(rows.curve_of_row, return_inverse=True)
-    curves = _with_rates_added(rows.curves[used], starts, _BUMP * rates)
-    return (1 - reprice(replace(rows, curves=curves, curve_rows=curve_rows)) / prices) / _BUMP
+    moved = np.empty((len(rates), len(pieces), _PLANES, merged.shape[1]))
+    moved[:, :, START] = merged
+    moved[:, :, INTEGRAL] = own[:, INTEGRAL] + own[:, RATE] * (times - own[:, START])
+    moved[:, :, INTEGRAL] += added_integrals[:, added] + rates[:, added] * (times - starts[added])
+    moved[:, :, RATE] = own[:, RATE] + rates[:, added]
+    return moved.reshape(len(rates), *curves.shape[:2], merged.shape[1]).swapaxes(0, 1)
 
 
 def effective_durations(rows: SpreadRows, prices: Floats, reprice: Repricer) -> Floats:
     """−∂ln(dirty price)/∂r for a parallel move of continuous rates. The coupon now accruing is already fixed."""
-    return _duration(rows, prices, reprice, np.zeros(1), np.ones(1))
+    moved = replace(rows, curves=_with_rates_added(rows.curves, np.zeros(1), np.full((1, 1), _BUMP))[:, 0])
+    return (1 - reprice(moved) / prices) / _BUMP
 
 
-def key_rate_durations(rows: SpreadRows, prices: Floats, reprice: Repricer, tenors: Sequence[float]) -> Floats:
-    """A column for each tenor, in years: the duration to its zero rate alone. They add up to the effective duration.
+def with_key_rate_bumps(rows: SpreadRows, tenors: Sequence[float]) -> SpreadRows:
+    """Each row as it is, followed by a copy for each tenor, in years, in which that zero rate alone is bumped.
 
-    Discount factors move log-linearly between tenors. The first also moves all shorter rates, and the last all longer.
+    Discount factors move log-linearly between tenors. The first also moves all shorter rates, and the last all longer,
+    so the bumps add up to a parallel one.
     """
     starts = np.array([0.0, *tenors])
-    columns = []
-    for key in range(1, len(starts)):
-        integrals = np.where(np.arange(len(starts)) == key, starts, 0.0)
-        rates = np.append(np.diff(integrals) / np.diff(starts), float(key == len(tenors)))
-        columns.append(_duration(rows, prices, reprice, starts, rates))
-    return np.column_stack(columns)
+    integrals = np.diag(starts)
+    beyond_last = np.arange(len(starts)) == len(tenors)
+    rates = np.column_stack([np.diff(integrals, axis=1) / np.diff(starts), beyond_last])
+    curves = _with_rates_added(rows.curves, starts, _BUMP * rates)
+    copies = rows[np.arange(len(rows)).repeat(len(starts))]
+    curve_rows = copies.curve_of_row * len(starts) + np.tile(np.arange(len(starts)), len(rows))
+    return replace(copies, curves=curves.reshape(-1, *curves.shape[2:]), curve_rows=curve_rows)
+
+
+def key_rate_durations(prices: Floats) -> Floats:
+    """A column for each tenor, from the prices of `with_key_rate_bumps` with each row's copies along the last axis."""
+    return (1 - prices[:, 1:] / prices[:, :1]) / _BUMP

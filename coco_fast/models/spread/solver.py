@@ -109,6 +109,10 @@ class PriceCurves:
     def __len__(self) -> int:
         return len(self.places)
 
+    def take(self, rows: Ints | Bools) -> Self:
+        """Some of the rows, which may repeat. No curve is copied."""
+        return replace(self, places=self.places[rows])
+
     def _queries(self, values: ArrayLike, rows: Ints | slice | None) -> tuple[Ints, Floats]:
         places = self.places if rows is None else self.places[rows]
         return _writable(places, np.int64), np.where(places < 0, np.nan, np.asarray(values, np.float64))

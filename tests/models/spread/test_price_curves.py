@@ -5,7 +5,7 @@ import pytest
 
 import coco_fast as cf
 from coco_fast.contracts.bond_set import BondSet
-from coco_fast.models.spread.durations import effective_durations, key_rate_durations
+from coco_fast.models.spread.durations import effective_durations, key_rate_durations, with_key_rate_bumps
 from coco_fast.models.spread.solver import SpreadRows, price_curves
 
 TIMES, RATES = np.array([1, 2, 5, 10, 30.0]), np.array([0.04, 0.035, 0.03, 0.028, 0.03])
@@ -92,7 +92,7 @@ def test_key_rate_durations_agree_with_moving_each_zero_rate_and_add_up():
 
     rows = on_curve(RATES)
     prices = prices_of(rows)
-    keys = key_rate_durations(rows, prices, prices_of, TIMES)
+    keys = key_rate_durations(prices_of(with_key_rate_bumps(rows, TIMES)).reshape(len(rows), -1))
     for key, bump in enumerate(1e-5 * np.eye(len(TIMES))):
         change = prices_of(on_curve(RATES - bump)) - prices_of(on_curve(RATES + bump))
         assert keys[:, key] == pytest.approx(change / (2e-5 * prices), abs=1e-4)
