@@ -1,7 +1,8 @@
 from . import credit as credit
 from . import report as report
-from .analytics.yields import accrued_interest as accrued_interest
-from .analytics.yields import cash_flows as cash_flows
+from .analytics.payments import accrued_interest as accrued_interest
+from .analytics.payments import cash_flows as cash_flows
+from .analytics.payments import settlement_date as settlement_date
 from .analytics.yields import clean_price_from_yield as clean_price_from_yield
 from .analytics.yields import clean_price_from_z_spread as clean_price_from_z_spread
 from .analytics.yields import yield_from_clean_price as yield_from_clean_price
@@ -11,6 +12,7 @@ from .book.example import example_book as example_book
 from .book.problems import Problem as Problem
 from .contracts.coco_terms import CocoTerms as CocoTerms
 from .contracts.terms import Bond as Bond
+from .contracts.terms import Call as Call
 from .contracts.terms import LossAbsorption as LossAbsorption
 from .engine.results import Results as Results
 from .errors import DataWarning as DataWarning

@@ -1,87 +1,128 @@
 """The way from bonds, dates and quotes to the kernel that turns prices into yields and spreads, and back."""
 
+import operator
+from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from coco_fast._arguments import choice
 from coco_fast._arrays import Bools, Dates, Floats, Ints
-from coco_fast._threads import for_blocks
+from coco_fast._threads import for_blocks, thread_count
 from coco_fast.contracts.bond_set import BondSet
-from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.terms import Bond
 from coco_fast.errors import InputError
-from coco_fast.kernels.yields import TO_CALL, TO_END, TO_WORST, Solved, solve_quotes
+from coco_fast.kernels.yields import (
+    FROM_DIRTY_PRICE,
+    FROM_RATE,
+    TO_CALL,
+    TO_END,
+    TO_WORST,
+    Options,
+    Quotes,
+    Solved,
+    solve_quotes,
+)
 
 WORKOUTS = {"call": TO_CALL, "worst": TO_WORST, "perpetuity": TO_END, "maturity": TO_END}
 RESETS = ("forward", "spot")
 
 _BLOCK = 8192
+_UNIT_FACE = np.ones(1)
 
 
 class Bonds(BondSet):
     """A function's ``bond`` argument: one bond or an array of them. ``index`` has the argument's shape."""
 
     def __init__(self, bonds: Any) -> None:
-        array = np.asarray(bonds, dtype=object)
+        is_flat = isinstance(bonds, list | tuple) and all(isinstance(bond, Bond) for bond in bonds)
+        array = np.fromiter(bonds, dtype=object) if is_flat else np.asarray(bonds, dtype=object)
         terms = array.ravel().tolist()
-        if not terms or not all(isinstance(bond, Bond) for bond in terms):
+        if not terms or not (is_flat or all(isinstance(bond, Bond) for bond in terms)):
             raise InputError(f"bond must be a Bond or a list of at least one, not {bonds!r:.60}")
         super().__init__(terms)
         self.index = np.arange(array.size).reshape(array.shape)
 
+    def describe(self, bond: int) -> str:
+        """How a message names one of them."""
+        terms = self.terms[bond]
+        if terms.isin:
+            return f"{terms.name} ({terms.isin})"
+        return "the bond" if len(self) == 1 else f"bond {bond}"
 
-def _name(bonds: BondSet, index: int) -> str:
-    return bonds.terms[index].isin or ("the bond" if len(bonds) == 1 else f"bond {index}")
+
+_RECENT: deque[Bonds] = deque(maxlen=4)
+
+
+def bonds_argument(bonds: Any) -> Bonds:
+    """`Bonds`, packed only once if the same ones are given again, as they are for a new day or another measure."""
+    if isinstance(bonds, Bond):
+        terms, shape = [bonds], ()
+    elif isinstance(bonds, list | tuple):
+        terms, shape = bonds, (len(bonds),)  # type: ignore[assignment]
+    else:
+        return Bonds(bonds)
+    for known in tuple(_RECENT):
+        if known.index.shape == shape and all(map(operator.is_, known.terms, terms)):
+            return known
+    packed = Bonds(bonds)
+    _RECENT.appendleft(packed)
+    return packed
+
+
+def options_for(to: str, quoted: int, resets: str, *, has_curve: bool, coupons_at_trade: bool) -> Options:
+    workout = WORKOUTS[choice("to", to, WORKOUTS)]
+    return Options(workout, quoted, choice("resets", resets, RESETS) == "spot", has_curve, coupons_at_trade)
+
+
+def solve_rows(
+    bonds: BondSet, options: Options, quotes: Quotes, curves: Floats, rows: int, threads: int | None
+) -> tuple[Solved, Ints, int]:
+    """`solve_quotes` for all the rows: the figures, each row's status and the highest of those."""
+    out, statuses = np.empty((len(Solved._fields), rows)), np.empty(rows, dtype=np.int64)
+    if rows <= _BLOCK:
+        if threads is not None:
+            thread_count(threads)
+        worst = solve_quotes(bonds.packed, options, quotes, curves, 0, rows, out, statuses)
+        return Solved(*out), statuses, worst
+
+    def solve_block(block: slice) -> None:
+        solve_quotes(bonds.packed, options, quotes, curves, block.start, block.stop, out, statuses)
+
+    for_blocks(solve_block, rows, _BLOCK, threads)
+    return Solved(*out), statuses, int(statuses.max())
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """Bonds on dates, as flat rows. A row that is not live stands on its issue date, so that it can be looked up."""
+    """Bonds on trade dates, as flat rows, for a job that knows the rate accruing on each."""
 
     bonds: BondSet
     index: Ints
     days: Floats
-    periods: Ints
-    live: Bools
+    settlement_days: Floats
     coupons: Floats
-    """The rate now accruing."""
-    elapsed: Floats
 
     @classmethod
-    def of(cls, bonds: BondSet, index: Ints, dates: Dates, current_coupons: Floats | None) -> Self:
-        days, issued = dates.astype(np.int64).astype(np.float64), bonds.issue_days[index]
-        live = (days >= issued) & (days < bonds.last_days[index])
-        days = np.where(live, days, issued)
-        first_resets = bonds.next_reset_days(np.arange(len(bonds)), bonds.packed.first_periods[:-1])
-        coupons, reset = bonds.term("coupon")[index], days >= first_resets[index]
-        if current_coupons is not None:
-            coupons = np.where(reset, current_coupons, coupons)
-        elif reset.any():
-            bond = index[np.argmax(reset)]
-            raise InputError(
-                f"the coupon of {_name(bonds, bond)} resets from {as_dates(int(first_resets[bond]))}, "
-                f"so on {dates[np.argmax(reset)]} give current_coupon, the rate then accruing"
-            )
-        periods = bonds.periods_on(index, days)
-        return cls(bonds, index, days, periods, live, coupons, bonds.accrued_years(index, periods, days))
+    def of(cls, bonds: BondSet, index: Ints, dates: Dates, current_coupons: Floats) -> Self:
+        index, days = np.array(index, dtype=np.int64), dates.astype(np.int64).astype(np.float64)
+        settlement_days = bonds.settlement_days(index, days)
+        if settlement_days is not days:
+            # A trade in a bond's last days would settle after its redemption, and is taken to settle just before.
+            exits = bonds.first_exits(index, days)
+            settlement_days = np.where(settlement_days < exits.days, settlement_days, np.maximum(exits.days - 1, days))
+        return cls(bonds, index, days, settlement_days, np.array(current_coupons, dtype=np.float64))
+
+    @cached_property
+    def accrued(self) -> Floats:
+        """At settlement, per unit of face; NaN outside the bond's life."""
+        return self.bonds.accrued(self.index, self.settlement_days, self.coupons, self.coupons)
 
     @property
-    def accrued(self) -> Floats:
-        return np.where(self.live, self.coupons * self.elapsed, np.nan)
-
-    def require_fixed_coupons(self, to: str) -> None:
-        """Refuse rows whose cash flows depend on a curve."""
-        bonds, next_reset = self.bonds, self.bonds.next_reset_days(self.index, self.periods)
-        next_exit = bonds.exit_days(self.index, bonds.next_exits(self.index, self.days))
-        until = next_exit if to == "call" else bonds.last_days[self.index]
-        if (projected := self.live & (next_reset < until)).any():
-            row = np.argmax(projected)
-            raise InputError(
-                f"the coupon of {_name(bonds, self.index[row])} resets on {as_dates(int(next_reset[row]))}, "
-                f"so a yield to {to} needs rate, the curve that projects it"
-            )
+    def live(self) -> Bools:
+        return (self.days >= self.bonds.issue_days[self.index]) & (self.days < self.bonds.last_days[self.index])
 
     def solve(
         self,
@@ -95,25 +136,33 @@ class Positions:
         resets: str,
         threads: int | None = None,
     ) -> Solved:
-        """From dirty prices per unit of face, or else from yields or spreads. See `solve_quotes`."""
-        options = (WORKOUTS[choice("to", to, WORKOUTS)], from_price, choice("resets", resets, RESETS) == "spot")
-        quotes = np.where(self.live, quotes, np.nan)
-        columns: Any = (
-            self.index,
-            self.periods,
-            curve_rows,
-            self.days,
-            self.elapsed,
-            self.coupons,
-            frequencies,
-            quotes,
+        """From dirty prices per unit of face, which hold `accrued`, or else from yields or spreads."""
+        quoted = FROM_DIRTY_PRICE if from_price else FROM_RATE
+        return self.solve_quoted(quoted, quotes, frequencies, curves, curve_rows, to=to, resets=resets, threads=threads)
+
+    def solve_quoted(
+        self,
+        quoted: int,
+        quotes: Floats,
+        frequencies: Floats,
+        curves: Floats,
+        curve_rows: Ints,
+        *,
+        to: str,
+        resets: str = "forward",
+        threads: int | None = None,
+    ) -> Solved:
+        """As `solve`, from any of the kinds of quote in `coco_fast.kernels.yields`, such as a clean price."""
+        options = options_for(to, quoted, resets, has_curve=True, coupons_at_trade=True)
+        rows = Quotes(
+            bonds=self.index,
+            curve_rows=np.require(curve_rows, np.int64, ["C", "W"]),
+            days=self.days,
+            settlement_days=self.settlement_days,
+            coupons=self.coupons,
+            previous_coupons=self.coupons,
+            frequencies=np.require(frequencies, np.float64, ["C", "W"]),
+            faces=_UNIT_FACE,
+            quotes=np.require(quotes, np.float64, ["C", "W"]),
         )
-        out = np.empty((len(Solved._fields), len(quotes)))
-
-        def solve_block(rows: slice) -> None:
-            results = np.empty(out[:, rows].shape)
-            solve_quotes(self.bonds.packed, *options, curves, *(x[rows] for x in columns), results)  # type: ignore[call-arg]
-            out[:, rows] = results
-
-        for_blocks(solve_block, len(quotes), _BLOCK, threads)
-        return Solved(*out)
+        return solve_rows(self.bonds, options, rows, curves, len(self.days), threads)[0]

@@ -1,27 +1,29 @@
-"""Yields and Z-spreads of dated bonds, both ways, with accrued interest and cash flows."""
+"""Yields and Z-spreads of dated bonds, both ways."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import DateLike, choice, dates_argument, day, flat_rows, number, numbers, shaped
-from coco_fast._arrays import Dates, Floats, Numbers, Texts
-from coco_fast.analytics.quotes import RESETS, WORKOUTS, Bonds, Positions
-from coco_fast.book.history import is_built
+from coco_fast._arguments import number, numbers
+from coco_fast._arrays import Dates, Floats, Ints, Numbers, Texts
+from coco_fast.analytics.payments import CashFlows as CashFlows
+from coco_fast.analytics.payments import accrued_interest as accrued_interest
+from coco_fast.analytics.payments import cash_flows as cash_flows
+from coco_fast.analytics.quotes import options_for, solve_rows
+from coco_fast.analytics.trades import BondsLike, DatesLike, Trades
 from coco_fast.contracts.dates import as_dates
-from coco_fast.contracts.terms import Bond
 from coco_fast.errors import InputError, NoSolutionError
-from coco_fast.kernels.cash_flows import AMOUNT
-from coco_fast.kernels.yields import Z_SPREAD, project_day
+from coco_fast.kernels.yield_solver import Z_SPREAD
+from coco_fast.kernels.yields import FROM_CLEAN_PRICE, FROM_RATE, NEEDS_CURVE, OK, OWN_FREQUENCY, Quotes, Solved
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
 
-BondsLike = Bond | Sequence[Bond] | ArrayLike
-DatesLike = DateLike | Sequence[DateLike] | ArrayLike
-
 _STATUSES = np.array(["ok", "no_solution", "missing_data", "not_live"], dtype=object)
+_Z_SPREAD = np.full(1, Z_SPREAD)
+_OWN_FREQUENCY = np.full(1, OWN_FREQUENCY)
+_ONLY_CURVE = np.zeros((), dtype=np.int64)
+_NO_CURVE = DiscountCurve(np.zeros((3, 1)))
 
 
 @dataclass(frozen=True)
@@ -63,99 +65,78 @@ class SpreadResult:
     status: str | Texts
 
 
-@dataclass(frozen=True)
-class CashFlows:
-    """The payments still to come, in order. The last coupon is a part coupon if redemption is between coupon dates."""
-
-    dates: Dates
-    coupons: Floats
-    principal: Floats
-
-    @property
-    def amounts(self) -> Floats:
-        return self.coupons + self.principal
+def _curve(rate: ArrayLike | DiscountCurve | None) -> DiscountCurve:
+    return _NO_CURVE if rate is None else as_discount_curve("rate", rate)
 
 
-def _positions(
-    bond: BondsLike, date: DatesLike, current_coupon: ArrayLike | None, **others: ArrayLike
-) -> tuple[tuple[int, ...], Positions, dict[str, Floats]]:
-    """Broadcast bonds, dates and the other arguments. A single bond on a single date must be live."""
-    bonds, dates = Bonds(bond), dates_argument("date", date, gaps=True)
-    if current_coupon is not None:
-        others["current_coupon"] = numbers("current_coupon", current_coupon, at_least=0, at_most=1)
-    shape, (index, days, *rest) = flat_rows(bond=bonds.index, date=dates.astype(np.int64), **others)
-    columns = dict(zip(others, rest, strict=True))
-    positions = Positions.of(
-        bonds, index.astype(np.int64), as_dates(days.astype(np.int64)), columns.get("current_coupon")
+def _rows_of(curve: DiscountCurve) -> Ints:
+    return _ONLY_CURVE if curve.packed.ndim == 2 else curve.index
+
+
+def _frequency(compounded_per_year: float | None) -> Floats:
+    if compounded_per_year is None:
+        return _OWN_FREQUENCY
+    return np.full(1, number("compounded_per_year", compounded_per_year, above=0, at_most=366))
+
+
+def _solve(
+    trades: Trades, name: str, curve: DiscountCurve, frequency: Floats, to: str, resets: str, threads: int | None
+) -> tuple[Solved, Ints]:
+    """The figures and statuses. ``trades.others`` are the argument called ``name``, and the curves' rows."""
+    quoted = FROM_CLEAN_PRICE if name == "clean_price" else FROM_RATE
+    options = options_for(to, quoted, resets, has_curve=curve is not _NO_CURVE, coupons_at_trade=False)
+    values, curve_rows = trades.others
+    quotes = Quotes(
+        bonds=trades.index,
+        curve_rows=curve_rows,
+        days=trades.days,
+        settlement_days=trades.settlement_days,
+        coupons=trades.coupons,
+        previous_coupons=trades.previous_coupons,
+        frequencies=frequency,
+        faces=trades.faces,
+        quotes=values,
     )
-    if not shape and not positions.live[0]:
-        first, last = bonds.schedules[0].dates[[0, -1]]
-        raise InputError(f"date must be from the issue on {first} to before the redemption on {last}, not {dates}")
-    columns["undated"] = np.broadcast_to(np.isnat(dates), shape).ravel()
-    return shape, positions, columns
+    solved, statuses, worst = solve_rows(trades.bonds, options, quotes, curve.rows, trades.count, threads)
+    if worst == OK:
+        return solved, statuses
+    trades.refuse_unknown(solved.accrued)
+    if worst == NEEDS_CURVE:
+        row = int(np.argmax(statuses == NEEDS_CURVE))
+        raise InputError(
+            f"the coupon of {trades.bonds.describe(trades.each(trades.index)[row])} resets on "
+            f"{as_dates(int(trades.next_reset_days()[row]))}, so a yield to {to} needs rate, the curve that projects it"
+        )
+    if not trades.shape:
+        raise NoSolutionError(f"{name} {values[0]:g} gives no finite result to {to} on {as_dates(int(trades.days[0]))}")
+    return solved, statuses
 
 
-def _convert(
-    bond: BondsLike,
-    date: DatesLike,
-    quote: dict[str, Floats],
-    rate: ArrayLike | DiscountCurve | None,
-    to: str,
-    resets: str,
-    current_coupon: ArrayLike | None,
-    frequency: float | None,
-    face: ArrayLike,
-    threads: int | None,
-) -> dict[str, Any]:
-    """The figures of either result. ``quote`` holds the one argument that is given; None is the coupon frequency."""
-    (name,) = quote
-    curve = as_discount_curve("rate", 0.0 if rate is None and frequency != Z_SPREAD else rate)  # type: ignore[arg-type]
-    shape, positions, columns = _positions(
-        bond, date, current_coupon, **quote, rate=curve.index, face=numbers("face", face, above=0)
-    )
-    if rate is None:
-        positions.require_fixed_coupons(choice("to", to, WORKOUTS))
-    from_price, faces, curve_rows = name == "clean_price", columns["face"], columns["rate"].astype(np.int64)
-    accrued = positions.accrued * faces
-    quotes = (columns[name] + accrued) / faces if from_price else np.where(np.isnan(accrued), np.nan, columns[name])
-    if frequency is None:
-        frequencies = positions.bonds.term("coupons_per_year")[positions.index]
-    else:
-        frequencies = np.full(len(quotes), frequency)
-    solved = positions.solve(
-        quotes, frequencies, curve.rows, curve_rows, from_price=from_price, to=to, resets=resets, threads=threads
-    )
-
-    codes = np.zeros(len(quotes), dtype=np.int8)
-    if (failed := np.isnan(solved.rate)).any():
-        if not shape:
-            raise NoSolutionError(f"{name} {columns[name][0]:g} gives no finite result to {to} on {date!s}")
-        missing = np.isnan(quotes) | ~is_built(curve)[curve_rows]
-        codes = np.select([~positions.live & (columns["undated"] == 0), failed & missing, failed], [3, 2, 1], 0)
-    dirty = solved.dirty_price * faces
-    figures = solved._asdict() | {"dirty_price": dirty, "clean_price": dirty - accrued, "accrued": accrued}
-    workout_dates = figures.pop("workout_day").astype("datetime64[D]")  # NaN becomes NaT
-    return {name: shaped(x, shape) for name, x in figures.items()} | {
-        "workout_date": workout_dates.reshape(shape)[()],
-        "status": _STATUSES[codes].reshape(shape)[()],
+def _shared_figures(trades: Trades, solved: Solved, statuses: Ints) -> dict[str, Any]:
+    return {
+        "clean_price": trades.shaped(solved.clean_price),
+        "dirty_price": trades.shaped(solved.dirty_price),
+        "accrued": trades.shaped(solved.accrued),
+        "workout_date": trades.shaped(solved.workout_day.astype("datetime64[D]")),  # NaN becomes NaT
+        "convexity": trades.shaped(solved.convexity),
+        "status": trades.shaped(_STATUSES.take(statuses)),
     }
 
 
-def _as_yield(figures: dict[str, Any]) -> YieldResult:
-    names = {"rate": "bond_yield", "mean_time": "macaulay_duration", "duration": "modified_duration"}
-    return YieldResult(**{names.get(name, name): x for name, x in figures.items()})
+def _as_yield(trades: Trades, solved: Solved, statuses: Ints) -> YieldResult:
+    return YieldResult(
+        bond_yield=trades.shaped(solved.rate),
+        macaulay_duration=trades.shaped(solved.mean_time),
+        modified_duration=trades.shaped(solved.duration),
+        **_shared_figures(trades, solved, statuses),
+    )
 
 
-def _as_spread(figures: dict[str, Any]) -> SpreadResult:
-    names = {"rate": "z_spread", "duration": "spread_duration"}
-    return SpreadResult(**{names.get(name, name): x for name, x in figures.items() if name != "mean_time"})
-
-
-def _frequency(compounded_per_year: float | None) -> float | None:
-    return (
-        None
-        if compounded_per_year is None
-        else number("compounded_per_year", compounded_per_year, above=0, at_most=366)
+def _as_spread(trades: Trades, solved: Solved, statuses: Ints) -> SpreadResult:
+    return SpreadResult(
+        z_spread=trades.shaped(solved.rate),
+        spread_duration=trades.shaped(solved.duration),
+        **_shared_figures(trades, solved, statuses),
     )
 
 
@@ -171,6 +152,7 @@ def yield_from_clean_price(
     compounded_per_year: float | None = None,
     face: ArrayLike = 100.0,
     threads: int | None = None,
+    previous_coupon: ArrayLike | None = None,
 ) -> YieldResult:
     """The yield y at a clean price. With t_i in the bond's day count, and m compoundings a year::
 
@@ -184,23 +166,51 @@ def yield_from_clean_price(
     bond
         A `Bond`, or a list or array of them.
     date
-        The settlement date. A coupon or call on that date belongs to the past.
+        The trade date, which is also the settlement date unless the bond has ``settlement_days``.
+        A coupon or call on the settlement date belongs to the past.
+    clean_price
+        For ``face``.
     to
         ``call``: the next call, or maturity if none is left. ``worst``: the call or maturity with the lowest yield.
         ``perpetuity`` or ``maturity``: never called; a perpetual is then redeemed 50 years after issue.
+        In a call window the next call ends the notice period. Once a call is announced, every workout is to it.
     rate
         A curve as of ``date``, or a flat continuous rate. It is needed only if the coupon resets before redemption.
+        For a bond with a ``reset_curve``, give ``discount.with_resets_on(reference)``.
     resets
         ``forward`` projects each reset from the forward swap rate; ``spot`` from today's swap rate.
     current_coupon
-        The rate accruing on ``date``. It is needed, and used, only on dates from the first reset on.
+        The rate accruing at settlement. It is needed, and used, only on dates from the first reset on.
     compounded_per_year
         m; by default the bond's coupons a year.
     face
         The amount to which prices refer.
+    threads
+        By default, all cores for a large batch.
+    previous_coupon
+        The rate before the last reset. It is needed only until the next coupon, and only if that reset fell between
+        coupon dates and was not the first.
+
+    Returns
+    -------
+    YieldResult
+        Scalars for scalar arguments, and else arrays of their common shape.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> bond = cf.Bond(issue_date="2020-02-14", first_call_date="2025-10-30", first_reset_date="2026-04-30",
+    ...                coupon=0.06, day_count="30/360", reset_spread=0.04524, call_every_months=12)
+    >>> found = cf.yield_from_clean_price(bond, date="2025-11-14", clean_price=100.20)
+    >>> print(f"{found.bond_yield:.2%} to {found.workout_date}")
+    3.48% to 2025-12-14
     """
-    quote, frequency = {"clean_price": numbers("clean_price", clean_price, above=0)}, _frequency(compounded_per_year)
-    return _as_yield(_convert(bond, date, quote, rate, to, resets, current_coupon, frequency, face, threads))
+    prices = numbers("clean_price", clean_price, above=0)
+    curve = _curve(rate)
+    trades = Trades(bond, date, current_coupon, previous_coupon, face, clean_price=prices, rate=_rows_of(curve))
+    return _as_yield(
+        trades, *_solve(trades, "clean_price", curve, _frequency(compounded_per_year), to, resets, threads)
+    )
 
 
 def clean_price_from_yield(
@@ -215,10 +225,13 @@ def clean_price_from_yield(
     compounded_per_year: float | None = None,
     face: ArrayLike = 100.0,
     threads: int | None = None,
+    previous_coupon: ArrayLike | None = None,
 ) -> YieldResult:
     """The inverse of `yield_from_clean_price`. To worst, the price is the lowest over all calls and maturity."""
-    quote, frequency = {"bond_yield": numbers("bond_yield", bond_yield)}, _frequency(compounded_per_year)
-    return _as_yield(_convert(bond, date, quote, rate, to, resets, current_coupon, frequency, face, threads))
+    yields = numbers("bond_yield", bond_yield)
+    curve = _curve(rate)
+    trades = Trades(bond, date, current_coupon, previous_coupon, face, bond_yield=yields, rate=_rows_of(curve))
+    return _as_yield(trades, *_solve(trades, "bond_yield", curve, _frequency(compounded_per_year), to, resets, threads))
 
 
 def z_spread_from_clean_price(
@@ -232,6 +245,7 @@ def z_spread_from_clean_price(
     current_coupon: ArrayLike | None = None,
     face: ArrayLike = 100.0,
     threads: int | None = None,
+    previous_coupon: ArrayLike | None = None,
 ) -> SpreadResult:
     """The continuously compounded spread z over a curve D at a clean price. With t_i in ACT/365F::
 
@@ -239,8 +253,10 @@ def z_spread_from_clean_price(
 
     The parameters are those of `yield_from_clean_price`. To worst, the spread is the lowest over all exits.
     """
-    quote = {"clean_price": numbers("clean_price", clean_price, above=0)}
-    return _as_spread(_convert(bond, date, quote, rate, to, resets, current_coupon, Z_SPREAD, face, threads))
+    prices = numbers("clean_price", clean_price, above=0)
+    curve = as_discount_curve("rate", rate)
+    trades = Trades(bond, date, current_coupon, previous_coupon, face, clean_price=prices, rate=_rows_of(curve))
+    return _as_spread(trades, *_solve(trades, "clean_price", curve, _Z_SPREAD, to, resets, threads))
 
 
 def clean_price_from_z_spread(
@@ -254,57 +270,10 @@ def clean_price_from_z_spread(
     current_coupon: ArrayLike | None = None,
     face: ArrayLike = 100.0,
     threads: int | None = None,
+    previous_coupon: ArrayLike | None = None,
 ) -> SpreadResult:
     """The inverse of `z_spread_from_clean_price`."""
-    quote = {"z_spread": numbers("z_spread", z_spread)}
-    return _as_spread(_convert(bond, date, quote, rate, to, resets, current_coupon, Z_SPREAD, face, threads))
-
-
-def accrued_interest(
-    bond: BondsLike, *, date: DatesLike, current_coupon: ArrayLike | None = None, face: ArrayLike = 100.0
-) -> Numbers:
-    """Face × coupon rate × the accrual since the last coupon date; NaN in a batch where the bond is not live.
-
-    The parameters are those of `yield_from_clean_price`.
-    """
-    shape, positions, columns = _positions(bond, date, current_coupon, face=numbers("face", face, above=0))
-    return shaped(positions.accrued * columns["face"], shape)
-
-
-def cash_flows(
-    bond: Bond,
-    *,
-    date: DateLike,
-    to: str | DateLike = "call",
-    rate: float | DiscountCurve | None = None,
-    resets: str = "forward",
-    current_coupon: float | None = None,
-    face: float = 100.0,
-) -> CashFlows:
-    """One bond's payments after a date, up to its redemption.
-
-    ``to`` is ``call``, ``perpetuity``, ``maturity`` or a call date, such as a result's ``workout_date``.
-    The other parameters are those of `yield_from_clean_price`.
-    """
-    curve = as_discount_curve("rate", np.nan * np.ones(1) if rate is None else rate)
-    shape, positions, _ = _positions(bond, date, current_coupon)
-    if shape or len(curve.rows) > 1:
-        raise InputError("cash_flows takes one bond, one date and one curve")
-    schedule, today = positions.bonds.schedules[0], day("date", date)
-    exits, shares = (x[schedule.next_exit(today) :] for x in (schedule.exits, schedule.periods.exit_shares))
-    if isinstance(to, str) and not to[:1].isdigit():
-        chosen = 0 if choice("to", to, ("call", "perpetuity", "maturity")) == "call" else -1
-    elif (matches := np.flatnonzero(exits == day("to", to))).size:
-        chosen = int(matches[0])
-    else:
-        raise InputError(f"to must be a call date or the maturity, such as {exits[0]}, not {to}")
-
-    flows, from_spot = np.empty((3, len(schedule.dates))), choice("resets", resets, RESETS) == "spot"
-    project_day(schedule.periods, positions.days[0], positions.coupons[0], curve.rows, from_spot, flows)
-    dates = np.append(schedule.dates[(schedule.dates > today) & (schedule.dates < exits[chosen])], exits[chosen])
-    coupons, principal = flows[AMOUNT, 1 : len(dates) + 1].copy(), np.zeros(len(dates))
-    if np.isnan(coupons).any():
-        raise InputError(f"the coupon resets before {exits[chosen]}, so give rate, the curve that projects it")
-    coupons[-1] *= shares[chosen]
-    principal[-1] = number("face", face, above=0)
-    return CashFlows(dates, coupons * principal[-1], principal)
+    spreads = numbers("z_spread", z_spread)
+    curve = as_discount_curve("rate", rate)
+    trades = Trades(bond, date, current_coupon, previous_coupon, face, z_spread=spreads, rate=_rows_of(curve))
+    return _as_spread(trades, *_solve(trades, "z_spread", curve, _Z_SPREAD, to, resets, threads))

@@ -1,23 +1,21 @@
 """The rows of the bonds table as term sheets."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from coco_fast.book.book import Book
+from coco_fast.book.tables import TABLES
 from coco_fast.contracts.schedule import schedule_of
 from coco_fast.contracts.terms import Bond, LossAbsorption
 from coco_fast.errors import InputError
 
+if TYPE_CHECKING:
+    from coco_fast.book.book import Book
+
 UNIVERSE = "ALL"
 
-_SAME_NAME = (
-    *("isin", "issuer", "currency", "day_count", "coupons_per_year", "call_every_months", "reset_years", "floating"),
-    *("issue_date", "first_call_date", "first_reset_date", "first_coupon_date", "maturity_date", "end_date"),
-    *("trigger_price", "issue_price", "notional"),
-)
 _SCALED = {
     "coupon_pct": ("coupon", 100),
     "reset_spread_bp": ("reset_spread", 1e4),
@@ -29,6 +27,11 @@ _LOSS = {
     "conversion_floor": "conversion_floor",
     "conversion_fraction": "fraction",
 }
+_KINDS = {column.name: column.kind for column in TABLES["bonds"].columns}
+_FIRST_DAY, _LAST_DAY = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
+
+Cells = dict[str, Any]
+"""A row's filled cells by column."""
 
 
 @dataclass(frozen=True)
@@ -43,39 +46,93 @@ class Listing:
     """The bond is live from this day..."""
     end_day: np.datetime64
     """...until the day before this one."""
+    name: str = ""
+    """For a person to read. Empty only if the book gives none and the terms cannot be used."""
+
+    @property
+    def label(self) -> str:
+        """The name with the ISIN, as a message gives a bond."""
+        return f"{self.name} ({self.isin})" if self.name else self.isin
 
 
-def _bond(cells: dict[str, Any]) -> Bond:
+def _filled_cells(frame: pd.DataFrame) -> list[Cells]:
+    """Column by column, since most columns are wholly blank."""
+    rows: list[Cells] = [{} for _ in range(len(frame))]
+    for name, column in frame.items():
+        values = column.to_numpy()
+        if values.dtype.kind == "M":
+            places = np.flatnonzero(~np.isnat(values))
+            filled = list(values[places].astype("datetime64[D]"))
+        else:
+            places = np.flatnonzero(~np.isnan(values) if values.dtype.kind == "f" else values.astype(bool))
+            filled = values[places].tolist()
+        if _KINDS.get(str(name)) == "yes_or_no":
+            filled = [text == "true" for text in filled]
+        for place, cell in zip(places.tolist(), filled, strict=True):
+            rows[place][str(name)] = cell
+    return rows
+
+
+def _bond(cells: Cells, calls: list[Cells]) -> Bond:
     if cells.get("isin") == UNIVERSE:
         raise InputError(f"the isin {UNIVERSE} stands for the whole universe in the results; name the bond otherwise")
-    terms = {name: cells[name] for name in _SAME_NAME if name in cells}
-    terms |= {name: cells[column] / scale for column, (name, scale) in _SCALED.items() if column in cells}
+    terms = dict(cells)
+    loss = {name: terms.pop(column) for column, name in _LOSS.items() if column in terms}
+    for column, (name, scale) in _SCALED.items():
+        if column in terms:
+            terms[name] = terms.pop(column) / scale
     # Some vendors write 0 months for a bond with one call.
     terms["call_every_months"] = terms.get("call_every_months") or None
-    bond = Bond(
-        **terms, loss=LossAbsorption(**{name: cells[column] for column, name in _LOSS.items() if column in cells})
-    )
+    try:
+        bond = Bond(**terms, loss=LossAbsorption(**loss), call_schedule=calls)
+    except InputError as error:
+        raise InputError(_in_columns(str(error), cells)) from None
     schedule_of(bond)
     return bond
 
 
-def _listing(row: dict[Any, Any]) -> Listing:
-    cells = {name: cell for name, cell in row.items() if not pd.isna(cell)}
+def _in_columns(message: str, cells: Cells) -> str:
+    """A message about a term of `Bond`, with the book's column for that term."""
+    for column, (name, _) in _SCALED.items():
+        if message.startswith(f"{name} is "):
+            return column + message.removeprefix(name)
+        if message.startswith(f"{name} must "):
+            return f"{column} {cells[column]:g} is out of range: as a decimal, {message}"
+    return message
+
+
+def _listing(cells: Cells, calls: list[Cells]) -> Listing:
     bond, problem = None, cells.get("problem", "")
     if not problem:
         try:
-            bond = _bond(cells)
+            bond = _bond(cells, calls)
         except InputError as error:
             problem = str(error)
-    first = np.datetime64(cells.get("issue_date", "0001-01-01"), "D")
-    # Dates that contradict each other cannot say that the bond is not yet live.
-    first = min([first, *(np.datetime64(cell, "D") for name, cell in cells.items() if name.endswith("_date"))])
-    ends = [np.datetime64(cells[name], "D") for name in ("end_date", "maturity_date") if name in cells]
+    first = cells.get("issue_date", _FIRST_DAY)
+    if bond is None:
+        # Dates that contradict each other cannot say that the bond is not yet live.
+        first = min([first, *(cell for name, cell in cells.items() if name.endswith("_date"))])
     # An end before the issue is the bond's problem; it must not also hide the rows that report it.
-    end = min((date for date in ends if date > first), default=np.datetime64("9999-12-31"))
-    return Listing(cells.get("isin", ""), cells.get("issuer", ""), bond, problem, first, end)
+    ends = [cells[name] for name in ("end_date", "maturity_date") if name in cells and cells[name] > first]
+    name = cells.get("name", "") if bond is None else str(bond.name)
+    return Listing(
+        cells.get("isin", ""), cells.get("issuer", ""), bond, problem, first, min(ends, default=_LAST_DAY), name
+    )
 
 
-def bonds_of(book: Book) -> list[Listing]:
+def listings_of(bonds: pd.DataFrame, call_schedule: pd.DataFrame) -> list[Listing]:
+    """`bonds_of` for the two clean tables."""
+    calls: dict[str, list[Cells]] = {}
+    for call in _filled_cells(call_schedule) if len(call_schedule) else []:
+        calls.setdefault(call.pop("isin"), []).append(call)
+    return [_listing(cells, calls.get(cells.get("isin", ""), [])) for cells in _filled_cells(bonds)]
+
+
+def bonds_of(book: "Book") -> list[Listing]:
     """Every bond of the book, in the table's order. A bad one is listed with its problem."""
-    return [_listing(row) for row in book.bonds.to_dict("records")]
+    return listings_of(book.bonds, book.call_schedule)
+
+
+def names_of(book: "Book") -> dict[str, str]:
+    """Each bond's name by its ISIN, which itself stands in if the bond has no name and unusable terms."""
+    return {listing.isin: listing.name or listing.isin for listing in bonds_of(book)}

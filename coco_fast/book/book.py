@@ -4,6 +4,7 @@ import copy
 import hashlib
 import warnings
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,9 @@ from coco_fast.book.problems import SEVERITIES, Findings, Problem, refuse_fatal,
 from coco_fast.book.reading import Reading
 from coco_fast.book.tables import TABLES, Column, Table
 from coco_fast.errors import DataWarning, InputError
+
+if TYPE_CHECKING:
+    from coco_fast.contracts.terms import Bond
 
 
 class Book:
@@ -116,6 +120,29 @@ class Book:
         self.origins = {}
         self._kept_doubts = KeptDoubts.of(self, doubts)
         return self
+
+    def bond(self, isin: str) -> "Bond":
+        """One bond's term sheet, with its rows of ``call_schedule``.
+
+        Parameters
+        ----------
+        isin
+            In any letter case.
+
+        Returns
+        -------
+        Bond
+            As the yield functions take it. If the terms cannot be used, an `InputError` says why.
+        """
+        from coco_fast.book.bonds import listings_of
+
+        rows = self.bonds[self.bonds["isin"].str.casefold() == tidy(isin).casefold()]
+        if rows.empty:
+            raise InputError(f"the book has no bond {isin}")
+        listing = listings_of(rows, _having(self.call_schedule, "isin", set(rows["isin"])))[0]
+        if listing.bond is None:
+            raise InputError(f"{listing.label}: {listing.problem}")
+        return listing.bond
 
     def digest(self) -> str:
         """A SHA-256 of the clean content, the same whatever the files' format, spelling and row order."""

@@ -3,13 +3,17 @@
 import operator
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from coco_fast._arrays import Floats, Ints
-from coco_fast.contracts.dates import DAY_COUNTS, year_fraction
+from coco_fast._arrays import Bools, Floats, Ints
+from coco_fast.contracts.calendars import add_business_days
+from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.schedule import schedule_of
 from coco_fast.contracts.terms import Bond
+from coco_fast.kernels.accrued import accrued_amounts, elapsed_years
+from coco_fast.kernels.exits import find_exits
 from coco_fast.kernels.schedules import pack_periods
 
 _DAYS_APART = 2**24
@@ -19,6 +23,16 @@ _DAYS_APART = 2**24
 def _as_one_list(days: Floats, starts: Ints) -> Floats:
     owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     return days + _DAYS_APART * owners
+
+
+class FirstExits(NamedTuple):
+    """`coco_fast.kernels.exits.FirstExit` for each row, with the exit's number."""
+
+    exits: Ints
+    days: Floats
+    shares: Floats
+    prices: Floats
+    final: Bools
 
 
 class BondSet:
@@ -55,6 +69,11 @@ class BondSet:
         return self.packed.days[self._first_days[1:] - 1]
 
     @cached_property
+    def first_reset_days(self) -> Floats:
+        """The day on which each bond's first coupon rate ends."""
+        return self.next_reset_days(np.arange(len(self)), self.packed.first_periods[:-1])
+
+    @cached_property
     def period_starts(self) -> Floats:
         return np.delete(self.packed.days, self._first_days[1:] - 1)
 
@@ -72,10 +91,6 @@ class BondSet:
     def _all_days(self) -> Floats:
         return _as_one_list(self.packed.days, self._first_days)
 
-    @cached_property
-    def _all_exit_days(self) -> Floats:
-        return _as_one_list(self.packed.exit_days, self.packed.first_exits)
-
     def periods_on(self, bonds: Ints, days: Floats) -> Ints:
         """The period that is accruing on each day; the first or the last for a day outside the bond's life."""
         periods = np.searchsorted(self._all_days, days + _DAYS_APART * bonds, "right") - 1 - bonds
@@ -86,30 +101,66 @@ class BondSet:
         return self.packed.days[self._first_days[bonds] + self.packed.fixing_ends[periods]]
 
     def next_exits(self, bonds: Ints, days: Floats) -> Ints:
-        """The first exit after each day, or the last if all have passed."""
-        positions = np.searchsorted(self._all_exit_days, days + _DAYS_APART * bonds, "right")
-        return np.minimum(positions - self.packed.first_exits[bonds], self.exit_counts[bonds] - 1)
+        """The first exit that is open on each day, or the last if all have passed."""
+        return self.first_exits(bonds, days).exits
+
+    def first_exits(
+        self, bonds: Ints, days: Floats, exits: Ints | None = None, settlement_days: Floats | None = None
+    ) -> FirstExits:
+        """The given exits, by default the next ones, as they are seen from each day."""
+        exits = np.full(len(days), -1) if exits is None else np.array(exits, dtype=np.int64)
+        days, out = _floats(days), np.empty((4, len(days)))
+        settled = days if settlement_days is None else _floats(settlement_days)
+        find_exits(self.packed, _ints(bonds), days, settled, exits, out)
+        return FirstExits(exits, out[0], out[1], out[2], out[3] != 0)
 
     def exit_days(self, bonds: Ints, exits: Ints) -> Floats:
+        """The fixed dates. For a row's next exit, which a window or an announcement may move, see `first_exits`."""
         return self.packed.exit_days[self.packed.first_exits[bonds] + exits]
 
-    @cached_property
-    def _day_counts(self) -> Ints:
-        return np.array([DAY_COUNTS.index(bond.day_count) for bond in self.terms], dtype=np.int64)
-
     def accrued_years(self, bonds: Ints, periods: Ints, days: Floats) -> Floats:
-        """`Schedule.accrued_years` for days of any of the bonds, without a loop over the bonds."""
-        starts = self.period_starts[periods]
-        years = (days - starts) * (self.packed.accruals[periods] / (self.period_ends[periods] - starts))
-        for code in np.unique(self._day_counts):
-            if not DAY_COUNTS[code].startswith("ACT"):
-                rows = np.flatnonzero(self._day_counts[bonds] == code)
-                first, last = starts[rows].astype(np.int64), days[rows].astype(np.int64)
-                years[rows] = year_fraction(first, last, DAY_COUNTS[code])
-        # A long first period spans regular periods of different lengths, so ACT/ACT does not accrue evenly in it.
-        in_first_period = np.flatnonzero(periods == self.packed.first_periods[bonds])
-        for bond in np.unique(bonds[in_first_period]):
-            if self.terms[bond].first_coupon_date is not None:
-                rows = in_first_period[bonds[in_first_period] == bond]
-                years[rows] = self.schedules[bond].accrued_years(days[rows].astype(np.int64))
+        """The accrual from the start of each period. Times the coupon rate, it is what a model's dirty price holds."""
+        years = np.empty(len(days))
+        elapsed_years(self.packed, _ints(bonds), _ints(periods), _floats(days), years)
         return years
+
+    @cached_property
+    def _settlements(self) -> dict[tuple[int, str], Bools]:
+        """The bonds that share each rule of settlement, other than on the trade date."""
+        rules = [
+            (bond.settlement_days, bond.settlement_calendar) if bond.settlement_days else None for bond in self.terms
+        ]
+        return {rule: np.array([own == rule for own in rules]) for rule in dict.fromkeys(rules) if rule}
+
+    @property
+    def settle_later(self) -> bool:
+        """Whether any of the bonds settles after its trade date."""
+        return bool(self._settlements)
+
+    def settlement_days(self, bonds: Ints, days: Floats) -> Floats:
+        """The day on which a trade of each day settles. ``days`` itself is returned if no bond has a lag."""
+        if not self._settlements:
+            return days
+        settled = np.array(days, dtype=np.float64)
+        for (lag, calendar), members in self._settlements.items():
+            rows = np.flatnonzero(members[bonds] & (np.abs(days) < _DAYS_APART))
+            settled[rows] = add_business_days(as_dates(days[rows].astype(np.int64)), lag, calendar).astype(np.int64)
+        return settled
+
+    def accrued(self, bonds: Ints, settlement_days: Floats, coupons: Floats, previous_coupons: Floats) -> Floats:
+        """The accrued interest that a buyer pays, per unit of face: negative ex-dividend, and NaN outside the life.
+
+        ``coupons`` are the rates then accruing. ``previous_coupons`` are those before the last reset, which count
+        only if that fell between coupon dates and was not the first.
+        """
+        out = np.empty((2, len(bonds)))
+        accrued_amounts(self.packed, _ints(bonds), *map(_floats, (settlement_days, coupons, previous_coupons)), out)
+        return out[0]
+
+
+def _ints(values: Ints) -> Ints:
+    return np.require(values, np.int64, ["C", "W"])
+
+
+def _floats(values: Floats) -> Floats:
+    return np.require(values, np.float64, ["C", "W"])

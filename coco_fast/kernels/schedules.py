@@ -7,6 +7,7 @@ import numpy as np
 from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.cash_flows import AMOUNT, Periods, project, spot_reset_coupon
 from coco_fast.kernels.compiler.jit import as_bool, expanded, helper, kernel
+from coco_fast.kernels.conventions import TERMS
 
 
 class Schedules(NamedTuple):
@@ -22,9 +23,15 @@ class Schedules(NamedTuple):
     exit_days: Floats
     exit_shares: Floats
     reset_spreads: Floats
+    exit_prices: Floats
+    exit_last_days: Floats
+    terms: Floats
+    """A row a bond."""
 
 
 def pack_periods(bonds: list[Periods]) -> Schedules:
+    bonds = [periods if len(periods.exit_prices) else _with_plain_calls(periods) for periods in bonds]
+
     def joined(field: str, kind: type) -> np.ndarray:
         return np.concatenate([np.zeros(0, kind), *(getattr(periods, field) for periods in bonds)])
 
@@ -37,7 +44,14 @@ def pack_periods(bonds: list[Periods]) -> Schedules:
         exit_days=joined("exit_days", np.float64),
         exit_shares=joined("exit_shares", np.float64),
         reset_spreads=np.array([periods.reset_spread for periods in bonds], dtype=np.float64),
+        exit_prices=joined("exit_prices", np.float64),
+        exit_last_days=joined("exit_last_days", np.float64),
+        terms=joined("terms", np.float64).reshape(-1, TERMS),
     )
+
+
+def _with_plain_calls(periods: Periods) -> Periods:
+    return periods._replace(exit_prices=np.ones(len(periods.exit_days)), exit_last_days=periods.exit_days)
 
 
 @expanded
@@ -54,6 +68,9 @@ def periods_of(schedules: Schedules, bond: int) -> Periods:
         schedules.exit_days[first_exit:end_exit],
         schedules.exit_shares[first_exit:end_exit],
         schedules.reset_spreads[bond],
+        schedules.exit_prices[first_exit:end_exit],
+        schedules.exit_last_days[first_exit:end_exit],
+        schedules.terms[bond],
     )
 
 

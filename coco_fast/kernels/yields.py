@@ -1,8 +1,4 @@
-"""Between a bond's price and its yield or Z-spread. Amounts are per unit of face.
-
-Both measures solve Σ weight_i·exp(−x·t_i) = price. For a Z-spread, x is the spread, the weights are cash flows
-discounted on the curve and t is model time. For a yield, x is its continuous equivalent and t is in the day count.
-"""
+"""Between a bond's price and its yield or Z-spread, from the trade date on. Amounts are per unit of face."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,20 +6,36 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
-from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, Periods, count_up_to, project
-from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel, summing
-from coco_fast.kernels.curves import integral_in, integral_to, piece_at
-from coco_fast.kernels.maths import choose, exp, log, log1p
-from coco_fast.kernels.schedules import Schedules
+from coco_fast.kernels.accrued import Standing, is_deferred, period_on, standing_on
+from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, Periods, project_periods, spot_reset_coupon
+from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
+from coco_fast.kernels.conventions import CYCLE_STEP, FIRST_COUPON, FIRST_LEG, RESETS_OFF_CYCLE
+from coco_fast.kernels.curves import RATE, integral_in, integral_to, piece_at
+from coco_fast.kernels.exits import FirstExit, first_exit_after, last_day_known_on, most_exits, next_exit_on
+from coco_fast.kernels.maths import exp
+from coco_fast.kernels.schedules import Schedules, most_periods, periods_of
+from coco_fast.kernels.yield_solver import (
+    COUPONS_BEFORE,
+    EXIT_TIMES,
+    EXIT_WEIGHTS,
+    LANES,
+    TIMES,
+    WEIGHTS,
+    at_price,
+    at_rate,
+    is_simple,
+    padded,
+)
+from coco_fast.kernels.yield_solver import Z_SPREAD as Z_SPREAD
 
 TO_CALL, TO_WORST, TO_END = range(3)
-Z_SPREAD = 0.0
-"""In place of a yield's compounding frequency."""
+FROM_CLEAN_PRICE, FROM_DIRTY_PRICE, FROM_RATE = range(3)
+OWN_FREQUENCY = -1.0
+"""In place of a yield's compounding frequency: the bond's coupons a year."""
 
-_LANES = 8
-_MAX_STEPS = 100
-_TIE = 1e-13
-"""Exits whose prices differ by less than this share are equally bad, and the earlier is reported."""
+OK, NO_SOLUTION, MISSING_DATA, NOT_LIVE, NEEDS_CURVE = range(5)
+NO_DAY = float(np.iinfo(np.int64).min)
+"""NaT as a day number."""
 
 
 class Solved(NamedTuple):
@@ -35,287 +47,257 @@ class Solved(NamedTuple):
     mean_time: Floats
     duration: Floats
     convexity: Floats
+    accrued: Floats
+    clean_price: Floats
+
+
+class Options(NamedTuple):
+    workout: int
+    quoted: int
+    from_spot: bool
+    has_curve: bool
+    coupons_at_trade: bool
+    """Whether a row's coupon is the rate accruing on its trade date, rather than at settlement."""
+
+
+class Quotes(NamedTuple):
+    """The rows to solve. An array of one value holds for all of them."""
+
+    bonds: Ints
+    curve_rows: Ints
+    days: Floats
+    settlement_days: Floats
+    coupons: Floats
+    """The rate now accruing, which counts only from the first reset on."""
+    previous_coupons: Floats
+    frequencies: Floats
+    faces: Floats
+    quotes: Floats
 
 
 class _Row(NamedTuple):
-    bond: int
     period: int
-    """The position in `Schedules.accruals` of the period now accruing."""
     curve: int
     day: float
-    elapsed: float
+    settlement_day: float
     coupon: float
     frequency: float
-    quote: float
-
-
-# The rows of the work array. Its first three are by coupon, the others by exit.
-_TIMES, _WEIGHTS, _VALUES, _EXIT_TIMES, _EXIT_WEIGHTS, _EXIT_VALUES, _COUPONS_BEFORE = range(7)
-
-
-@inline
-def _padded(count: int) -> int:
-    """Loops here are short, and a scalar remainder would cost more than all of the vector part."""
-    return (count + _LANES - 1) & -_LANES
-
-
-@summing
-def _moments(work: Floats, count: int, x: float) -> tuple[float, float, float, float]:
-    """The value of the first ``count`` coupons, and its first three moments in time."""
-    total, first, second, third = 0.0, 0.0, 0.0, 0.0
-    for i in range(_padded(count)):
-        time = choose(i < count, work[_TIMES, i], 0.0)
-        value = choose(i < count, work[_WEIGHTS, i], 0.0) * exp(-x * time)
-        total += value
-        first += value * time
-        second += value * time * time
-        third += value * time * time * time
-    return total, first, second, third
+    standing: Standing
+    next_exit: int
+    exits: int
+    """How many exits are considered, from the next one on."""
+    first_exit: FirstExit
 
 
 @inline
-def _to_exit(work: Floats, exit_: int, x: float) -> tuple[float, float, float, float]:
-    """The price to an exit, and the means of its payments' times, their squares and their cubes."""
-    time = work[_EXIT_TIMES, exit_]
-    value = work[_EXIT_WEIGHTS, exit_] * exp(-x * time)
-    total, first, second, third = _moments(work, int(work[_COUPONS_BEFORE, exit_]), x)
-    total += value
-    inverse, timed = 1.0 / total, value * time
-    return total, (first + timed) * inverse, (second + timed * time) * inverse, (third + timed * time * time) * inverse
+def _of_row(values: Any, row: int) -> Any:
+    return values[np.uint64(row if len(values) > 1 else 0)]
 
 
 @inline
-def _is_simple(work: Floats, exit_: int, frequency: float) -> bool:
-    """With one payment left, the market quotes a yield without compounding."""
-    return frequency != Z_SPREAD and work[_COUPONS_BEFORE, exit_] == 0.0
+def _fill_flows(periods: Periods, row: _Row, until: float, from_spot: bool, curves: Floats, flows: Floats) -> int:
+    """As `project`, from the period in which the row settles."""
+    first = row.period
+    if periods.days[periods.fixing_ends[first]] < until:
+        last = period_on(periods, until - 1.0)
+        return project_periods(periods, first, last, row.day, row.coupon, curves, row.curve, from_spot, flows)
+    # With no reset to project, the searches of `project` would be a quarter of the row's work.
+    count, piece = as_int(0), as_int(0)
+    curve: Any = np.uint64(row.curve)  # an unsigned index needs no check for a negative
+    while periods.days[np.uint64(first + count)] < until:
+        flows[AMOUNT, np.uint64(count + 1)] = row.coupon * periods.accruals[np.uint64(first + count)]
+        count += 1
+        if row.frequency == Z_SPREAD:
+            time = (periods.days[np.uint64(first + count)] - row.day) * (1.0 / DAYS_PER_YEAR)
+            piece = piece_at(curves, curve, time, piece)
+            flows[TIME, np.uint64(count)] = time
+            flows[RATE_INTEGRAL, np.uint64(count)] = integral_in(curves, curve, piece, time)
+    return count
 
 
 @inline
-def _continuous(rate: float, frequency: float) -> float:
-    return rate if frequency == Z_SPREAD else frequency * log1p(rate / frequency)
-
-
-@inline
-def _solve(work: Floats, exit_: int, frequency: float, price: float, x: float) -> tuple[float, float, float]:
-    """The yield or spread to one exit, and the two moments, from the first guess x.
-
-    The logarithm of the price is convex and nearly straight in x, so Newton's method converges from anywhere.
-    Near the root, Householder's fourth-order step takes its place, and two passes over the coupons are usually enough.
-    """
-    time = work[_EXIT_TIMES, exit_]
-    if _is_simple(work, exit_, frequency):
-        return (work[_EXIT_WEIGHTS, exit_] / price - 1.0) / time, time, time * time
-    for _ in range(_MAX_STEPS):
-        value, mean, square, cube = _to_exit(work, exit_, x)
-        gap, inverse = value * (1.0 / price) - 1.0, 1.0 / mean
-        # The last pass is near the root, where four terms of the series are quicker than the logarithm.
-        miss = gap * (1.0 - gap * (0.5 - gap * (1.0 / 3.0 - 0.25 * gap))) if abs(gap) < 1e-3 else log(value / price)
-        step, variance = miss * inverse, square - mean * mean
-        bend = 0.5 * step * variance * inverse
-        twist = step * step * (cube - mean * (square + 2.0 * variance)) * inverse * (1.0 / 6.0)
-        if abs(bend) + abs(twist) < 0.25:
-            step *= (1.0 - bend) / (1.0 - 2.0 * bend + twist)
-        x += step
-        # What such a step leaves is rounding error in x, and a billionth of the moments.
-        if not abs(step) * time > 1e-4:
-            rate = x if frequency == Z_SPREAD else frequency * (exp(x / frequency) - 1.0)
-            return rate, mean - step * variance, square - step * (cube - mean * square)
-    return math.nan, math.nan, math.nan
-
-
-@inline
-def _simple_price(work: Floats, exit_: int, rate: float) -> float:
-    growth = 1.0 + rate * work[_EXIT_TIMES, exit_]
-    return work[_EXIT_WEIGHTS, exit_] / growth if growth > 0.0 else math.inf
-
-
-@helper
-def _cheapest_exit(work: Floats, exits: int, frequency: float, rate: float) -> int:
-    """The exit with the lowest price at this yield or spread. One running sum of the coupons serves them all."""
-    x = _continuous(rate, frequency)
-    for exit_ in range(_padded(exits)):
-        work[_EXIT_VALUES, exit_] = work[_EXIT_WEIGHTS, exit_] * exp(-x * work[_EXIT_TIMES, exit_])
-    for i in range(_padded(int(work[_COUPONS_BEFORE, exits - 1]))):
-        work[_VALUES, i] = work[_WEIGHTS, i] * exp(-x * work[_TIMES, i])
-    best, lowest, coupons, summed = exits - 1, math.inf, 0.0, 0
-    for exit_ in range(exits):
-        while summed < work[_COUPONS_BEFORE, exit_]:
-            coupons += work[_VALUES, summed]
-            summed += 1
-        simple = _is_simple(work, exit_, frequency)
-        price = _simple_price(work, exit_, rate) if simple else coupons + work[_EXIT_VALUES, exit_]
-        # In 30/360 an exit tomorrow can be no time away, and then has no yield.
-        if price < lowest * (1.0 - _TIE) and work[_EXIT_TIMES, exit_] > 0.0:
-            best, lowest = exit_, price
-    return best
+def _paid_in_addition(periods: Periods, row: _Row, flows: Floats, place: int) -> float:
+    """What the end of a period, or an exit within it, pays beyond that period's own interest."""
+    if place == 0:
+        return row.standing.adjustment
+    return flows[AMOUNT, place] if is_deferred(periods, row.period + place - 1) else 0.0
 
 
 @inline
 def _lay_out(
-    schedules: Schedules, row: _Row, workout: int, from_spot: bool, curves: Floats, flows: Floats, work: Floats
-) -> tuple[int, int]:
-    """Fill ``work`` with times and weights. Return the position of the first exit to consider, and their number."""
-    bond = row.bond
-    start, end = schedules.first_periods[bond], schedules.first_periods[bond + 1]
-    exit_start, exit_end = schedules.first_exits[bond], schedules.first_exits[bond + 1]
-    periods = Periods(
-        schedules.days[start + bond : end + bond + 1],
-        schedules.accruals[start:end],
-        schedules.fixing_ends[start:end],
-        schedules.exit_days[exit_start:exit_end],
-        schedules.exit_shares[exit_start:exit_end],
-        schedules.reset_spreads[bond],
-    )
-    first, last_exit, in_day_count = row.period - start, len(periods.exit_days) - 1, row.frequency != Z_SPREAD
-    first_exit = last_exit if workout == TO_END else 0
-    if periods.exit_days[first_exit] <= row.day:
-        first_exit = count_up_to(periods.exit_days, row.day)
-    exits = last_exit + 1 - first_exit if workout == TO_WORST else 1
-    until = periods.exit_days[first_exit + exits - 1]
-    if periods.days[periods.fixing_ends[first]] < until:
-        count = project(periods, row.day, until, row.coupon, curves, row.curve, from_spot, flows)
-    else:
-        # With no reset to project, the searches of `project` would be a quarter of the row's work.
-        count, piece = as_int(0), as_int(0)
-        curve: Any = np.uint64(row.curve)  # an unsigned index needs no check for a negative
-        while periods.days[np.uint64(first + count)] < until:
-            flows[AMOUNT, np.uint64(count + 1)] = row.coupon * periods.accruals[np.uint64(first + count)]
-            count += 1
-            if not in_day_count:
-                time = (periods.days[np.uint64(first + count)] - row.day) * (1.0 / DAYS_PER_YEAR)
-                piece = piece_at(curves, curve, time, piece)
-                flows[TIME, np.uint64(count)] = time
-                flows[RATE_INTEGRAL, np.uint64(count)] = integral_in(curves, curve, piece, time)
+    periods: Periods, row: _Row, until: float, from_spot: bool, curves: Floats, flows: Floats, work: Floats
+) -> None:
+    """Fill ``work`` with the times and weights of the coupons and the exits, as seen from settlement."""
+    first, in_day_count = row.period, row.frequency != Z_SPREAD
+    count = _fill_flows(periods, row, until, from_spot, curves, flows)
+    lag = (row.settlement_day - row.day) / DAYS_PER_YEAR
+    lag_integral = integral_to(curves, row.curve, lag) if lag > 0.0 else 0.0
+
+    for i in range(padded(count)):
+        work[WEIGHTS, i] = flows[AMOUNT, i + 1]
+    work[WEIGHTS, 0] += row.standing.adjustment
+    if periods.terms[RESETS_OFF_CYCLE] != 0.0:
+        for i in range(count):
+            owed = flows[AMOUNT, i + 1] + _paid_in_addition(periods, row, flows, i)
+            work[WEIGHTS, i] = 0.0 if is_deferred(periods, first + i) else owed
     if in_day_count:
-        time = -row.elapsed
+        time = -row.standing.elapsed
         for i in range(count):
             time += periods.accruals[np.uint64(first + i)]
-            work[_TIMES, i], work[_WEIGHTS, i] = time, flows[AMOUNT, i + 1]
+            work[TIMES, i] = time
     else:
-        for i in range(_padded(count)):
-            work[_TIMES, i] = flows[TIME, i + 1]
-            work[_WEIGHTS, i] = flows[AMOUNT, i + 1] * exp(-flows[RATE_INTEGRAL, i + 1])
-    before = count - 1 if exits == 1 else 0
-    for k in range(exits):
-        exit_day, share = periods.exit_days[first_exit + k], periods.exit_shares[first_exit + k]
+        for i in range(padded(count)):
+            work[TIMES, i] = flows[TIME, i + 1] - lag
+            work[WEIGHTS, i] *= exp(lag_integral - flows[RATE_INTEGRAL, i + 1])
+
+    before = count - 1 if row.exits == 1 else 0
+    exit_day, share, price = row.first_exit.day, row.first_exit.share, row.first_exit.price
+    for k in range(row.exits):
+        if k > 0:
+            exit_ = np.uint64(row.next_exit + k)
+            exit_day, share, price = periods.exit_days[exit_], periods.exit_shares[exit_], periods.exit_prices[exit_]
         while periods.days[first + before + 1] < exit_day:
             before += 1
-        payment = 1.0 + share * flows[AMOUNT, before + 1]
+        payment = price + share * flows[AMOUNT, before + 1] + _paid_in_addition(periods, row, flows, before)
         if in_day_count:
-            time = work[_TIMES, before] - (1.0 - share) * periods.accruals[first + before]
+            time = work[TIMES, before] - (1.0 - share) * periods.accruals[first + before]
             time = time if time > 1e-12 else 0.0
         else:
-            time, on_coupon_date = (exit_day - row.day) / DAYS_PER_YEAR, periods.days[first + before + 1] == exit_day
-            payment *= exp(
-                -(flows[RATE_INTEGRAL, before + 1] if on_coupon_date else integral_to(curves, row.curve, time))
-            )
-        work[_EXIT_TIMES, k], work[_EXIT_WEIGHTS, k], work[_COUPONS_BEFORE, k] = time, payment, before
-    return exit_start + first_exit, exits
+            time = (exit_day - row.day) / DAYS_PER_YEAR
+            on_coupon_date = periods.days[first + before + 1] == exit_day
+            integral = flows[RATE_INTEGRAL, before + 1] if on_coupon_date else integral_to(curves, row.curve, time)
+            payment *= exp(lag_integral - integral)
+            time -= lag
+        is_only_payment = before == 1 and is_deferred(periods, first)
+        work[EXIT_TIMES, k] = time
+        work[EXIT_WEIGHTS, k] = payment
+        work[COUPONS_BEFORE, k] = 0 if is_only_payment else before
 
 
 @inline
-def _at_rate(work: Floats, exits: int, frequency: float, rate: float) -> tuple[int, float, float, float]:
-    """The worst of the exits laid out, its price, and the two moments."""
-    exit_ = _cheapest_exit(work, exits, frequency, rate) if exits > 1 else exits - 1
-    if _is_simple(work, exit_, frequency):
-        time = work[_EXIT_TIMES, exit_]
-        return exit_, _simple_price(work, exit_, rate), time, time * time
-    price, mean, square, _ = _to_exit(work, exit_, _continuous(rate, frequency))
-    return exit_, price, mean, square
+def _place_row(
+    periods: Periods, options: Options, quotes: Quotes, curves: Floats, i: int, day: float, settlement_day: float
+) -> _Row:
+    period, curve = period_on(periods, settlement_day), _of_row(quotes.curve_rows, i)
+    coupon, previous_coupon = _of_row(quotes.coupons, i), _of_row(quotes.previous_coupons, i)
+    if period < periods.fixing_ends[0]:
+        coupon = periods.terms[FIRST_COUPON]
+    elif options.coupons_at_trade and day < periods.days[period] and periods.fixing_ends[period - 1] == period:
+        previous_coupon = coupon
+        coupon = spot_reset_coupon(periods, period, curves, curve)
+    frequency = _of_row(quotes.frequencies, i)
+    if frequency == OWN_FREQUENCY:
+        frequency = 12.0 / periods.terms[FIRST_LEG + CYCLE_STEP]
+    final_exit = len(periods.exit_days) - 1
+    next_exit = final_exit if options.workout == TO_END else next_exit_on(periods, day, settlement_day)
+    first_exit = first_exit_after(periods, day, settlement_day, next_exit)
+    exits = final_exit + 1 - next_exit if options.workout == TO_WORST and not first_exit.final else 1
+    standing = standing_on(periods, period, settlement_day, coupon, previous_coupon)
+    return _Row(period, curve, day, settlement_day, coupon, frequency, standing, next_exit, exits, first_exit)
 
 
 @inline
-def _at_price(
-    work: Floats, exits: int, frequency: float, price: float, guess: float
-) -> tuple[int, float, float, float]:
-    """The worst of the exits laid out, its yield or spread, and the two moments.
-
-    Solve to one exit, and move to any that is cheaper at that rate. The rate falls with each move, so few are made.
-    """
-    exit_, rate = (_cheapest_exit(work, exits, frequency, guess) if exits > 1 else exits - 1), guess
-    for _ in range(exits):
-        solved = exit_
-        rate, mean, square = _solve(work, solved, frequency, price, rate if abs(rate) < 0.5 else guess)
-        if exits > 1 and not math.isnan(rate):
-            exit_ = _cheapest_exit(work, exits, frequency, rate)
-        if exit_ == solved:
-            break
-    return solved, rate, mean, square
+def _first_guess(row: _Row, price: float, curves: Floats, work: Floats) -> float:
+    """The running yield plus the pull to par, less the curve's own rate."""
+    time = work[EXIT_TIMES, 0] + 1.0
+    guess = (row.coupon + (1.0 - price) / time) / (0.5 + 0.5 * price)
+    if row.frequency == Z_SPREAD:
+        guess -= integral_to(curves, row.curve, time) / time
+    return guess if abs(guess) < 0.3 else row.coupon
 
 
 @inline
 def _solve_row(
-    schedules: Schedules,
-    row: _Row,
-    workout: int,
-    from_price: bool,
-    from_spot: bool,
-    curves: Floats,
-    flows: Floats,
-    work: Floats,
-) -> tuple[float, float, float, float, float, float]:
-    """The figures of `Solved`."""
-    nothing, frequency = (math.nan, math.nan, math.nan, math.nan, math.nan, math.nan), row.frequency
-    if math.isnan(row.quote):
-        return nothing
-    first_exit, exits = _lay_out(schedules, row, workout, from_spot, curves, flows, work)
-    if math.isnan(work[_EXIT_WEIGHTS, exits - 1]):
-        return nothing
-    rate = price = row.quote
-    if from_price:
-        # The running yield plus the pull to par, less the curve's own rate.
-        time = work[_EXIT_TIMES, 0] + 1.0
-        guess = (row.coupon + (1.0 - price) / time) / (0.5 + 0.5 * price)
-        guess -= integral_to(curves, row.curve, time) / time if frequency == Z_SPREAD else 0.0
-        exit_, rate, mean, square = _at_price(work, exits, frequency, price, guess if abs(guess) < 0.3 else row.coupon)
+    periods: Periods, options: Options, quotes: Quotes, curves: Floats, i: int, flows: Floats, work: Floats, out: Floats
+) -> int:
+    """Fill column i of ``out`` as far as it is known, and return the row's status."""
+    day, settlement_day = _of_row(quotes.days, i), _of_row(quotes.settlement_days, i)
+    if not periods.days[0] <= settlement_day < last_day_known_on(periods, day):
+        return MISSING_DATA if day == NO_DAY else NOT_LIVE
+    row = _place_row(periods, options, quotes, curves, i, day, settlement_day)
+    quote, face, frequency = _of_row(quotes.quotes, i), _of_row(quotes.faces, i), row.frequency
+    out[6, i] = accrued = row.standing.accrued * face
+    until = row.first_exit.day if row.exits == 1 else periods.exit_days[-1]
+    if not options.has_curve and periods.days[periods.fixing_ends[row.period]] < until:
+        return NEEDS_CURVE
+    if math.isnan(quote + accrued):
+        return MISSING_DATA
+
+    _lay_out(periods, row, until, options.from_spot, curves, flows, work)
+    failure = MISSING_DATA if math.isnan(curves[row.curve, RATE, 0]) else NO_SOLUTION
+    if math.isnan(work[EXIT_WEIGHTS, row.exits - 1]):
+        return MISSING_DATA
+    rate = quote
+    price = (quote + accrued if options.quoted == FROM_CLEAN_PRICE else quote) / face
+    if options.quoted == FROM_RATE:
+        exit_, price, mean, square = at_rate(work, row.exits, frequency, rate)
     else:
-        exit_, price, mean, square = _at_rate(work, exits, frequency, rate)
-    if not (abs(rate) < math.inf and price < math.inf):
-        return nothing
+        exit_, rate, mean, square = at_price(work, row.exits, frequency, price, _first_guess(row, price, curves, work))
+    if not (abs(rate) < math.inf and 0.0 <= price < math.inf):
+        return failure
+
     if frequency == Z_SPREAD:
         duration, convexity = mean, square
-    elif _is_simple(work, exit_, frequency):
+    elif is_simple(work, exit_, frequency):
         duration = mean / (1.0 + rate * mean)
         convexity = 2.0 * duration * duration
     else:
         discount = frequency / (frequency + rate)
         duration, convexity = mean * discount, (square + mean / frequency) * discount * discount
-    return rate, price, schedules.exit_days[first_exit + exit_], mean, duration, convexity
+    out[0, i] = rate
+    out[1, i] = price * face
+    out[2, i] = row.first_exit.day if exit_ == 0 else periods.exit_days[row.next_exit + exit_]
+    out[3, i] = mean
+    out[4, i] = duration
+    out[5, i] = convexity
+    out[7, i] = price * face - accrued
+    return OK
+
+
+@helper
+def _solve_rows(
+    schedules: Schedules,
+    options: Options,
+    quotes: Quotes,
+    curves: Floats,
+    start: int,
+    stop: int,
+    flows: Floats,
+    work: Floats,
+    out: Floats,
+    statuses: Ints,
+) -> int:
+    worst = as_int(OK)
+    for i in range(start, stop):
+        for figure in range(len(out)):
+            out[figure, i] = math.nan
+        periods = periods_of(schedules, _of_row(quotes.bonds, i))
+        statuses[i] = _solve_row(periods, options, quotes, curves, i, flows, work, out)
+        worst = max(worst, statuses[i])
+    return worst
 
 
 @kernel
 def solve_quotes(
     schedules: Schedules,
-    workout: int,
-    from_price: bool,
-    from_spot: bool,
+    options: Options,
+    quotes: Quotes,
     curves: Floats,
-    bonds: Ints,
-    periods: Ints,
-    curve_rows: Ints,
-    days: Floats,
-    elapsed: Floats,
-    coupons: Floats,
-    frequencies: Floats,
-    quotes: Floats,
+    start: int,
+    stop: int,
     out: Floats,
-) -> None:
-    """From each row's dirty price, or else its yield or spread, to a column of `Solved`.
-
-    ``elapsed`` is the accrual since the last coupon. A row whose quote is NaN is skipped; any other must be live.
-    """
-    longest = 0
-    for bond in range(len(schedules.reset_spreads)):
-        longest = max(longest, schedules.first_periods[bond + 1] - schedules.first_periods[bond])
-        longest = max(longest, schedules.first_exits[bond + 1] - schedules.first_exits[bond])
-    flows, work = np.zeros((3, longest + _LANES)), np.zeros((_COUPONS_BEFORE + 1, longest + _LANES))
-    for i in range(len(quotes)):
-        row = _Row(bonds[i], periods[i], curve_rows[i], days[i], elapsed[i], coupons[i], frequencies[i], quotes[i])
-        figures = _solve_row(schedules, row, workout, from_price, from_spot, curves, flows, work)
-        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i], out[5, i] = figures
+    statuses: Ints,
+) -> int:
+    """From each quote in a run of rows to a column of `Solved` and a status. Returns the highest status."""
+    longest = max(most_periods(schedules), most_exits(schedules)) + LANES
+    flows, work = np.zeros((3, longest + 1)), np.zeros((COUPONS_BEFORE + 1, longest))
+    return _solve_rows(schedules, options, quotes, curves, start, stop, flows, work, out, statuses)
 
 
 @kernel
-def project_day(periods: Periods, day: float, coupon: float, curves: Floats, from_spot: bool, flows: Floats) -> int:
-    """`project` to the last exit, on the only curve."""
-    return project(periods, day, periods.days[-1], coupon, curves, len(curves) - 1, from_spot, flows)
+def project_day(
+    periods: Periods, first: int, day: float, coupon: float, curves: Floats, from_spot: bool, flows: Floats
+) -> int:
+    """`project_periods` to the last one, on the only curve."""
+    last = len(periods.accruals) - 1
+    return project_periods(periods, first, last, day, coupon, curves, len(curves) - 1, from_spot, flows)

@@ -11,6 +11,8 @@ from coco_fast._arrays import Bools, Floats, Ints, Numbers
 from coco_fast.errors import InputError
 from coco_fast.kernels.curves import INTEGRAL, RATE, START, integrals
 
+_PLANES = 3
+
 
 def pack(times: Floats, integrated_rates: Floats) -> Floats:
     """Pack curves given by ∫rate at increasing nodes, a curve a row. NaN marks a node that a curve lacks."""
@@ -68,15 +70,17 @@ class RateCurve:
     def shifted(self, amount: ArrayLike) -> Self:
         """Every rate raised by ``amount``: one number, or one for each curve."""
         shift = numbers("amount", amount)[..., None]
-        packed, starts = self.packed.copy(), self.packed[..., START, :]
-        packed[..., INTEGRAL, :] += shift * np.where(np.isinf(starts), 0.0, starts)
-        packed[..., RATE, :] += shift
+        packed = self.packed.copy()
+        for plane in range(0, packed.shape[-2], _PLANES):
+            starts = packed[..., plane + START, :]
+            packed[..., plane + INTEGRAL, :] += shift * np.where(np.isinf(starts), 0.0, starts)
+            packed[..., plane + RATE, :] += shift
         return type(self)(packed)
 
     def scaled(self, factor: ArrayLike) -> Self:
         """Every rate multiplied by ``factor``: one number, or one for each curve."""
         packed = self.packed.copy()
-        packed[..., INTEGRAL:, :] *= numbers("factor", factor)[..., None, None]
+        packed[..., INTEGRAL:_PLANES, :] *= numbers("factor", factor)[..., None, None]
         return type(self)(packed)
 
 
@@ -99,6 +103,32 @@ class DiscountCurve(RateCurve):
         """From discount factors, which may exceed 1."""
         nodes, values = checked_nodes(times, "factors", numbers("factors", factors, above=0))
         return cls(pack(nodes, -np.log(values)))
+
+    def with_resets_on(self, reference: "DiscountCurve") -> Self:
+        """The same discount factors, with coupon resets fixed from another curve. The two batches broadcast.
+
+        Parameters
+        ----------
+        reference
+            The curve of the rate to which the coupon resets, such as Treasuries for a bond discounted on swaps.
+
+        Returns
+        -------
+        DiscountCurve
+            To be given as ``rate`` wherever a coupon is projected. `shifted` moves both curves.
+        """
+        if not isinstance(reference, DiscountCurve):
+            raise InputError(f"reference must be a DiscountCurve, not {type(reference).__name__}")
+        own, other = self.packed[..., :_PLANES, :], reference.packed[..., :_PLANES, :]
+        try:
+            batch = np.broadcast_shapes(own.shape[:-2], other.shape[:-2])
+        except ValueError:
+            raise InputError(f"there are {len(own)} curves, but {len(other)} reference curves") from None
+        packed = np.zeros((*batch, 2 * _PLANES, max(own.shape[-1], other.shape[-1])))
+        packed[..., START::_PLANES, :] = np.inf
+        packed[..., :_PLANES, : own.shape[-1]] = own
+        packed[..., _PLANES:, : other.shape[-1]] = other
+        return type(self)(packed)
 
     def discount(self, time: ArrayLike) -> Numbers:
         """D(t)."""

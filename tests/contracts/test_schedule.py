@@ -80,7 +80,7 @@ def test_coupons_count_back_from_the_first_reset_not_the_call():
         ({"day_count": "BUS/252"}, "day_count"),
         ({"reset_spread": None}, "reset_spread is needed"),
         ({"reset_years": 0.3}, "whole number of coupon periods"),
-        ({"first_coupon_date": "2016-01-01"}, "not a coupon date"),
+        ({"first_coupon_date": "2026-03-30"}, "first_coupon_date 2026-03-30 is after 2025-03-30"),
         ({"maturity_date": "2500-01-01", "call_every_months": 1}, "above the limit"),
     ],
 )
