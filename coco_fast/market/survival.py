@@ -1,5 +1,7 @@
 """Survival curves, and their bootstrap from credit default swap quotes."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -13,11 +15,12 @@ from coco_fast._threads import for_blocks
 from coco_fast.contracts.cds import CdsSchedules
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels import cds
+from coco_fast.kernels.cds_bootstrap import Fit, Quotes, bootstrap_hazards, room_for
 from coco_fast.kernels.curves import RATE, START
 from coco_fast.market.cds_terms import resolve_schedules
 from coco_fast.market.curves import DiscountCurve, RateCurve, as_discount_curve, checked_nodes, pack
 
-_CURVES_PER_BLOCK = 1024
+_CURVES_PER_BLOCK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,15 +105,6 @@ class SurvivalCurve(RateCurve):
         return np.where(np.isnan(times), np.nan, np.take_along_axis(self.rows[:, RATE], pieces, axis=1))
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """What the bootstrap kernel returns, a row for each curve."""
-
-    packed: Floats
-    statuses: Ints
-    failed_quotes: Ints
-
-
 def fit_hazards(
     schedules: CdsSchedules,
     schedule_rows: Ints,
@@ -131,23 +125,20 @@ def fit_hazards(
     rates = discount.rows
 
     def work(rows: slice) -> None:
-        cds.bootstrap_hazards(
-            schedules.days,
-            contracts,
-            schedule_rows[rows],
-            schedules.convention,
-            rates,
-            discount_rows[rows],
-            coupons[rows],
-            upfronts[rows],
-            recoveries[rows],
-            bool(skip_missing),
-            bool(floor_hazard),
-            cds.workspace(schedules.days, rates),
-            fit.packed[rows],
-            fit.statuses[rows],
-            fit.failed_quotes[rows],
+        block = Quotes(
+            days=schedules.days,
+            contracts=contracts,
+            contract_rows=schedule_rows[rows],
+            convention=schedules.convention,
+            discount=rates,
+            discount_rows=discount_rows[rows],
+            coupons=coupons[rows],
+            upfronts=upfronts[rows],
+            recoveries=recoveries[rows],
+            skip_missing=bool(skip_missing),
+            floor=bool(floor_hazard),
         )
+        bootstrap_hazards(block, room_for(block), Fit(fit.packed[rows], fit.statuses[rows], fit.failed_quotes[rows]))
 
     for_blocks(work, curves, _CURVES_PER_BLOCK, threads)
     return fit
@@ -155,7 +146,7 @@ def fit_hazards(
 
 def row_numbers(shape: tuple[int, ...], common: tuple[int, ...]) -> Ints:
     """For each cell of the broadcast shape ``common``, the flat position in an array of ``shape`` that it takes."""
-    return np.broadcast_to(np.arange(np.prod(shape, dtype=np.int64)).reshape(shape), common).flatten()
+    return np.full(common, np.arange(math.prod(shape), dtype=np.int64).reshape(shape)).ravel()
 
 
 def explain(status: int, label: str, coupon: float, upfront: float, recovery: float) -> str:
@@ -259,19 +250,16 @@ def bootstrap_survival(
     if len(shape) > 1:
         raise InputError(f"recovery, discount and trade_date must each be one value or one a curve, not shape {shape}")
 
-    distinct, schedule_rows = None, np.zeros(len(recoveries), np.int64)
-    if dates is not None:
-        distinct, positions = np.unique(dates, return_inverse=True)
-        distinct, schedule_rows = distinct[:, None], np.broadcast_to(positions, shape).astype(np.int64).ravel()
+    distinct, schedule_rows = _distinct_dates(dates, len(recoveries))
     schedules = resolve_schedules("tenors", tenors, distinct, legs)
     contracts = schedules.contracts.reshape(-1, len(labels), cds.CONTRACT_FIELDS)
     order = _order_of_maturity(contracts[..., cds.MATURITY], labels)
-    coupons, paid = (
-        np.broadcast_to(part, (*shape, len(order))).take(order, axis=-1).reshape(-1, len(order))
-        for part in (coupons, paid)
-    )
+    if order != sorted(order):
+        schedules = replace(schedules, contracts=contracts[:, order])
+        coupons, paid = coupons[..., order], paid[..., order]
+    coupons, paid = (_a_row_a_curve(part, len(recoveries)) for part in (coupons, paid))
     fit = fit_hazards(
-        replace(schedules, contracts=contracts[:, order]),
+        schedules,
         schedule_rows,
         rates,
         row_numbers(rates.packed.shape[:-2], shape),
@@ -283,7 +271,8 @@ def bootstrap_survival(
         threads=threads,
     )
 
-    reasons = np.full(len(recoveries), "", dtype=object)
+    reasons = np.empty(len(recoveries), dtype=object)
+    reasons.fill("")
     for row in np.flatnonzero(fit.statuses):
         at = fit.failed_quotes[row]
         quote = labels[order[at]], coupons[row, at], paid[row, at], recoveries[row]
@@ -298,13 +287,27 @@ def bootstrap_survival(
     )
 
 
-def _order_of_maturity(maturities: Floats, labels: list[str]) -> Ints:
+def _distinct_dates(dates: Dates | None, curves: int) -> tuple[Dates | None, Ints]:
+    """A column of the distinct trade dates, and each curve's place in it."""
+    if dates is None or dates.size == 1:
+        return None if dates is None else dates.reshape(1, 1), np.zeros(curves, np.int64)
+    distinct, places = np.unique(dates, return_inverse=True)
+    return distinct[:, None], places.astype(np.int64, copy=False)
+
+
+def _a_row_a_curve(quotes: Floats, curves: int) -> Floats:
+    """As the kernel takes them, and copied only if need be."""
+    shape = (curves, quotes.shape[-1])
+    return quotes if quotes.shape == shape and quotes.flags.carray else np.full(shape, quotes)
+
+
+def _order_of_maturity(maturities: Floats, labels: list[str]) -> list[int]:
     """The order of the tenors, which is the same on every trade date."""
     if not len(maturities):
-        return np.arange(len(labels))
-    first = numbers("tenors", maturities[0], gaps=False)
-    order = np.argsort(first)
-    if (repeats := np.flatnonzero(np.diff(first[order]) == 0)).size:
-        one, other = order[repeats[0] : repeats[0] + 2]
-        raise InputError(f"tenors {labels[one]} and {labels[other]} are the same maturity")
+        return list(range(len(labels)))
+    years = numbers("tenors", maturities[0], gaps=False).tolist()
+    order = sorted(range(len(years)), key=years.__getitem__)
+    for one, other in itertools.pairwise(order):
+        if years[one] == years[other]:
+            raise InputError(f"tenors {labels[one]} and {labels[other]} are the same maturity")
     return order
