@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coco_fast.book.cells.column import Parsed, Undecided, distinct, quoted, tidy
-from coco_fast.book.cells.dates import read_dates
+from coco_fast.book.cells.dates import Dates, read_dates
 from coco_fast.book.cells.labels import ISIN, PENCE, Spellings, read_labels
 from coco_fast.book.cells.numbers import read_numbers
 from coco_fast.book.problems import Findings
@@ -75,6 +75,9 @@ def clean(sheet: Sheet | None, table: Table, reading: Reading, findings: Finding
         sheet, places = Sheet([], [], np.zeros(0, dtype=np.int32)), {}
     parsed = {name: _parse(sheet.columns[place], table[name], spellings) for name, place in places.items()}
     _settle(parsed, table, "date", reading.dates, None, sheet, findings)
+    for name, cells in parsed.items():
+        if isinstance(cells, Dates):
+            _settle_clock(cells, name, reading.timezone, sheet, findings)
     decimal = _settle(parsed, table, "number", reading.decimal, sheet.usual_decimal, sheet, findings)
     if table.name == "shares" and parsed:
         _settle_sterling(sheet.columns[places["currency"]], parsed, sheet, findings)
@@ -180,6 +183,21 @@ def _settle(
     return of_file
 
 
+def _settle_clock(cells: Dates, name: str, timezone: str | None, sheet: Sheet, findings: Findings) -> None:
+    """Move time stamps to their day in the market's zone, or ask for the zone where that may be another day."""
+    if cells.clock is None:
+        return
+    if timezone:
+        cells.values = cells.clock.local_days(cells.values, timezone)
+    elif suspicion := cells.clock.suspicion(cells.values):
+        severity, value = suspicion
+        message = (
+            f"{quoted(cells.cells[value])} may be midnight of the next day where the market is; "
+            "give its zone, as in --timezone Europe/Berlin, or --timezone UTC to keep the dates as written"
+        )
+        findings.add(severity, message, sheet.rows[np.argmax(cells.codes == value)], name)
+
+
 def _settle_sterling(currencies: pd.Series, parsed: dict[str, Parsed], sheet: Sheet, findings: Findings) -> None:
     """``gbp`` has lost the letter case that tells pence from pounds, so go by the share's price, and say so."""
     codes, texts = distinct(currencies)
@@ -219,7 +237,8 @@ def _data_rows(
     is_remark &= ~texts.str.fullmatch(r"[\d\W]*\d[\d\W]*").to_numpy()  # a mistyped date is an error
     if table.name == "bonds":
         isins = parsed["isin"].per_row(parsed["isin"].values)[suspects]
-        is_remark &= ~filled["coupon_pct"] | np.array([isin is None or _is_total(isin) for isin in isins])
+        has_coupon = filled.get("coupon_pct", np.ones(len(suspects), dtype=bool))
+        is_remark &= ~has_coupon | np.array([isin is None or _is_total(isin) for isin in isins])
         is_remark &= np.array([not ISIN.fullmatch(isin or "") for isin in isins])
     if table.name == "call_schedule":
         is_remark &= ~filled["isin"]
@@ -247,7 +266,9 @@ def _bond_problems(
     texts = np.full(len(keep), "", dtype=object)
     if "problem" in sheet.headers:  # a table from another book, where what was unreadable has since become blank
         for position, text in enumerate(sheet.columns[sheet.headers.index("problem")].tolist()):
-            if isinstance(text, str) and re.match(r"(bonds|call_schedule)\S*, row \d+", text, re.IGNORECASE):
+            if isinstance(text, str) and re.match(
+                r"(.*, sheet )?(bonds|call.?schedule)[^,]*, row \d+", text, re.IGNORECASE
+            ):
                 faults.append((position, "problem", f"once that is mended, clear this cell: {text}"))
     for position, name, cause in sorted(faults, key=lambda fault: fault[0]):
         if keep[position] and cause:

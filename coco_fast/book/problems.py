@@ -13,8 +13,6 @@ from coco_fast.errors import InputError
 Severity = Literal["fatal", "error", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("fatal", "error", "warning", "note")
 MAX_LISTED = 1_000
-CUT_SHORT = "the file may be cut short"
-"""How the warning starts whose row and column hold what may be only the first part of a value."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The options that settle what a file leaves open."""
 
-import dataclasses
+import zoneinfo
 from dataclasses import dataclass
 
 from coco_fast._arguments import choice
@@ -23,13 +23,14 @@ class Reading:
     decimal: str | None = None
     encoding: str | None = None
     duplicates: str | None = None
+    timezone: str | None = None
 
     def __post_init__(self) -> None:
         for option, text in self.given().items():
             _by_table(option, text)
 
     def given(self) -> dict[str, str]:
-        return {option: text for option, text in dataclasses.asdict(self).items() if text is not None}
+        return {option: text for option, text in vars(self).items() if text is not None}
 
     def for_table(self, table: str) -> "Reading":
         """The options with a single value each."""
@@ -41,8 +42,8 @@ def _by_table(option: str, text: str) -> dict[str, str]:
     if not isinstance(text, str):
         raise InputError(f"{option} must be text, not {text!r}")
     values = {}
-    for part in [text] if text == "," else text.lower().split(","):
-        table, _, value = (word.strip() for word in part.rpartition("="))
+    for part in [text] if text == "," else text.split(","):
+        table, _, value = (word.strip() for word in part.lower().rpartition("="))
         if table:
             choice(f"the table named in {option}", table, TABLES)
         if option == "encoding":
@@ -50,7 +51,20 @@ def _by_table(option: str, text: str) -> dict[str, str]:
                 "a".encode(value)
             except (LookupError, ValueError):
                 raise InputError(f"encoding must be a name such as cp1252 or utf-16, not {value!r}") from None
+        elif option == "timezone":
+            value = _zone(part.rpartition("=")[2].strip())
         else:
             value = choice(option, _SYNONYMS.get(value, value), _CHOICES[option])
         values[table] = value
     return values
+
+
+def _zone(name: str) -> str:
+    """The zone's name in its own letter case."""
+    try:
+        return zoneinfo.ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        known = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
+    if name.lower() not in known:
+        raise InputError(f"timezone must be a name such as Europe/Berlin, Asia/Tokyo or UTC, not {name!r}")
+    return known[name.lower()]

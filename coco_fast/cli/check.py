@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coco_fast.cli.console import say
-from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, ListAll, print_problems
+from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, ListAll, Timezone, print_problems
 
 if TYPE_CHECKING:
     from coco_fast.book.cleaning import Cleaned
@@ -19,6 +19,7 @@ def check(
     decimal: Decimal = None,
     encoding: Encoding = None,
     duplicates: Duplicates = None,
+    timezone: Timezone = None,
 ) -> None:
     """List every problem of a book, by file, row and column.
 
@@ -30,7 +31,7 @@ def check(
     from coco_fast.book.reading import Reading
     from coco_fast.files.book import inspect_book
 
-    reading = Reading(dates, decimal, encoding, duplicates)
+    reading = Reading(dates, decimal, encoding, duplicates, timezone)
     read, tables = inspect_book(book, reading)
     bonds = tables["bonds"]
     # An ambiguous column is read as blanks, which would make sound terms look wrong.
@@ -56,7 +57,7 @@ def _contents(table: "Cleaned") -> str:
     from coco_fast.book.tables import TABLES
 
     frame = table.frame
-    line = f"{table.findings.file:<16}{len(frame):>10,} row{'s' * (len(frame) > 1)}"
+    line = f"{table.findings.file:<16} {len(frame):>9,} row{'s' * (len(frame) > 1)}"
     if "date" not in frame:
         return line
     series = frame[TABLES[table.findings.table].series[0]].nunique()

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coco_fast.cli.options import End, MaxAge, Start, Threads
-from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, load_book
+from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, Timezone, load_book
+from coco_fast.cli.saving import Excel
 from coco_fast.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,12 +27,14 @@ def curves(
     recovery: Annotated[float, typer.Option(help="The recovery rate behind the quotes; a decimal.")] = 0.4,
     max_age: MaxAge = None,
     file_format: Annotated[str, typer.Option("--format", help="csv or parquet.")] = "csv",
+    excel: Excel = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if any quote is refused.")] = False,
     threads: Threads = None,
     dates: Dates = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     duplicates: Duplicates = None,
+    timezone: Timezone = None,
 ) -> None:
     """Write hazard rates and survival probabilities for every day of the book's CDS quotes.
 
@@ -40,10 +43,11 @@ def curves(
     from coco_fast._arguments import choice
     from coco_fast.book.history import MAX_AGE
     from coco_fast.cli.console import say
+    from coco_fast.files.tables_out import write_table
     from coco_fast.jobs.survival import survival_history
 
     path = out / f"survival.{choice('--format', file_format, ('csv', 'parquet'))}"
-    read = load_book(book, dates, decimal, encoding, duplicates)
+    read = load_book(book, dates, decimal, encoding, duplicates, timezone)
     if read.cds.empty:
         raise InputError(f"{book} has no CDS quotes: add a cds table with date, issuer, currency, tenor and spread_bp")
     table = survival_history(
@@ -58,23 +62,12 @@ def curves(
     if table.empty:
         say("No CDS quote lies between those dates, so nothing was written.")
         raise typer.Exit(1)
-    _write(table, path)
+    write_table(table, path, excel=excel)
     _summarise(table)
     say(f"Wrote {len(table):,} rows to {path}")
     fitted = table["status"] == "ok"
     if not fitted.any() or (strict and not fitted.all()):
         raise typer.Exit(1)
-
-
-def _write(table: "pd.DataFrame", path: Path) -> None:
-    from coco_fast.files.replacing import replacing
-
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft:
-            (table.to_csv if path.suffix == ".csv" else table.to_parquet)(draft, index=False)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
 
 
 def _summarise(table: "pd.DataFrame") -> None:

@@ -21,7 +21,8 @@ def example(
     """Write a synthetic book to try the other commands on."""
     from coco_fast.book.example import example_book
     from coco_fast.book.tables import TABLES
-    from coco_fast.files.book import table_files, write_book
+    from coco_fast.files.book import write_book
+    from coco_fast.files.locating import table_files
 
     if folder.exists() and not (folder / _LABEL).exists() and table_files(folder).keys() & TABLES.keys():
         raise InputError(f"{folder} already holds a book that is not an example; choose another folder")

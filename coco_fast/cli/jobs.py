@@ -9,6 +9,7 @@ from coco_fast.cli import options as o
 from coco_fast.cli import reading as r
 from coco_fast.cli.config import given_options
 from coco_fast.cli.console import warn
+from coco_fast.cli.saving import EXCEL
 from coco_fast.errors import InputError
 
 
@@ -23,6 +24,7 @@ CdsRecovery = Annotated[float | None, Option(help="The recovery behind CDS quote
 Seed = Annotated[int | None, Option(help="The seed of the simulated models.", show_default="1")]
 Config = Annotated[Path | None, _running(metavar="FILE", help="A TOML file of these settings. Flags win.")]
 Format = Annotated[str | None, _running(help="csv or parquet.", show_default="csv")]
+Excel = Annotated[bool | None, _running("--excel/--no-excel", help=EXCEL)]
 Strict = Annotated[bool | None, _running("--strict/--no-strict", help="Exit with 1 if any row fails.")]
 Quiet = Annotated[bool | None, _running("--quiet/--no-quiet", help="Print only warnings, and the summary on exit 1.")]
 Log = Annotated[Path | None, _running(metavar="FILE", help="Append timed lines to this file.")]
@@ -54,6 +56,7 @@ def backtest(
     threads: o.Threads = None,
     config: Config = None,
     format: Format = None,
+    excel: Excel = None,
     strict: Strict = None,
     quiet: Quiet = None,
     log: Log = None,
@@ -64,6 +67,7 @@ def backtest(
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,
     duplicates: r.Duplicates = None,
+    timezone: r.Timezone = None,
 ) -> None:
     """Value every bond over its history, and judge the models against market prices."""
     _run("backtest", given_options(locals()))
@@ -92,6 +96,7 @@ def revalue(
     threads: o.Threads = None,
     config: Config = None,
     format: Format = None,
+    excel: Excel = None,
     strict: Strict = None,
     quiet: Quiet = None,
     log: Log = None,
@@ -102,6 +107,7 @@ def revalue(
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,
     duplicates: r.Duplicates = None,
+    timezone: r.Timezone = None,
 ) -> None:
     """Value every live bond on one day, with its risk."""
     options = given_options(locals())
@@ -118,18 +124,18 @@ def repeat(
     quiet: Quiet = None,
 ) -> None:
     """Run again what a run.json describes, on the same input."""
-    from coco_fast.book.tables import TABLES
-    from coco_fast.files.book import table_files
-    from coco_fast.files.results import read_manifest, read_results, sha256
+    from coco_fast.files.locating import source_hashes
+    from coco_fast.files.results import read_manifest, read_results
     from coco_fast.measures.changes import earlier_run
 
     manifest = read_manifest(run)
     inputs = manifest["inputs"]
     book = book or Path(inputs["book"]["path"])
-    now = {path.name: sha256(path) for name, paths in table_files(book).items() if name in TABLES for path in paths}
+    now = source_hashes(book)
     if changed := sorted({name for name, _ in now.items() ^ inputs["book"]["files"].items()}):
         raise InputError(f"{book} is not the book of that run: it differs in {', '.join(changed)}")
     options = manifest["settings"] | inputs["book"]["reading"] | {"format": manifest["format"]}
+    options["excel"] = manifest.get("excel", False)
     options |= {"book": book, "out": out, "threads": threads, "quiet": quiet, "scenarios": inputs.get("scenarios")}
     if "previous_date" in inputs:
         try:

@@ -1,7 +1,7 @@
 """The argument and flags of every command that reads a book.
 
 A command declares ``book: BookFolder, dates: Dates = None, decimal: Decimal = None, encoding: Encoding = None,
-duplicates: Duplicates = None`` and passes them to `load_book`.
+duplicates: Duplicates = None, timezone: Timezone = None`` and passes them to `load_book`.
 """
 
 from collections import Counter
@@ -24,7 +24,9 @@ def _flag(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False, rich_help_panel="Reading files")
 
 
-BookFolder = Annotated[Path, typer.Argument(metavar="BOOK", help="The folder of tables.", show_default=False)]
+BookFolder = Annotated[
+    Path, typer.Argument(metavar="BOOK", help="The folder of tables, or a workbook of them.", show_default=False)
+]
 Dates = Annotated[
     str | None,
     _flag("--dates", "ORDER", "day-first, month-first or year-first, where a column could be read in two ways."),
@@ -36,6 +38,9 @@ Encoding = Annotated[
 Duplicates = Annotated[
     str | None, _flag("--duplicates", "WHICH", "first or last: which of two different rows for one key to keep.")
 ]
+Timezone = Annotated[
+    str | None, _flag("--timezone", "ZONE", "The market's zone, such as Europe/Berlin, for dates stamped in UTC.")
+]
 ListAll = Annotated[bool, typer.Option("--all", help="List every problem, not only the first 20 in a column.")]
 
 
@@ -45,13 +50,14 @@ def load_book(
     decimal: str | None = None,
     encoding: str | None = None,
     duplicates: str | None = None,
+    timezone: str | None = None,
 ) -> "Book":
     """Read a book with the reading flags as they were given, and tell standard error of its first problems."""
     from coco_fast.book.problems import refuse_fatal, summary
     from coco_fast.book.reading import Reading
     from coco_fast.files.book import inspect_book
 
-    book, _ = inspect_book(folder, Reading(dates, decimal, encoding, duplicates))
+    book, _ = inspect_book(folder, Reading(dates, decimal, encoding, duplicates, timezone))
     refuse_fatal(book.problems)
     serious = [problem for problem in book.problems if problem.severity != "note"]
     print_problems(serious[:_SHOWN], warn)

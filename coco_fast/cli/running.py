@@ -31,7 +31,7 @@ from coco_fast.measures.counts import Counts, counted
 from coco_fast.report.html import Report
 
 WAIT_SECONDS = 600
-READING = ("dates", "decimal", "encoding", "duplicates")
+READING = ("dates", "decimal", "encoding", "duplicates", "timezone")
 
 
 def _chunks(
@@ -52,10 +52,12 @@ def _chunks(
             yield tables
 
 
-def _write(job: Job, chunks: Iterator[Tables], draft: Path, format: str) -> tuple[Counts, Tables, dict[str, Any]]:
+def _write(
+    job: Job, chunks: Iterator[Tables], draft: Path, format: str, excel: bool
+) -> tuple[Counts, Tables, dict[str, Any]]:
     """Stream the valuations to their file, so that memory does not grow with the book; then write the rest."""
     counts, report, rest = Counts(), Report(job.name, job.settings.as_dict(), job.book), []
-    with progress_bar(job.name) as progress, TableWriter(draft / f"valuations.{format}", format) as writer:
+    with progress_bar(job.name) as progress, TableWriter(draft / f"valuations.{format}", format, excel=excel) as writer:
         progress(0, len(job.groups))
         for tables in chunks:
             valuations = tables.pop("valuations")
@@ -65,7 +67,7 @@ def _write(job: Job, chunks: Iterator[Tables], draft: Path, format: str) -> tupl
             progress(len(rest), len(job.groups))
     kinds, tables = {"valuations": writer.kinds}, job.finish(rest)
     for name, table in tables.items():
-        with TableWriter(draft / f"{name}.{format}", format) as writer:
+        with TableWriter(draft / f"{name}.{format}", format, excel=excel) as writer:
             writer.write(table)
         kinds[name] = writer.kinds
     (draft / REPORT).write_text(report.render(tables), encoding="utf-8", newline="\n")
@@ -100,6 +102,9 @@ def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
     job.pricers  # noqa: B018 - a bad model parameter is refused before the folder is touched
     source = {"path": str(Path(options["book"]).resolve()), "reading": book.reading, "files": book.sources}
     record = {"job": job.name, "settings": job.settings.as_dict(), "seed": job.settings.seed, "format": format}
+    excel = bool(options.get("excel"))
+    if excel:
+        record["excel"] = True
     folder, saved = Folder(out), None
     try:
         with (
@@ -110,7 +115,7 @@ def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
             one_day = job.settings.end is not None and job.settings.start == job.settings.end
             saved = None if one_day else Checkpoints(folder.work / "chunks", job)
             with contextlib.closing(_chunks(job, saved, executor, threads, journal)) as chunks:
-                counts, tables, kinds = _write(job, chunks, folder.draft, format)
+                counts, tables, kinds = _write(job, chunks, folder.draft, format, excel)
             record |= {"inputs": {"book": source, **inputs}, "counts": counts.as_dict(), "tables": kinds}
             publish(folder, record | {"problems": [str(problem) for problem in book.problems]}, journal.warning)
             if saved:

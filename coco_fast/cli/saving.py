@@ -18,11 +18,17 @@ Out = Annotated[
     Path | None,
     Option(metavar="PATH", help="A folder for every table as CSV, or a .csv or .parquet file for the main one."),
 ]
+EXCEL = "Mark CSV files as UTF-8, without which Excel garbles accents."
+Excel = Annotated[bool, Option("--excel", help=EXCEL)]
 
 
 @contextmanager
 def saved(
-    out: Path | None, tables: Mapping[str, "pd.DataFrame"], draw: "Callable[[], Figure] | None" = None
+    out: Path | None,
+    tables: Mapping[str, "pd.DataFrame"],
+    draw: "Callable[[], Figure] | None" = None,
+    *,
+    excel: bool = False,
 ) -> Iterator[None]:
     """Write the tables, of which the first is the main one, and the chart as a PNG of the same name.
 
@@ -38,7 +44,7 @@ def saved(
         raise InputError(f"--out is a .csv or .parquet file, or a folder, so it cannot be {out}")
     paths = [out] if out.suffix in (".csv", ".parquet") else [out / f"{name}.csv" for name in tables]
     for path, table in zip(paths, tables.values(), strict=False):
-        write_table(table, path)
+        write_table(table, path, excel=excel)
     if draw is not None:
         paths.append(paths[0].with_suffix(".png"))
         try:

@@ -11,8 +11,8 @@ from typer import Option
 
 from coco_fast.cli.console import say, show_table
 from coco_fast.cli.options import MaxAge, Volatility
-from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, load_book
-from coco_fast.cli.saving import Out, saved
+from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, Timezone, load_book
+from coco_fast.cli.saving import Excel, Out, saved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +53,7 @@ def screen(
         str | None, Option("--date", metavar="DATE", help="As 2020-03-02.", show_default="the latest bond price's")
     ] = None,
     out: Out = None,
+    excel: Excel = False,
     top: Annotated[int | None, Option(min=1, help="Print only this many of the cheapest bonds.")] = None,
     resets: Annotated[str, Option(help="Project coupon resets from forward or spot rates.")] = "forward",
     max_age: MaxAge = None,
@@ -67,6 +68,7 @@ def screen(
     decimal: Decimal = None,
     encoding: Encoding = None,
     duplicates: Duplicates = None,
+    timezone: Timezone = None,
 ) -> None:
     """Rank the bonds by extension premium, cheapest first, with their yields, spreads and distances to trigger.
 
@@ -76,7 +78,7 @@ def screen(
 
     given: dict[str, Any] = {"max_age": max_age, "volatility": volatility}
     results = screen(
-        load_book(book, dates, decimal, encoding, duplicates),
+        load_book(book, dates, decimal, encoding, duplicates, timezone),
         date=date,
         spread=spread,
         resets=resets,
@@ -91,7 +93,7 @@ def screen(
         say(f"No bond of the book is live on {results.settings['date']}.")
         raise typer.Exit(1)
     tables = {"screen": results.ranking, "screen_issuers": results.issuers, "screen_universe": results.universe}
-    with saved(out, tables):
+    with saved(out, tables, excel=excel):
         _report(results, top)
 
 

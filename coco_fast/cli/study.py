@@ -11,7 +11,7 @@ from coco_fast.cli import options as o
 from coco_fast.cli import price as one_bond
 from coco_fast.cli import reading as r
 from coco_fast.cli.console import progress_bar, say, show_table
-from coco_fast.cli.saving import Out, saved
+from coco_fast.cli.saving import Excel, Out, saved
 from coco_fast.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def _named_values(flag: str, texts: list[str], default: Any = None) -> dict[str,
 
 
 def _run(function: Any, flags: dict[str, Any], **arguments: Any) -> "Results":
-    book = r.load_book(*(flags[name] for name in ("book", "dates", "decimal", "encoding", "duplicates")))
+    book = r.load_book(*(flags[name] for name in ("book", "dates", "decimal", "encoding", "duplicates", "timezone")))
     given = {
         name: x for name, x in (arguments | {name: flags[name] for name in _SETTINGS}).items() if x not in (None, [])
     }
@@ -119,6 +119,7 @@ def inputs(
     against: Against = None,
     recalibrate: Recalibrate = False,
     out: Out = None,
+    excel: Excel = False,
     models: o.Models = None,
     setup: o.Setup = None,
     lag: o.Lag = None,
@@ -132,6 +133,7 @@ def inputs(
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,
     duplicates: r.Duplicates = None,
+    timezone: r.Timezone = None,
 ) -> None:
     """Backtest a book with one input scaled at a time."""
     flags = dict(locals())
@@ -142,7 +144,7 @@ def inputs(
         parameter_study, flags, inputs=chosen, scales=None if scales is None else _values("--scales", scales)
     )
     tables = {"study": results.errors, "study_bonds": results.bond_errors}
-    with saved(out, tables, lambda: _charts().plot_parameter_study(results)):
+    with saved(out, tables, lambda: _charts().plot_parameter_study(results), excel=excel):
         _show_errors(results, "input", "scale", "times")
 
 
@@ -161,6 +163,7 @@ def grid(
     against: Against = None,
     recalibrate: Recalibrate = False,
     out: Out = None,
+    excel: Excel = False,
     models: o.Models = None,
     setup: o.Setup = None,
     lag: o.Lag = None,
@@ -174,6 +177,7 @@ def grid(
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,
     duplicates: r.Duplicates = None,
+    timezone: r.Timezone = None,
 ) -> None:
     """Backtest a book with two inputs scaled at once."""
     flags = dict(locals())
@@ -187,7 +191,7 @@ def grid(
     corner = " \\ ".join(name.replace("_", " ") for name in axes)
     down, across = (f"{name}_scale" for name in axes)
     tables = {"grid": results.errors, "grid_bonds": results.bond_errors}
-    with saved(out, tables, lambda: _charts().plot_parameter_grid(results)):
+    with saved(out, tables, lambda: _charts().plot_parameter_grid(results), excel=excel):
         _show_errors(results, down, across, corner)
 
 
@@ -203,6 +207,7 @@ def sweep(
     ],
     show: Annotated[str, Option(metavar="FIGURE", help="What to draw: price, spread or another figure.")] = "price",
     out: Out = None,
+    excel: Excel = False,
     model: str,
     parameters: Path | None,
     assignments: list[str] | None,
@@ -226,7 +231,7 @@ def sweep(
     shown = shown.assign(**{name: 1e4 * shown[name] for name in in_bp})
     headers = [name.replace("_", " ") + ", bp" * (name in in_bp) for name in shown]
     x, by = [*over, None][:2]
-    with saved(out, {"sweep": table}, lambda: _charts().plot_sweep(table, x=x, y=show, by=by)):
+    with saved(out, {"sweep": table}, lambda: _charts().plot_sweep(table, x=x, y=show, by=by), excel=excel):
         show_table(headers, shown.astype(object).to_numpy().tolist(), ",.4f")
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from coco_fast.book.cleaning import Cleaned
 from coco_fast.book.tables import Table
 from coco_fast.errors import InputError
 from coco_fast.files.sheets import Source
-from coco_fast.files.text import record_text, records
+from coco_fast.files.text import guarded, record_text, records
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Amendment:
     def columns(self, table: Table) -> list[str]:
         """The columns that it writes to."""
         touched = {name for cells in self.changed.values() for name in cells}
-        filled = {name for name, cells in self.added.items() if cells.notna().any()}
+        filled = {name for name, cells in self.added.items() if (cells.notna() & (cells != "")).any()}
         return [column.name for column in table.columns if column.required or column.name in touched | filled]
 
 
@@ -42,8 +43,7 @@ def amended_text(source: Source, cleaned: Cleaned, table: Table, amendment: Amen
     """The file with its encoding, separator, decimal mark and line ends. A workbook's sheet becomes UTF-8 CSV."""
     separator, header_row, mark = source.separator, source.sheet.header_row or 1, cleaned.decimal
     if source.text is None:
-        grid = (source.grids or {})[source.sheet_name]
-        rows = ([cell_text(cell, mark) for cell in cells] for cells in grid)
+        rows = ([_csv_cell(cell, mark) for cell in cells] for cells in source.grid or ())
         old: Iterable[tuple[str, list[str]]] = ((record_text(cells, separator, "\n"), cells) for cells in rows)
     else:
         old = records(source.text.utf8, separator)
@@ -60,7 +60,7 @@ def amended_text(source: Source, cleaned: Cleaned, table: Table, amendment: Amen
             cells = cells + [""] * (width - len(cells))
             cells[width:width] = fresh if row == header_row else [""] * len(fresh)
             for name, value in amendment.changed.get(row, {}).items():
-                cells[places[name]] = cell_text(value, mark)
+                cells[places[name]] = _csv_cell(value, mark)
             line = record_text(cells, separator, own_end)
         output.write(line)
     if not line.endswith(("\n", "\r")):
@@ -133,9 +133,14 @@ def _added_rows(amendment: Amendment, places: dict[str, int], width: int, mark: 
     for name, cells in amendment.added.items():
         if name in places:
             codes, values = pd.factorize(cells)
-            texts = [*(cell_text(value, mark) for value in values.tolist()), ""]
+            texts = [*(_csv_cell(value, mark) for value in values.tolist()), ""]
             columns[places[name]] = [texts[code] for code in codes.tolist()]
     return map(list, zip(*columns, strict=True))
+
+
+def _csv_cell(value: Any, mark: str) -> str:
+    is_text = isinstance(value, str) and not re.fullmatch(r"[-+]?[\d.,]*%?", value)
+    return guarded(value) if is_text else cell_text(value, mark)
 
 
 def cell_text(value: Any, mark: str) -> str:

@@ -1,12 +1,11 @@
 """Adding a vendor's export to a book."""
 
 import contextlib
-import dataclasses
 import itertools
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import choice
-from coco_fast.book.cells.labels import Spellings, expected, label
+from coco_fast.book.cells.labels import Spellings
 from coco_fast.book.cleaning import Cleaned, Sheet, clean, differ, shown
 from coco_fast.book.plausibility import look_for_slips
 from coco_fast.book.problems import Findings, Problem, refuse_fatal
@@ -23,10 +22,13 @@ from coco_fast.book.reading import Reading
 from coco_fast.book.tables import TABLES, Table
 from coco_fast.errors import InputError
 from coco_fast.files.amending import Amendment, amended_parquet, amended_text, new_csv
-from coco_fast.files.book import only_file, table_files
-from coco_fast.files.exports import as_table, header_score, with_label
+from coco_fast.files.exports.reader import cleaned_export, read_export
+from coco_fast.files.exports.request import Request, checked_request
+from coco_fast.files.locating import book_workbook, only_file, table_files
+from coco_fast.files.merging import compare, positions_in
+from coco_fast.files.packing import unpack
 from coco_fast.files.replacing import replacing
-from coco_fast.files.sheets import Source, read_source
+from coco_fast.files.sheets import Source, doubt_cut, read_source
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def import_file(
     pair: str | None = None,
     tenor: str | None = None,
     quote: str | None = None,
-    column: str | None = None,
+    column: str | Iterable[str] | None = None,
     date_column: str | None = None,
     sheet: str | None = None,
     on_conflict: str | None = None,
@@ -70,84 +72,101 @@ def import_file(
     decimal: str | None = None,
     encoding: str | None = None,
     duplicates: str | None = None,
+    timezone: str | None = None,
+    map: Mapping[str, str] | Iterable[str] | None = None,
+    set: Mapping[str, Any] | Iterable[str] | None = None,
 ) -> Imported:
     """Add the rows of a file to one table of the book in a folder, all or nothing. A second import changes nothing.
 
     Parameters
     ----------
+    file, book, table
+        The export, the book's folder, and the name of the table.
     isin, issuer, currency, pair, tenor, quote
-        The labels for which the file has no column. A currency or quote defaults to that of the series in the book.
+        The labels that the file does not give, or the series to take from one that has several.
+        A currency or quote defaults to that of the series in the book.
     column, date_column, sheet
-        Where the values and dates are, if the headers do not tell.
+        Where the values and dates are, if the headers do not tell. ``column`` may be a list.
     on_conflict : {"keep", "replace"}
         What to do where the book has another value for the same key. Without it, a conflict is an error.
     dry_run
         Report without writing.
-    dates, decimal, encoding, duplicates
+    dates, decimal, encoding, duplicates, timezone
         As for `read_book`.
+    map
+        The file's header for a column of the table, as in ``{"coupon_pct": "Cpn"}``, or for one series, as in
+        ``{"HSBC": "HSBA.L"}``. An empty header leaves the file's column out.
+    set
+        A value for a column that the file lacks or leaves blank, as in ``{"day_count": "30/360"}``.
+
+    Returns
+    -------
+    Imported
+        The rows added, changed and left alone, and the problems in the file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> _ = (folder / "fred.csv").write_text("observation_date,DGS2,DGS10\\n2024-01-02,4.33,3.95\\n")
+    >>> import_file(folder / "fred.csv", folder / "book", table="curves", currency="USD", quote="par_semiannual").added
+    2
     """
-    file, folder, schema = Path(file), Path(book), TABLES[choice("table", str(table).strip().lower(), TABLES)]
+    schema = TABLES[choice("table", str(table).strip().lower(), TABLES)]
     if on_conflict is not None:
         choice("on_conflict", on_conflict, ("keep", "replace"))
-    reading = Reading(dates, decimal, encoding, duplicates).for_table(schema.name)
+    reading = Reading(dates, decimal, encoding, duplicates, timezone).for_table(schema.name)
     if schema.name == "fx" and pair is None:
         pair, currency = currency, None
-    given = _labels(schema, isin=isin, issuer=issuer, currency=currency, pair=pair, tenor=tenor, quote=quote)
-
-    findings = Findings(schema.name)
-    export = read_source(file, schema, reading, findings, header_score(schema, (column, date_column)), sheet)
-    refuse_fatal(findings.problems)
-    if export is None or not len(export.sheet.rows):
-        raise InputError(f"{file.name} has no rows")
+    flags = {"isin": isin, "issuer": issuer, "currency": currency, "pair": pair, "tenor": tenor, "quote": quote}
+    request = checked_request(schema, flags, column, date_column, map, set)
     try:
-        cells, origins = as_table(export.sheet, schema, given, column, date_column)
-    except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
-    origins |= given
-
-    try:
-        with _alone_in(folder):
-            spellings = _spellings_in_bonds(folder)
-            known = set(spellings.values())
-            # The flags are about the export, and reach the book's file only if that cannot do without them.
-            own_reading = Reading(encoding=reading.encoding)
-            try:
-                path, source, old = _existing(folder, schema, own_reading, spellings)
-            except InputError:
-                own_reading = reading
-                path, source, old = _existing(folder, schema, own_reading, spellings)
-            cells = _with_labels_of_book(cells, schema, old.frame, given, origins)
-            new = _cleaned_export(cells, schema, reading, findings, spellings, origins)
-            _question_names(new, known)
-            amendment, counts = _compare(old, new, schema, on_conflict)
-            backup = None
-            if len(amendment.added) or amendment.changed:
-                _question_joins(old.frame, amendment.added, schema, findings)
-                if not dry_run:
-                    path, backup = _write(path, source, old, schema, amendment, own_reading)
+        return _import(Path(file), Path(book), request, reading, sheet, on_conflict, dry_run)
     except OSError as error:
-        raise InputError(f"{folder} cannot be written, and is as it was: {error.strerror or error}") from None
-    first, last = map(shown, new.frame["date"].agg(["min", "max"])) if "date" in new.frame else (None, None)
-    origins = {name: origins[name] for name in schema.names if name in origins}
-    problems = tuple(findings.problems)
-    return Imported(path, first, last, origins, problems, backup, **counts)
+        raise InputError(f"{book} cannot be written, and is as it was: {error.strerror or error}") from None
 
 
-def _labels(table: Table, **texts: str | None) -> dict[str, str]:
-    labels = {}
-    for name, text in texts.items():
-        if text is None:
-            continue
-        if name not in table.names:
-            raise InputError(f"--{name} does not apply to the table {table.name}")
+def _import(
+    file: Path,
+    folder: Path,
+    request: Request,
+    reading: Reading,
+    sheet: str | None,
+    on_conflict: str | None,
+    dry_run: bool,
+) -> Imported:
+    table = request.table
+    export, findings = read_export(file, request, reading, sheet)
+    if "\0" in str(folder):
+        raise InputError(f"{str(folder)!r} cannot be the name of a folder")
+    if folder.exists() and (workbook := book_workbook(folder)) and not workbook.samefile(file):
+        raise InputError(
+            f"{workbook} holds the whole book, and import does not write workbooks; "
+            "make a folder of the book first, with cf.write_book(cf.read_book(WORKBOOK), FOLDER)"
+        )
+    with _alone_in(folder):
+        spellings = _spellings_in_bonds(folder)
+        known = set(spellings.values())
+        # The flags are about the export, and reach the book's file only if that cannot do without them.
+        own_reading = Reading(encoding=reading.encoding)
         try:
-            value = label(text, table[name])
-        except ValueError:
-            value = None
-        if value is None:
-            raise InputError(f"--{name} must be {expected(table[name])}, not {text!r}")
-        labels[name] = str(value)
-    return labels
+            path, source, old = _existing(folder, table, own_reading, spellings)
+        except InputError:
+            own_reading = reading
+            path, source, old = _existing(folder, table, own_reading, spellings)
+        new, origins = cleaned_export(export, request, reading, findings, spellings, old.frame)
+        _question_names(new, known)
+        amendment, counts = compare(old, new, table, on_conflict)
+        backup = None
+        if len(amendment.added) or amendment.changed:
+            _question_joins(old.frame, amendment.added, table, findings)
+            if source:  # once rows follow it, a cut line can no longer be told
+                _question_last_line(source, old, findings)
+            if not dry_run:
+                path, backup = _write(path, source, old, table, amendment, own_reading)
+    first, last = (shown(day) for day in new.frame["date"].agg(["min", "max"])) if request.is_history else (None, None)
+    origins = {name: origins[name] for name in table.names if name in origins}
+    return Imported(path, first, last, origins, tuple(findings.problems), backup, **counts)
 
 
 @contextlib.contextmanager
@@ -191,45 +210,12 @@ def _existing(
     return path or folder / f"{table.name}.csv", source, cleaned
 
 
-def _with_labels_of_book(
-    sheet: Sheet, table: Table, old: pd.DataFrame, given: dict[str, str], origins: dict[str, str]
-) -> Sheet:
-    """Supply a currency or quote that the book's rows of the same series agree on, or ask for what is missing."""
-    missing, series = [], table.series[0]
-    for name in (column.name for column in table.columns if column.required and column.name not in sheet.headers):
-        values = []
-        if name in ("currency", "quote") and series in given and table.name != "bonds":
-            labels = [text for text in old[series].cat.categories if text.casefold() == given[series].casefold()]
-            values = old.loc[old[series].isin(labels), name].unique().tolist()
-        if len(values) == 1:
-            sheet = with_label(sheet, name, values[0])
-            origins[name] = f"{values[0]}, as in the book"
-        elif name in ("isin", "issuer", "currency", "pair", "tenor", "quote"):
-            missing.append(f"--{name} ({expected(table[name])})")
-    if missing:
-        raise InputError(f"the table {table.name} needs what the file has no column for: give {' and '.join(missing)}")
-    return sheet
-
-
-def _cleaned_export(
-    sheet: Sheet, table: Table, reading: Reading, findings: Findings, spellings: Spellings, origins: dict[str, str]
-) -> Cleaned:
-    new = clean(sheet, table, reading, findings, spellings)
-    if "problem" in new.frame:
-        usable = (new.frame["problem"] == "").to_numpy()
-        new.frame, new.rows = new.frame[usable].reset_index(drop=True), new.rows[usable]
-    look_for_slips({table.name: new})
-    findings.problems = [
-        dataclasses.replace(problem, column=header)
-        if problem.column in ("date", table.value.name) and "," not in (header := origins.get(problem.column, ","))
-        else problem
-        for problem in findings.problems
-    ]
-    refuse_fatal(findings.problems)
-    if new.frame.empty:
-        first = [str(problem) for problem in findings.problems[:3]]
-        raise InputError("\n".join([f"{findings.file} has no usable row", *first]))
-    return new
+def _question_last_line(source: Source, old: Cleaned, findings: Findings) -> None:
+    own = Findings(old.findings.table, old.findings.file)
+    doubt_cut(source, TABLES[own.table], own)
+    if own.problems and source.cut and source.cut.is_plain:
+        raise InputError(f"{own.problems[0]}. Nothing was imported")
+    findings.problems += own.problems
 
 
 def _question_names(new: Cleaned, known: set[str]) -> None:
@@ -242,7 +228,7 @@ def _question_names(new: Cleaned, known: set[str]) -> None:
 
 def _question_joins(old: pd.DataFrame, added: pd.DataFrame, table: Table, findings: Findings) -> None:
     """Warn of a jump from the book's rows to the new ones, which neither shows alone."""
-    if table.name == "bonds" or old.empty or added.empty:
+    if "date" not in table.key or old.empty or added.empty:
         return
     frame = pd.concat([old, added], ignore_index=True)[list(table.names)]
     messages = []
@@ -256,84 +242,32 @@ def _question_joins(old: pd.DataFrame, added: pd.DataFrame, table: Table, findin
             findings.add("warning", f"with the book's rows, {message}")
 
 
-def _compare(old: Cleaned, new: Cleaned, table: Table, on_conflict: str | None) -> tuple[Amendment, dict[str, int]]:
-    """What to write, and the counts of `Imported`."""
-    match = (
-        _keys(old.frame, table).get_indexer(_keys(new.frame, table)) if len(old.frame) else np.full(len(new.frame), -1)
-    )
-    theirs = np.flatnonzero(match >= 0)
-    ours = match[theirs]
-    changed: dict[int, dict[str, Any]] = {}
-    is_filled, is_conflict = np.zeros((2, len(ours)), dtype=bool)
-    conflicts = []
-    for name in (name for name in new.places if name not in table.key):
-        was, now = np.asarray(old.frame[name].iloc[ours]), np.asarray(new.frame[name].iloc[theirs])
-        fills = pd.isna(was) & ~pd.isna(now)
-        if table[name].kind == "flag" and name not in old.places:
-            fills = now
-        clashes = ~pd.isna(now) & ~fills & (~_agree(was, now) if table[name].kind == "number" else differ(was, now))
-        is_filled |= fills
-        is_conflict |= clashes
-        for at in np.flatnonzero(clashes)[:3]:
-            key = " ".join(shown(new.frame[part].iloc[theirs[at]]) for part in table.key)
-            place = f"{old.findings.file}, row {old.rows[ours[at]]}"
-            conflicts.append(
-                f"row {new.rows[theirs[at]]}: {key} has {name} {shown(now[at])}, but {shown(was[at])} in {place}"
-            )
-        written = np.flatnonzero(fills | clashes if on_conflict == "replace" else fills)
-        for row, value in zip(
-            old.rows[ours[written]].tolist(), new.frame[name].iloc[theirs[written]].tolist(), strict=True
-        ):
-            changed.setdefault(row, {})[name] = value
-    count = int(is_conflict.sum())
-    if count and on_conflict is None:
-        lines = [f"{new.findings.file}, {conflict}" for conflict in conflicts]
-        advice = "give --on-conflict keep (the book wins) or --on-conflict replace (the file wins)"
-        raise InputError("\n".join([f"{count:,} of {len(new.frame):,} rows conflict with the book; {advice}", *lines]))
-    changed |= {twin: changed[row] for twin, row in old.repeats.T.tolist() if row in changed}
-    added = new.frame.loc[match < 0, list(new.places)]
-    filled, replaced = int((is_filled & ~is_conflict).sum()), count * (on_conflict == "replace")
-    counts = {"added": len(added), "unchanged": len(ours) - filled - count, "filled": filled}
-    return Amendment(added, changed), counts | {"replaced": replaced, "kept": count - replaced}
-
-
-def _keys(frame: pd.DataFrame, table: Table) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(frame[list(table.key)])
-
-
-@np.errstate(over="ignore")
-def _agree(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Equal but for rounding: to single precision, to four decimals from 0.1, or to three decimals from 10."""
-    gap, size = np.abs(left - right), np.abs(left)
-    agree = gap <= 1.2e-7 * size
-    for decimals, least in ((4, 0.1), (3, 10)):
-        is_rounded = (np.round(left, decimals) == left) | (np.round(right, decimals) == right)
-        agree |= is_rounded & (gap <= 0.50001 * 10.0**-decimals) & (size >= least)
-    return agree
-
-
 def _write(
     path: Path, source: Source | None, old: Cleaned, table: Table, amendment: Amendment, reading: Reading
 ) -> tuple[Path, Path | None]:
     """Write the amended table. Returns its path, and that of the copy of a workbook that it replaced."""
     if path.exists() and not os.access(path, os.W_OK):
         raise InputError(f"{path} is read-only")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder of Parquet parts, to which import does not add; write a new part there")
     if source is None:
         content = new_csv(table, amendment)
-    elif source.text is None and source.grids is None:
-        content = amended_parquet(path.read_bytes(), old, table, amendment)
+    elif source.text is None and source.grid is None:
+        content = amended_parquet(unpack(path.read_bytes())[0], old, table, amendment)
     else:
         content = amended_text(source, old, table, amendment)
+    if source and source.packing:
+        content = source.packing.pack(content)
     backup = None
     with replacing(path) as draft:
         draft.write_bytes(content)
         _verify(draft, path, old, table, amendment, reading)
-        if path.exists() and path.suffix.lower() != ".csv" and (source is None or source.grids is not None):
-            names = (path.with_name(f"{path.stem}.before-import{n or ''}{path.suffix}") for n in itertools.count())
+        if path.exists() and path.suffix.lower() != ".csv" and (source is None or source.grid is not None):
+            names = (path.with_name(path.name.replace(".", f".before-import{n or ''}.", 1)) for n in itertools.count())
             backup = next(name for name in names if not name.exists())
             shutil.copy2(path, backup)
     # Readers go by content, so the book is whole both before and after the change of name.
-    return (path.replace(path.with_suffix(".csv")) if backup else path), backup
+    return (path.replace(path.with_name(f"{path.name.split('.')[0]}.csv")) if backup else path), backup
 
 
 def _verify(draft: Path, path: Path, old: Cleaned, table: Table, amendment: Amendment, reading: Reading) -> None:
@@ -344,15 +278,15 @@ def _verify(draft: Path, path: Path, old: Cleaned, table: Table, amendment: Amen
         (column.kind, text.casefold()): text
         for frame in (amendment.added, old.frame)
         for column in table.columns
-        if column.kind in ("name", "isin") and column.name in frame
-        for text in frame[column.name].unique()
+        if column.kind in ("name", "isin", "curve") and column.name in frame
+        for text in frame[column.name].dropna().unique()
     }
     after = clean(source.sheet if source else None, table, reading, findings, spellings)
     is_whole = len(after.frame) == len(old.frame) + len(amendment.added)
     untouched = old.frame[~np.isin(old.rows, list(amendment.changed))][list(table.names)]
     for frame in (untouched, amendment.added):
         if is_whole and len(frame):
-            match = _keys(after.frame, table).get_indexer(_keys(frame, table))
+            match = positions_in(after.frame, frame, table)
             is_whole = (match >= 0).all() and not any(
                 differ(np.asarray(cells), np.asarray(after.frame[name].iloc[match])).any()
                 for name, cells in frame.items()

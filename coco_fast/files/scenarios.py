@@ -1,6 +1,7 @@
 """Reading a table of scenarios."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,8 @@ from coco_fast.book.problems import Findings, refuse_fatal
 from coco_fast.book.reading import Reading
 from coco_fast.book.tables import header_key
 from coco_fast.errors import DataWarning
-from coco_fast.files.sheets import read_source
+from coco_fast.files.headers import Header, Row, best_row
+from coco_fast.files.sheets import doubt_cut, read_source
 from coco_fast.measures.scenarios import HEADERS, SCENARIOS, checked_scenarios
 
 
@@ -17,10 +19,15 @@ def read_scenarios(path: Path, encoding: str | None = None) -> pd.DataFrame:
     """The checked table, from any kind of file that a book's table can be."""
     findings = Findings(SCENARIOS.name)
     reading = Reading(encoding=encoding).for_table(SCENARIOS.name)
-    source = read_source(path, SCENARIOS, reading, findings, lambda row: len(HEADERS.keys() & map(header_key, row)))
+    source = read_source(path, SCENARIOS, reading, findings, _find_header)
     refuse_fatal(findings.problems)
     assert source is not None
+    doubt_cut(source, SCENARIOS, findings)
     for problem in findings.problems:
         if problem.severity != "note":
             warnings.warn(str(problem), DataWarning, stacklevel=2)
     return checked_scenarios(source.sheet, findings)
+
+
+def _find_header(rows: Sequence[Row]) -> Header:
+    return best_row(rows, lambda cells: len(HEADERS.keys() & map(header_key, cells)))

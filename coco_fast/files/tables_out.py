@@ -1,5 +1,6 @@
 """Result tables as CSV or Parquet, written a part at a time and read back exactly."""
 
+import codecs
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,7 @@ import pyarrow.csv
 
 from coco_fast.errors import InputError
 from coco_fast.files.replacing import replacing
+from coco_fast.files.text import guarded, record_text
 
 FORMATS = ("csv", "parquet")
 _TYPES = {
@@ -46,9 +48,10 @@ def _for_csv(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 class TableWriter:
-    """Appends frames that have the same columns to one file."""
+    """Appends frames that have the same columns to one file. ``excel`` starts CSV with a byte-order mark."""
 
-    def __init__(self, path: Path, format: str) -> None:
+    def __init__(self, path: Path, format: str, *, excel: bool = False) -> None:
+        self._mark = codecs.BOM_UTF8 if excel else b""
         self._format, self._stream = format, path.open("wb")
         self._parquet: Any = None
         self.kinds: dict[str, str] = {}
@@ -60,9 +63,9 @@ class TableWriter:
         table = pa.table([pa.chunked_array(pa.array(frame[name])) for name in frame], layout.names).cast(layout)
         if self._format == "csv":
             if first:
-                self._stream.write(frame.iloc[:0].to_csv(index=False, lineterminator="\n").encode())
-            guarded = pa.table([_for_csv(column) for column in table.columns], layout.names)
-            pyarrow.csv.write_csv(guarded, self._stream, pyarrow.csv.WriteOptions(include_header=False))
+                self._stream.write(self._mark + record_text(list(map(guarded, layout.names)), ",", "\n").encode())
+            safe = pa.table([_for_csv(column) for column in table.columns], layout.names)
+            pyarrow.csv.write_csv(safe, self._stream, pyarrow.csv.WriteOptions(include_header=False))
             return
         from pyarrow import parquet
 
@@ -80,12 +83,13 @@ class TableWriter:
                 self._parquet.close()
 
 
-def write_table(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
+def write_table(frame: pd.DataFrame, path: str | PathLike[str], *, excel: bool = False) -> None:
     """Write one table, whole or not at all: Parquet if the name ends so, else CSV."""
     path = Path(path)
+    format = "parquet" if path.suffix == ".parquet" else "csv"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft, TableWriter(draft, "parquet" if path.suffix == ".parquet" else "csv") as writer:
+        with replacing(path) as draft, TableWriter(draft, format, excel=excel) as writer:
             writer.write(frame)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror or error}") from None

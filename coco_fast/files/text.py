@@ -134,8 +134,13 @@ def _leniently(line: str, separator: str) -> list[str]:
     return [cell.strip().strip('"') for cell in line.split(separator)]
 
 
+def guarded(text: str) -> str:
+    """With an apostrophe first, if a spreadsheet would run the text as a formula. Reading a book takes it off."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def record_text(cells: list[str], separator: str, line_end: str) -> str:
-    special = re.compile(f'[{separator}"\r\n]')
+    special = re.compile(f'[{separator}"\r\n]|[,;\t] *[-=+@]')
     return (
         separator.join('"' + cell.replace('"', '""') + '"' if special.search(cell) else cell for cell in cells)
         + line_end

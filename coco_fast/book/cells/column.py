@@ -11,7 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x00\x1a"))
-_NO_NAME = re.compile(r"|#n/a.*|n/a|nan|null|<na>|[-–—]+", re.IGNORECASE)
+# Bloomberg's "#N/A Requesting Data..." and the like say that the value was not fetched, not that there is none.
+NOT_FETCHED = r"#n/a (?:requesting|invalid|authorization|limit|daily capacity|connection|timeout|review).*"
+_NO_NAME = re.compile(rf"|(?!{NOT_FETCHED})#n/a.*|n/a|nan|null|<na>|[-–—]+", re.IGNORECASE)
 _NO_VALUE = re.compile(rf"{_NO_NAME.pattern}|#?n\.? ?a\.?|#nv|#n/[bd]|nd|none|nat|\.{{1,3}}|\\n", re.IGNORECASE)
 
 
@@ -23,6 +25,11 @@ def tidy(cell: object) -> str:
     text = " ".join(text.split())
     wrapped = text.endswith('"') and re.fullmatch(r'=?"([^"]*)"', text)
     return wrapped[1].strip() if wrapped else text
+
+
+def unguarded(text: str) -> str:
+    """Less the apostrophe that keeps a spreadsheet from running text such as =1+1 as a formula."""
+    return re.sub(r"^'+(?=[-=+@])", "", text) if text.startswith("'") else text
 
 
 def is_blank(text: str, *, name: bool = False) -> bool:

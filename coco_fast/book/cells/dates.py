@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coco_fast.book.cells.column import Undecided, distinct, is_blank, quoted, tidy
+from coco_fast.book.cells.stamps import TIME, UNIX_TIME, Clock, read_clock, typed_clock
 from coco_fast.book.tables import Column
 
 ORDERS = ("day-first", "month-first", "year-first")
@@ -18,6 +19,7 @@ _FIRST, _LAST = np.datetime64("1900-01-02", "s"), np.datetime64("2299-12-31", "s
 _NEVER = np.datetime64("9999-01-01", "s")
 _NO_DATE = np.datetime64("NaT", "s")
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+_ANY_DATE = Column("date", "date")
 
 # English, German, French, Spanish, Italian and Dutch. A month may be cut to any start that only it has.
 _MONTH_NAMES = (
@@ -35,7 +37,6 @@ _MONTH_NAMES = (
     "december dezember décembre decembre diciembre dicembre",
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_TIME = re.compile(r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?(?:[-+]\d\d:?(?:\d\d)?)?$")
 _NUMERIC = re.compile(r"(\d{1,4}) ?[-/. 年] ?(\d\d?) ?[-/. 月] ?(\d{1,4})[.日]?")
 _GAP, _DAY, _MONTH = r"[-/., ]*", r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<month>[^\W\d_]{3,})"
 _NAMED = (
@@ -49,10 +50,11 @@ _Readings = tuple[datetime.date | None, datetime.date | None, datetime.date | No
 
 @dataclass
 class Dates(Undecided):
-    """``readings`` has a row for each of `ORDERS`."""
+    """``readings`` has a row for each of `ORDERS`. ``clock`` holds the times of day, if any cell has one."""
 
     readings: NDArray[np.datetime64] = field(default_factory=lambda: np.zeros((3, 0), dtype="datetime64[s]"))
     may_be_year_first: bool = False
+    clock: Clock | None = None
 
     def verdict(self) -> str | None:
         if not self.votes or self.may_be_year_first:
@@ -96,15 +98,16 @@ class Dates(Undecided):
 
 
 def read_dates(cells: pd.Series, column: Column) -> Dates:
-    """Read a column of dates, leaving open the order of day and month. A time of day is dropped."""
+    """Read a column of dates, leaving open the order of day and month, and what a time of day means."""
     codes, texts = distinct(cells)
     days = _without_doubt(texts)
     if days is not None:
         parsed = Dates(codes, np.append(days.astype("datetime64[D]"), _NO_DATE), cells=texts)
+        parsed.clock = typed_clock(texts) if isinstance(texts, pd.DatetimeIndex) else None
         _bound(parsed, parsed.values, column)
         return parsed
 
-    parsed = Dates(codes, np.full(len(texts) + 1, _NO_DATE), cells=texts)
+    parsed = Dates(codes, np.full(len(texts) + 1, _NO_DATE), cells=texts, clock=read_clock(texts.tolist()))
     readings: list[_Readings] = [(None, None, None)] * (len(texts) + 1)
     for value, cell in enumerate(texts.tolist()):
         try:
@@ -126,6 +129,19 @@ def read_dates(cells: pd.Series, column: Column) -> Dates:
     elif len(parsed.votes) == 2 and parsed.verdict() is None:
         parsed.doubtful = only[parsed.votes.most_common()[1][0]]
     return parsed
+
+
+def is_date(cell: object) -> bool:
+    """Whether a cell is a date in some order, and not also a plausible number, as a spreadsheet's 45000 is."""
+    if isinstance(cell, datetime.date):
+        return cell is not pd.NaT
+    text = tidy(cell)
+    if not 5 < len(text) < 50 or re.fullmatch(r"(?!(?:19|20)\d{6}(?:\.0)?$)\d*[.,]?\d*", text):
+        return False
+    try:
+        return any(_date(text, _ANY_DATE))
+    except (ValueError, OverflowError):
+        return False
 
 
 def _without_doubt(values: pd.Index) -> NDArray[np.datetime64] | None:
@@ -174,7 +190,7 @@ def _date(cell: object, column: Column) -> _Readings:
     text = tidy(cell).lower().removeprefix("'")
     if is_blank(text) or (column.name == "maturity_date" and text in ("perp", "perp.", "perpetual", "undated")):
         return None, None, None
-    text = _TIME.sub("", _WEEKDAY.sub("", text.replace("–", "-")))
+    text = TIME.sub("", _WEEKDAY.sub("", text.replace("–", "-")))
     if match := _NUMERIC.fullmatch(text):
         first, second, third = match.groups()
         if len(first) == 4:
@@ -188,6 +204,8 @@ def _date(cell: object, column: Column) -> _Readings:
         return (datetime.date(*map(int, match.groups())),) * 3
     if match := re.fullmatch(r"([2-7]\d{4})(?:[.,]\d+)?", text):  # a spreadsheet's day number, 1954 to 2119
         return (_SPREADSHEET_EPOCH + datetime.timedelta(int(match[1])),) * 3
+    if match := UNIX_TIME.fullmatch(text):
+        return (datetime.datetime.fromtimestamp(int(match[1] or match[2]), datetime.UTC).date(),) * 3
     for pattern in _NAMED:
         if (match := pattern.fullmatch(text)) and (day := _valid(match["year"], _month(match), match["day"], column)):
             return (day,) * 3

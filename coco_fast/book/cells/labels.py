@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import DAYS_PER_YEAR
-from coco_fast.book.cells.column import Parsed, distinct, is_blank, quoted, tidy
+from coco_fast.book.cells.column import NOT_FETCHED, Parsed, distinct, is_blank, quoted, tidy, unguarded
 from coco_fast.book.tables import Column
 from coco_fast.contracts.calendars import CALENDARS, calendar_name
 from coco_fast.contracts.dates import DAY_COUNTS
@@ -16,6 +16,7 @@ from coco_fast.market.tenors import tenor_years
 
 PENCE = "GBp"
 ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}[0-9]")
+_SPREADSHEET_ERROR = re.compile(rf"#[A-Z][A-Z/0 _]*[!?]|Err:\d{{3}}|(?i:{NOT_FETCHED})")
 _NAMES = ("name", "isin", "curve")
 
 Spellings = dict[tuple[str, str], str]
@@ -43,7 +44,7 @@ def read_labels(cells: pd.Series, column: Column, spellings: Spellings) -> Parse
 
 def label(cell: object, column: Column) -> str | bool | None:
     """One cell's canonical value, or None for a blank. Raises ValueError for anything else."""
-    text = tidy(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    text = unguarded(tidy(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))
     is_name = column.kind in _NAMES
     if is_blank(text, name=is_name) and (column.kind, text.lower()) != ("call_window", "none"):
         return None
@@ -71,7 +72,7 @@ def _one_of(spellings: dict[str, str]) -> Callable[[str], str]:
 
 
 def _name(text: str) -> str:
-    if re.fullmatch(r"#(?:REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)", text):
+    if _SPREADSHEET_ERROR.fullmatch(text):
         raise ValueError
     return text
 
