@@ -3,6 +3,7 @@
 Values are discounted to today throughout, so the rate enters a step only through the share's drift.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.at1_grid import (
     ABSORBS,
+    CALLED,
     CLOSING,
     DRIFT,
     HAS_CURVE,
@@ -20,27 +22,36 @@ from coco_fast.kernels.at1_grid import (
     OPENING,
     PAR,
     PAYMENT,
-    PAYS,
-    PLAN_FIELDS,
-    POSITION,
     RECOVERY,
-    START,
     STENCIL,
     STRIKE,
-    WRITES_UP,
+    TARGET,
+    VARIANCE,
     WRITTEN_UP,
     YEARS,
+    Block,
     Work,
+    place_start,
     read_off,
     set_up,
 )
-from coco_fast.kernels.at1_steps import EXIT, REDEMPTION
+from coco_fast.kernels.at1_steps import EXIT, REDEMPTION, Steps
 from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.compiler.lanes import LANES, Lanes, any_positive, every, if_above, load, magnitude, store
-from coco_fast.kernels.diffusion import GAMMA, STAGE, VALUE, factor, step_back, step_forward
+from coco_fast.kernels.diffusion import (
+    GAMMA,
+    ON_COUPON_DATE,
+    STAGE,
+    VALUE,
+    WIDTH,
+    Stages,
+    Step,
+    step_back,
+    step_forward,
+)
 
-PRICE, TO_FIRST_EXIT, PROBABILITIES, EVERYTHING = range(4)
-"""What to compute. TO_FIRST_EXIT is the price alone, and saves time when every call margin is infinite."""
+PRICE, PROBABILITIES, EVERYTHING = range(3)
+"""What to compute. Each takes one more pass than the last."""
 
 
 class Outputs(NamedTuple):
@@ -49,28 +60,33 @@ class Outputs(NamedTuple):
     price: Floats
     slope: Floats
     curvature: Floats
+    move_to_target: Floats
+    """The change in ln S at which the grid first has the target price, or NaN."""
     trigger_probability: Floats
     non_viability_probability: Floats
     expected_life: Floats
     missed_coupon_probability: Floats
 
 
-_PRICE, _SLOPE, _CURVATURE, _TRIGGERED, _NON_VIABLE, _LIFE, _MISSED = range(len(Outputs._fields))
-_JUST_ABOVE = 1e-9
-"""A bond that has triggered starts this far above its trigger, so that a CDS curve still has paths to be fitted to."""
+_PRICE, _SLOPE, _CURVATURE, _MOVE, _TRIGGERED, _NON_VIABLE, _LIFE, _MISSED = range(len(Outputs._fields))
 
 
 @helper
-def _start(live: Floats, nodes: Floats) -> None:
-    """Put all probability at today's share price."""
-    for i in range(len(live)):
-        store(live, i, VALUE, load(nodes, len(nodes) - len(live) + i, START))
+def _start(work: Work) -> None:
+    for i in range(len(work.live)):
+        store(work.live, i, VALUE, load(work.start, i, 0))
 
 
 @inline
 def _between(value: Lanes, low: float, high: float) -> Lanes:
     """NaN gives ``low``."""
     return if_above(value, high, high, if_above(value, low, value, low))
+
+
+@inline
+def _step_of(work: Work, step: int) -> Step:
+    variance = load(work.bond, 0, VARIANCE) * load(work.plan, step, YEARS)
+    return Step(variance, load(work.plan, step, DRIFT), load(work.plan, step, KILLING))
 
 
 @helper
@@ -80,22 +96,20 @@ def _fit_to_curve(work: Work, count: int) -> None:
     That mean is predicted from the step before, and whatever the prediction misses is made up in the step after.
     """
     live, plan = work.live, work.plan
-    absorbs, has_curve = load(work.bond, 0, ABSORBS), load(work.bond, 0, HAS_CURVE)
-    fitted, opening_mean, trend = every(0.0), every(1.0), every(1.0)
-    _start(live, work.nodes)
+    absorbs = load(work.bond, 0, ABSORBS)
+    has_curve = load(work.bond, 0, HAS_CURVE)
+    fitted = every(0.0)
+    opening_mean = trend = every(1.0)
+    _start(work)
     for step in range(count):
-        years = load(plan, step, YEARS)
         killing = _between((load(plan, step, HAZARD) - fitted) / (opening_mean * trend), 0.0, 1e12)
-        killing = if_above(has_curve * years, 0.0, killing, load(plan, step, KILLING))
+        killing = if_above(has_curve * load(plan, step, YEARS), 0.0, killing, load(plan, step, KILLING))
         store(plan, step, KILLING, killing)
-        factor(live, years, load(plan, step, DRIFT), killing)
-        alive, shaped, closing_alive, closing_shaped = step_forward(live, absorbs)
-        # What has triggered is dropped, lest it swamp in rounding the little that may be left.
-        store(live, 0, VALUE, (1.0 - absorbs) * load(live, 0, VALUE))
-        mean = _between(shaped / alive, 1e-12, 1e12)
+        average, closing = step_forward(live, _step_of(work, step), absorbs)
+        mean = _between(average.shaped / average.alive, 1e-12, 1e12)
         fitted += killing * mean
         trend = _between(mean / opening_mean, 0.5, 2.0)
-        opening_mean = _between(closing_shaped / closing_alive, 1e-12, 1e12)
+        opening_mean = _between(closing.shaped / closing.alive, 1e-12, 1e12)
 
 
 @helper
@@ -110,11 +124,11 @@ def _call(live: Floats, par: Lanes, strike: Lanes, calls: Floats, slot: int) -> 
     below = value
     for i in range(len(live)):
         above = load(live, min(i + 1, last), VALUE)
-        excess = if_above(par, 0.0, value - strike, -1.0)
-        rise = if_above(par, 0.0, 0.5 * magnitude(above - below), 0.0)
+        excess = value - strike
         weight = if_above(excess, 0.0, 1.0, 0.0)
         chosen = if_above(excess, 0.0, par, value)
-        if any_positive(1.5 * rise - magnitude(excess)):
+        if any_positive(0.75 * magnitude(above - below) - magnitude(excess)):
+            rise = 0.5 * magnitude(above - below)
             # Halley's correction places the boundary to third order.
             rise *= _between(1.0 - 0.5 * excess * (above - 2.0 * value + below) / (rise * rise), 0.5, 1.5)
             near = if_above(rise, magnitude(excess), 1.0 - magnitude(excess) / rise, 0.0)
@@ -128,145 +142,199 @@ def _call(live: Floats, par: Lanes, strike: Lanes, calls: Floats, slot: int) -> 
 
 
 @helper
+def _write_up(live: Floats, dormant: Floats, coupon_date: Lanes) -> None:
+    extra = len(dormant) - len(live)
+    for i in range(len(live)):
+        value = load(dormant, extra + i, VALUE)
+        weight = coupon_date * load(dormant, extra + i, ON_COUPON_DATE)
+        store(dormant, extra + i, VALUE, value + weight * (load(live, i, VALUE) - value))
+
+
+@helper
+def _pay_coupon(live: Floats, payment: Lanes) -> None:
+    for i in range(len(live)):
+        store(live, i, VALUE, load(live, i, VALUE) + payment * load(live, i, ON_COUPON_DATE))
+
+
+@helper
 def _backward(work: Work, count: int, keep_calls: bool) -> int:
     """Leave today's values on the grids, and return the number of exits, whose slots run backwards in time."""
-    live, dormant, nodes, plan, bond = work.live, work.dormant, work.nodes, work.plan, work.bond
-    absorbs, recovery, written_up = load(bond, 0, ABSORBS), load(bond, 0, RECOVERY), load(bond, 0, WRITTEN_UP)
-    extra, can_write_up, slots, nothing = len(dormant) - len(live), any_positive(written_up), 0, every(0.0)
+    live, dormant, plan, bond = work.live, work.dormant, work.plan, work.bond
+    recovery = load(bond, 0, RECOVERY)
+    non_viability_recovery = load(bond, 0, NON_VIABILITY_RECOVERY)
+    written_up = load(bond, 0, WRITTEN_UP)
+    can_write_up = any_positive(written_up)
+    trigger_node = len(dormant) - len(live)
+    nothing = Stages(every(0.0), every(0.0))
     for i in range(len(dormant)):
         store(dormant, i, VALUE, 0.0)
-        store(dormant, i, STAGE, 0.0)
     for i in range(len(live)):
         store(live, i, VALUE, 0.0)
-        store(live, i, STAGE, 0.0)
+
+    slots = 0
     for step in range(count - 1, -1, -1):
-        years, drift, killing = load(plan, step, YEARS), load(plan, step, DRIFT), load(plan, step, KILLING)
-        coupon_date, par = load(plan, step, IS_COUPON_DATE), load(plan, step, PAR)
+        coupon_date = load(plan, step, IS_COUPON_DATE)
+        par = load(plan, step, PAR)
         if can_write_up and any_positive(coupon_date):
-            for i in range(len(live)):
-                value = load(dormant, extra + i, VALUE)
-                weight = coupon_date * load(nodes, extra + i, WRITES_UP)
-                store(dormant, extra + i, VALUE, value + weight * (load(live, i, VALUE) - value))
+            _write_up(live, dormant, coupon_date)
         if any_positive(par):
             _call(live, par, load(plan, step, STRIKE), work.calls, slots if keep_calls else -1)
             slots += 1
         if any_positive(coupon_date):
-            payment = load(plan, step, PAYMENT)
-            for i in range(len(live)):
-                store(live, i, VALUE, load(live, i, VALUE) + payment * load(nodes, extra + i, PAYS))
+            _pay_coupon(live, load(plan, step, PAYMENT))
 
-        opening, closing = load(plan, step, OPENING), load(plan, step, CLOSING)
+        opening = load(plan, step, OPENING)
+        closing = load(plan, step, CLOSING)
         staged = closing + GAMMA * (opening - closing)
-        at_stage, at_opening = recovery * staged, recovery * opening
+        write_up = nothing
         if can_write_up:
-            factor(dormant, years, drift, killing)
-            step_back(dormant, nothing, (nothing, nothing), (nothing, nothing))
-            at_stage = if_above(written_up, 0.0, at_stage + written_up * load(dormant, extra, STAGE), at_stage)
-            at_opening = if_above(written_up, 0.0, at_opening + written_up * load(dormant, extra, VALUE), at_opening)
-        recovered = killing * load(bond, 0, NON_VIABILITY_RECOVERY)
-        factor(live, years, drift, killing)
-        step_back(live, absorbs, (at_stage, at_opening), (recovered * staged, recovered * opening))
+            step_back(dormant, _step_of(work, step), every(0.0), nothing, nothing)
+            write_up = Stages(
+                if_above(written_up, 0.0, written_up * load(dormant, trigger_node, STAGE), 0.0),
+                if_above(written_up, 0.0, written_up * load(dormant, trigger_node, VALUE), 0.0),
+            )
+        at_trigger = Stages(recovery * staged + write_up.first, recovery * opening + write_up.second)
+        once_killed = Stages(non_viability_recovery * staged, non_viability_recovery * opening)
+        step_back(live, _step_of(work, step), load(bond, 0, ABSORBS), at_trigger, once_killed)
     return slots
 
 
 @helper
+def _take_missed(live: Floats, coupon_date: Lanes, absorbs: Lanes) -> Lanes:
+    """Remove the paths on which a coupon is cancelled, and return their probability."""
+    missed = every(0.0)
+    for i in range(len(live)):
+        density = load(live, i, VALUE)
+        standing = 1.0 - absorbs if i == 0 else every(1.0)
+        lost = density * coupon_date * (1.0 - load(live, i, ON_COUPON_DATE)) * standing
+        missed += lost * load(live, i, WIDTH)
+        store(live, i, VALUE, density - lost)
+    return missed
+
+
+@helper
+def _take_called(live: Floats, calls: Floats, slot: int, absorbs: Lanes) -> Lanes:
+    """Remove the paths on which the bond is called, and return their probability."""
+    called = every(0.0)
+    store(calls, slot, 0, load(calls, slot, 0) * (1.0 - absorbs))
+    for i in range(len(live)):
+        density = load(live, i, VALUE)
+        leaving = density * load(calls, slot, i)
+        called += leaving * load(live, i, WIDTH)
+        store(live, i, VALUE, density - leaving)
+    return called
+
+
+@helper
 def _forward(work: Work, count: int, slots: int, until_missed: bool, results: Floats) -> None:
-    """Follow the bond to its end, or to its first missed coupon. The chance of each call replaces its strike."""
-    live, nodes, plan = work.live, work.nodes, work.plan
-    absorbs, extra = load(work.bond, 0, ABSORBS), len(nodes) - len(live)
-    life, non_viable, missed = every(0.0), every(0.0), every(0.0)
-    _start(live, nodes)
+    """Follow the bond to its end, or to its first missed coupon."""
+    live, plan = work.live, work.plan
+    absorbs = load(work.bond, 0, ABSORBS)
+    life = non_viable = missed = triggered = every(0.0)
+    _start(work)
     for step in range(count):
-        years, killing = load(plan, step, YEARS), load(plan, step, KILLING)
-        factor(live, years, load(plan, step, DRIFT), killing)
-        alive, shaped, _, _ = step_forward(live, absorbs)
-        life += years * alive
-        non_viable += killing * shaped
-        coupon_date = load(plan, step, IS_COUPON_DATE)
-        if until_missed and any_positive(coupon_date):
-            for i in range(len(live)):
-                mass = load(live, i, VALUE)
-                lost = (
-                    mass
-                    * coupon_date
-                    * (1.0 - load(nodes, extra + i, PAYS))
-                    * (1.0 - absorbs if i == 0 else every(1.0))
-                )
-                missed += lost
-                store(live, i, VALUE, mass - lost)
+        years = load(plan, step, YEARS)
+        average, _ = step_forward(live, _step_of(work, step), absorbs)
+        life += years * average.alive
+        non_viable += load(plan, step, KILLING) * average.shaped
+        # A step of no length, which a longer neighbour adds, still rounds the densities.
+        triggered = if_above(years, 0.0, absorbs * load(live, 0, VALUE) * load(live, 0, WIDTH), triggered)
+        if until_missed and any_positive(load(plan, step, IS_COUPON_DATE)):
+            missed += _take_missed(live, load(plan, step, IS_COUPON_DATE), absorbs)
         if any_positive(load(plan, step, PAR)):
             slots -= 1
-            called = every(0.0)
-            store(work.calls, slots, 0, load(work.calls, slots, 0) * (1.0 - absorbs))
-            for i in range(len(live)):
-                mass, weight = load(live, i, VALUE), load(work.calls, slots, i)
-                called += mass * weight
-                store(live, i, VALUE, mass - mass * weight)
+            called = _take_called(live, work.calls, slots, absorbs)
             if not until_missed:
-                store(plan, step, STRIKE, called)
+                store(plan, step, CALLED, called)
     if until_missed:
         store(results, 0, _MISSED, missed)
     else:
-        store(results, 0, _TRIGGERED, absorbs * load(live, 0, VALUE))
+        store(results, 0, _TRIGGERED, triggered)
         store(results, 0, _NON_VIABLE, non_viable)
         store(results, 0, _LIFE, life)
 
 
 @helper
+def _move_to(work: Work, lane: int, target: float, weights: Floats) -> float:
+    """The lowest x at which the grid has this value, by secants from the nodes on either side."""
+    live, positions = work.live, work.positions
+    extra = len(positions) - len(live)
+    node = 0
+    while node < len(live) and live[node, VALUE, lane] < target:
+        node += 1
+    if node == 0 or node == len(live):
+        return math.nan
+    earlier_x = positions[extra + node - 1, 0, lane]
+    earlier_miss = live[node - 1, VALUE, lane] - target
+    x = positions[extra + node, 0, lane]
+    miss = live[node, VALUE, lane] - target
+    for _ in range(4):
+        if not abs(miss) > 1e-6:
+            break
+        x, earlier_x = x - miss * (x - earlier_x) / (miss - earlier_miss), x
+        miss, earlier_miss = read_off(live, positions, lane, x, weights)[0] - target, miss
+    return x
+
+
+@helper
 def _read_price(work: Work, lane: int, weights: Floats, results: Floats) -> None:
-    live, nodes = work.live, work.nodes
-    bottom = nodes[len(nodes) - len(live), POSITION, lane]
+    live, positions = work.live, work.positions
+    today = 0.0
+    bottom = positions[len(positions) - len(live), 0, lane]
     if bottom >= 0.0:
         price = work.bond[0, RECOVERY, lane]
         if work.bond[0, WRITTEN_UP, lane] > 0.0:
-            price += work.bond[0, WRITTEN_UP, lane] * read_off(work.dormant, nodes, lane, 0.0, weights)[0]
-        results[0, _PRICE, lane], results[0, _SLOPE, lane], results[0, _CURVATURE, lane] = price, 0.0, 0.0
+            price += work.bond[0, WRITTEN_UP, lane] * read_off(work.dormant, positions, lane, today, weights)[0]
+        results[0, _PRICE, lane] = price
+        results[0, _SLOPE, lane] = 0.0
+        results[0, _CURVATURE, lane] = 0.0
         return
     shift = min(1e-3, -bottom)
-    down = read_off(live, nodes, lane, -shift, weights)[0]
-    up = read_off(live, nodes, lane, shift, weights)[0]
-    price = read_off(live, nodes, lane, 0.0, weights)[0]
-    results[0, _PRICE, lane], results[0, _SLOPE, lane] = price, (up - down) / (2.0 * shift)
+    down = read_off(live, positions, lane, -shift, weights)[0]
+    up = read_off(live, positions, lane, shift, weights)[0]
+    price = read_off(live, positions, lane, today, weights)[0]
+    results[0, _PRICE, lane] = price
+    results[0, _SLOPE, lane] = (up - down) / (2.0 * shift)
     results[0, _CURVATURE, lane] = (up - 2.0 * price + down) / (shift * shift)
 
 
 @kernel
-def value_at1(steps: Floats, sources: Ints, terms: Floats, wanted: int, work: Work, out: Floats, calls: Floats) -> None:
-    """Value each row of ``terms`` on the row of ``steps`` that ``sources`` names.
+def value_at1(
+    steps: Steps, sources: Ints, step_counts: Ints, terms: Floats, wanted: int, work: Work, out: Floats, calls: Floats
+) -> None:
+    """Value each row of ``terms`` on the steps of the row that ``sources`` names, up to the exit at its step count.
 
     With the probabilities, ``calls`` receives the chance of redemption at each exit that is still open.
     """
-    results, weights = np.zeros((1, out.shape[1], LANES)), np.empty(STENCIL)
-    counts = np.empty(LANES, np.int64)
-    extra = len(work.nodes) - len(work.live)
-    for block in range(0, len(terms), LANES):
-        count = as_int(0)
-        used = min(LANES, len(terms) - block)
-        for lane in range(used):
-            row = block + lane
-            counts[lane] = set_up(work, lane, steps, terms, row, sources[row], wanted == TO_FIRST_EXIT)
-            count = max(count, counts[lane])
-            start = max(work.nodes[extra, POSITION, lane] + _JUST_ABOVE, 0.0)
-            first = read_off(work.live, work.nodes, lane, start, weights)[1]
-            for j in range(STENCIL):
-                work.nodes[extra + first + j, START, lane] = weights[j]
+    results = np.zeros((1, out.shape[1], LANES))
+    weights = np.empty(STENCIL)
+    block = Block(np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.empty(LANES, np.int64))
+    for first_row in range(0, len(terms), LANES):
+        used = min(LANES, len(terms) - first_row)
         for lane in range(LANES):
-            for step in range(counts[lane] if lane < used else 0, count):
-                for field in range(PLAN_FIELDS):
-                    work.plan[step, field, lane] = 0.0
+            row = first_row + min(lane, used - 1)
+            block.rows[lane] = row
+            block.first_steps[lane] = steps.firsts[sources[row]]
+            block.step_counts[lane] = step_counts[row]
+        count = set_up(work, steps, sources, terms, block)
 
-        if any_positive(load(work.bond, 0, HAS_CURVE)):
+        has_curve = any_positive(load(work.bond, 0, HAS_CURVE))
+        if has_curve or wanted >= PROBABILITIES:
+            place_start(work, weights)
+        if has_curve:
             _fit_to_curve(work, count)
         slots = _backward(work, count, wanted >= PROBABILITIES)
         for lane in range(used):
             _read_price(work, lane, weights, results)
-        for extra_pass in range(wanted - TO_FIRST_EXIT):
-            _forward(work, count, slots, extra_pass == 1, results)
+            results[0, _MOVE, lane] = _move_to(work, lane, terms[first_row + lane, TARGET], weights)
+        for forward_pass in range(wanted):
+            _forward(work, count, slots, forward_pass == 1, results)
 
         for lane in range(used):
-            row = block + lane
+            row = first_row + lane
             for column in range(out.shape[1]):
                 out[row, column] = results[0, column, lane]
-            for step in range(counts[lane] if wanted >= PROBABILITIES else 0):
-                if steps[sources[row], step, REDEMPTION] > 0.0:
-                    calls[row, int(steps[sources[row], step, EXIT])] = work.plan[step, STRIKE, lane]
+            for step in range(step_counts[row] if wanted >= PROBABILITIES else 0):
+                source = block.first_steps[lane] + step
+                if steps.table[source, REDEMPTION] > 0.0:
+                    calls[row, as_int(steps.table[source, EXIT])] = work.plan[step, CALLED, lane]

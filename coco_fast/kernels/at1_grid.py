@@ -7,7 +7,9 @@ smoothly with every input and their number is fixed, so the price has no steps f
 import math
 from typing import NamedTuple
 
-from coco_fast._arrays import Floats
+import numpy as np
+
+from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.at1_steps import (
     COUPON,
     COUPON_DATE,
@@ -16,9 +18,11 @@ from coco_fast.kernels.at1_steps import (
     RATE_INTEGRAL,
     REDEMPTION,
     TIME,
+    Steps,
 )
-from coco_fast.kernels.compiler.jit import helper, inline
-from coco_fast.kernels.diffusion import DOWN, SHAPE, SLOPE, UP, VALUE
+from coco_fast.kernels.compiler.jit import as_int, helper, inline
+from coco_fast.kernels.compiler.lanes import LANES, Lanes, any_positive, every, if_above, load, magnitude, store
+from coco_fast.kernels.diffusion import CLOSENESS, ON_COUPON_DATE, SHAPED_WIDTH, VALUE, WIDTH
 from coco_fast.kernels.maths import exp, log
 
 
@@ -43,11 +47,13 @@ class Terms(NamedTuple):
     call_margin: Floats
     """Infinite if the bank is sure to call."""
     carried_spread: Floats
+    target: Floats
+    """A price to look for along the grid, or NaN."""
 
 
 (
     _DISTANCE, _DIVIDEND_YIELD, _VOLATILITY, _RECOVERY, _INTENSITY, _ELASTICITY, _NON_VIABILITY_RECOVERY,
-    _CANCELLATION, _WRITTEN_UP, _WRITE_UP, _CALL_MARGIN, _CARRIED_SPREAD,
+    _CANCELLATION, _WRITTEN_UP, _WRITE_UP, _CALL_MARGIN, _CARRIED_SPREAD, TARGET,
 ) = range(len(Terms._fields))  # fmt: skip
 
 
@@ -55,29 +61,54 @@ class Work(NamedTuple):
     """Lane arrays for one block of bonds."""
 
     live: Floats
-    """The grid of the bond as it stands."""
+    """The grid of the bond as it stands. Its ON_COUPON_DATE is the part of the coupon that is paid."""
     dormant: Floats
-    """The grid of a written-down bond that awaits its write-up: the same nodes, and half as many again below them."""
-    nodes: Floats
-    """For each node of ``dormant``, the fields below."""
+    """The grid of a written-down bond that awaits its write-up: the same nodes, and half as many again below them.
+
+    Its ON_COUPON_DATE is the part that is written up.
+    """
+    positions: Floats
+    """x at each node of ``dormant``."""
+    shapes: Floats
+    """The shape of the intensity at each node of ``dormant``."""
+    flat_shapes: Floats
+    """The same memory, in one dimension."""
+    start: Floats
+    """Today's density at each node of ``live``."""
     plan: Floats
-    """For each step, the fields below. Amounts are discounted to today."""
+    """For each step, the fields below."""
     bond: Floats
     """One item, with the fields below."""
     calls: Floats
     """For each step that ends in an exit, the weight with which the bank calls at each node."""
 
 
-NODE_FIELDS, PLAN_FIELDS, BOND_FIELDS = 4, 10, 5
-POSITION, PAYS, WRITES_UP, START = range(NODE_FIELDS)
-YEARS, DRIFT, KILLING, HAZARD, OPENING, CLOSING, IS_COUPON_DATE, PAYMENT, PAR, STRIKE = range(PLAN_FIELDS)
-ABSORBS, RECOVERY, NON_VIABILITY_RECOVERY, WRITTEN_UP, HAS_CURVE = range(BOND_FIELDS)
+class Block(NamedTuple):
+    """What is in each lane."""
+
+    rows: Ints
+    """Of the terms."""
+    first_steps: Ints
+    step_counts: Ints
+
+
+PLAN_FIELDS = 11
+YEARS, DRIFT, KILLING, HAZARD, OPENING, CLOSING, IS_COUPON_DATE, PAYMENT, PAR, STRIKE, CALLED = range(PLAN_FIELDS)
+"""OPENING and CLOSING are discount factors, and the amounts are discounted. CALLED is the chance of a call."""
+
+BOND_FIELDS = 17
+(
+    ABSORBS, RECOVERY, NON_VIABILITY_RECOVERY, WRITTEN_UP, HAS_CURVE, VARIANCE, _FALL, _SCALE, _POWER, _MARGIN,
+    _BOTTOM, _CENTRE, _HALF_WIDTH, _FIRST_GROWTH, _RATIO, _CANCELLED_AT, _WRITTEN_UP_AT,
+) = range(BOND_FIELDS)  # fmt: skip
 
 STENCIL = 6
-_ALWAYS = -1e300
-"""A strike at which the bank calls whatever the bond is worth."""
+_ALWAYS, _NEVER = -1e300, 1e300
+"""Strikes at which the bank's choice does not depend on what the bond is worth."""
 _DEVIATIONS_DOWN, _DEVIATIONS_UP = 5.0, 2.6
 _LARGEST_LOG_SHAPE = 25.0
+_JUST_ABOVE = 1e-9
+"""A bond that has triggered starts this far above its trigger, so that a CDS curve still has paths to be fitted to."""
 
 
 @inline
@@ -85,67 +116,19 @@ def _asinh(x: float) -> float:
     return math.copysign(log(abs(x) + math.sqrt(1.0 + x * x)), x)
 
 
-@inline
-def _part_above(offset: float) -> float:
-    """The part of a node's hat function that is above a level, which lies ``offset`` nodes below the node."""
-    outside = 0.5 * (1.0 - abs(offset)) ** 2 if abs(offset) < 1.0 else 0.0
-    return 1.0 - outside if offset > 0.0 else outside
-
-
 @helper
-def _fill_plan(plan: Floats, lane: int, steps: Floats, terms: Floats, row: int, source: int, short: bool) -> int:
-    """Copy the steps into a lane and return their number. Those beyond it last no time and change nothing."""
-    fall = terms[row, _DIVIDEND_YIELD] + 0.5 * terms[row, _VOLATILITY] ** 2
-    carried, count = terms[row, _CARRIED_SPREAD], 0
-    time, rate, discount = 0.0, 0.0, 1.0
-    while count < steps.shape[1] and steps[source, count, TIME] > 0.0:
-        years = steps[source, count, TIME] - time
-        plan[count, YEARS, lane], plan[count, OPENING, lane] = years, discount
-        plan[count, DRIFT, lane] = steps[source, count, RATE_INTEGRAL] - rate - fall * years
-        time, rate = steps[source, count, TIME], steps[source, count, RATE_INTEGRAL]
-        discount = steps[source, count, DISCOUNT] * (exp(-carried * time) if carried != 0.0 else 1.0)
-        redemption = steps[source, count, REDEMPTION]
-        plan[count, KILLING, lane] = terms[row, _INTENSITY] * years
-        plan[count, HAZARD, lane] = terms[row, _INTENSITY] * steps[source, count, HAZARD_INTEGRAL]
-        plan[count, CLOSING, lane] = discount
-        plan[count, IS_COUPON_DATE, lane] = steps[source, count, COUPON_DATE]
-        plan[count, PAYMENT, lane] = steps[source, count, COUPON] * discount
-        plan[count, PAR, lane] = redemption * discount
-        plan[count, STRIKE, lane] = max((redemption - terms[row, _CALL_MARGIN]) * discount, _ALWAYS)
-        count += 1
-        if short and redemption > 0.0:
-            break
-    plan[count - 1, STRIKE, lane] = _ALWAYS
-    return count
-
-
-@helper
-def _fill_rates(grid: Floats, nodes: Floats, lane: int, variance: float, elasticity: float) -> None:
-    """The jump rates between the top ``len(grid)`` nodes, both ends reflecting."""
-    offset, last = len(nodes) - len(grid), len(grid) - 1
-    for i in range(len(grid)):
-        x = nodes[offset + i, POSITION, lane]
-        below = x - nodes[offset + i - 1, POSITION, lane] if i > 0 else 0.0
-        above = nodes[offset + i + 1, POSITION, lane] - x if i < last else 0.0
-        slope = 1.0 / (below + above)
-        grid[i, DOWN, lane] = variance * slope / below if i > 0 else 0.0
-        grid[i, UP, lane] = variance * slope / above if i < last else 0.0
-        grid[i, SLOPE, lane] = slope if 0 < i < last else 0.0
-        grid[i, SHAPE, lane] = exp(min(-elasticity * x, _LARGEST_LOG_SHAPE))
-
-
-@helper
-def read_off(grid: Floats, nodes: Floats, lane: int, x: float, weights: Floats) -> tuple[float, int]:
+def read_off(grid: Floats, positions: Floats, lane: int, x: float, weights: Floats) -> tuple[float, int]:
     """The value at x; and the first of the `STENCIL` nodes used, whose weights are left in ``weights``.
 
     The quartics through the five nodes around each end of x's cell are blended, so that two derivatives are continuous.
     """
-    offset, cell = len(nodes) - len(grid), 0
-    x = max(x, nodes[offset, POSITION, lane])
-    while cell < len(grid) - 2 and nodes[offset + cell + 1, POSITION, lane] <= x:
+    offset = len(positions) - len(grid)
+    x = max(x, positions[offset, 0, lane])
+    cell = 0
+    while cell < len(grid) - 2 and positions[offset + cell + 1, 0, lane] <= x:
         cell += 1
-    left = nodes[offset + cell, POSITION, lane]
-    across = (x - left) / (nodes[offset + cell + 1, POSITION, lane] - left)
+    left = positions[offset + cell, 0, lane]
+    across = (x - left) / (positions[offset + cell + 1, 0, lane] - left)
     blend = across * across * (3.0 - 2.0 * across)
     first = min(max(cell - 2, 0), len(grid) - STENCIL)
     if first != cell - 2:
@@ -154,13 +137,14 @@ def read_off(grid: Floats, nodes: Floats, lane: int, x: float, weights: Floats) 
     for j in range(STENCIL):
         weights[j] = 0.0
         for start in range(max(j - 4, 0), min(j, 1) + 1):
-            above, below = blend if start else 1.0 - blend, 1.0
+            numerator = blend if start else 1.0 - blend
+            denominator = 1.0
             for k in range(start, start + 5):
                 if k != j:
-                    other = nodes[offset + first + k, POSITION, lane]
-                    above *= x - other
-                    below *= nodes[offset + first + j, POSITION, lane] - other
-            weights[j] += above / below
+                    other = positions[offset + first + k, 0, lane]
+                    numerator *= x - other
+                    denominator *= positions[offset + first + j, 0, lane] - other
+            weights[j] += numerator / denominator
         total += weights[j] * grid[first + j, VALUE, lane]
     return total, first
 
@@ -183,44 +167,174 @@ def _extent(distance: float, horizon: float, deviation: float, drift: float) -> 
 
 
 @helper
-def set_up(work: Work, lane: int, steps: Floats, terms: Floats, row: int, source: int, to_first_exit: bool) -> int:
-    """Put one valuation into a lane, and return the number of its steps."""
-    live, nodes, bond = work.live, work.nodes, work.bond
-    last_step = steps.shape[1] - 1
-    while not steps[source, last_step, TIME] > 0.0:
-        last_step -= 1
-    horizon, volatility = steps[source, last_step, TIME], terms[row, _VOLATILITY]
-    drift = steps[source, last_step, RATE_INTEGRAL] - (terms[row, _DIVIDEND_YIELD] + 0.5 * volatility**2) * horizon
+def _describe_bond(work: Work, lane: int, terms: Floats, row: int, table: Floats, last_step: int) -> None:
+    bond = work.bond
+    horizon = table[last_step, TIME]
+    volatility = terms[row, _VOLATILITY]
+    fall = terms[row, _DIVIDEND_YIELD] + 0.5 * volatility**2
+    drift = table[last_step, RATE_INTEGRAL] - fall * horizon
     barrier = -terms[row, _DISTANCE]
     bottom, top, centre, width = _extent(-barrier, horizon, volatility * math.sqrt(horizon), drift)
-    absorbs = bottom == barrier
     lowest = _asinh((bottom - centre) / width)
-    spacing = (_asinh((top - centre) / width) - lowest) / (len(live) - 1)
+    spacing = (_asinh((top - centre) / width) - lowest) / (len(work.live) - 1)
     cancelled_at = (_asinh((barrier + terms[row, _CANCELLATION] - centre) / width) - lowest) / spacing
     written_up_at = (_asinh((barrier + terms[row, _WRITE_UP] - centre) / width) - lowest) / spacing
+    has_curve = terms[row, _INTENSITY] > 0.0 and not math.isnan(table[last_step, HAZARD_INTEGRAL])
 
-    extra = len(nodes) - len(live)
-    growth, ratio = exp(lowest), exp(spacing)
-    for i in range(len(live)):
-        nodes[extra + i, POSITION, lane] = centre + 0.5 * width * (growth - 1.0 / growth)
-        nodes[extra + i, PAYS, lane] = _part_above(i - cancelled_at) if terms[row, _CANCELLATION] > 0.0 else 1.0
-        nodes[extra + i, WRITES_UP, lane] = _part_above(i - written_up_at)
-        nodes[extra + i, START, lane] = 0.0
-        growth *= ratio
-    nodes[extra, POSITION, lane] = bottom
-    for i in range(1, extra + 1):
-        depth = (nodes[extra + i, POSITION, lane] - bottom) * (1.0 + 3.0 * (i / extra) ** 2)
-        nodes[extra - i, POSITION, lane] = bottom - depth
-
-    _fill_rates(live, nodes, lane, volatility**2, terms[row, _ELASTICITY])
-    if absorbs:
-        live[0, UP, lane], live[0, SHAPE, lane] = 0.0, 0.0
-    if terms[row, _WRITTEN_UP] > 0.0:
-        _fill_rates(work.dormant, nodes, lane, volatility**2, terms[row, _ELASTICITY])
-    bond[0, ABSORBS, lane] = 1.0 if absorbs else 0.0
+    bond[0, ABSORBS, lane] = 1.0 if bottom == barrier else 0.0
     bond[0, RECOVERY, lane] = terms[row, _RECOVERY]
     bond[0, NON_VIABILITY_RECOVERY, lane] = terms[row, _NON_VIABILITY_RECOVERY]
     bond[0, WRITTEN_UP, lane] = terms[row, _WRITTEN_UP]
-    bond[0, HAS_CURVE, lane] = 0.0 if math.isnan(steps[source, 0, HAZARD_INTEGRAL]) else 1.0
-    short = to_first_exit and not terms[row, _WRITTEN_UP] > 0.0
-    return _fill_plan(work.plan, lane, steps, terms, row, source, short)
+    bond[0, HAS_CURVE, lane] = 1.0 if has_curve else 0.0
+    bond[0, VARIANCE, lane] = volatility**2
+    bond[0, _FALL, lane] = fall
+    bond[0, _SCALE, lane] = terms[row, _INTENSITY]
+    bond[0, _POWER, lane] = -terms[row, _ELASTICITY]
+    bond[0, _MARGIN, lane] = terms[row, _CALL_MARGIN]
+    bond[0, _BOTTOM, lane] = bottom
+    bond[0, _CENTRE, lane] = centre
+    bond[0, _HALF_WIDTH, lane] = 0.5 * width
+    bond[0, _FIRST_GROWTH, lane] = exp(lowest)
+    bond[0, _RATIO, lane] = exp(spacing)
+    bond[0, _CANCELLED_AT, lane] = cancelled_at if terms[row, _CANCELLATION] > 0.0 else -math.inf
+    bond[0, _WRITTEN_UP_AT, lane] = written_up_at
+
+
+@helper
+def _place_nodes(work: Work) -> None:
+    positions, bond = work.positions, work.bond
+    extra = len(positions) - len(work.live)
+    growth = load(bond, 0, _FIRST_GROWTH)
+    for i in range(extra, len(positions)):
+        store(positions, i, 0, load(bond, 0, _CENTRE) + load(bond, 0, _HALF_WIDTH) * (growth - 1.0 / growth))
+        growth *= load(bond, 0, _RATIO)
+    bottom = load(bond, 0, _BOTTOM)
+    store(positions, extra, 0, bottom)
+    for i in range(1, extra + 1):
+        depth = (load(positions, extra + i, 0) - bottom) * (1.0 + 3.0 * (i / extra) ** 2)
+        store(positions, extra - i, 0, bottom - depth)
+
+
+@helper
+def _fill_shapes(work: Work, first: int, end: int) -> None:
+    for i in range(first, end):
+        logarithm = load(work.bond, 0, _POWER) * load(work.positions, i, 0)
+        store(work.shapes, i, 0, if_above(logarithm, _LARGEST_LOG_SHAPE, _LARGEST_LOG_SHAPE, logarithm))
+    flat = work.flat_shapes
+    for i in range(np.uint64(first * LANES), np.uint64(end * LANES)):
+        flat[i] = exp(flat[i])
+
+
+@inline
+def _part_above(offset: Lanes) -> Lanes:
+    """The part of a node's hat function that is above a level, which lies ``offset`` nodes below the node."""
+    overlap = 1.0 - magnitude(offset)
+    outside = if_above(overlap, 0.0, 0.5 * overlap * overlap, 0.0)
+    return if_above(offset, 0.0, 1.0 - outside, outside)
+
+
+@helper
+def _fill_grid(grid: Floats, work: Work, level: Lanes) -> None:
+    """The top ``len(grid)`` nodes. ON_COUPON_DATE is the part above a level, counted in nodes from the trigger."""
+    positions = work.positions
+    offset = len(positions) - len(grid)
+    trigger_node = len(grid) - len(work.live)
+    gap_below = every(0.0)
+    for i in range(len(grid)):
+        node = offset + i
+        gap_above = load(positions, min(node + 1, len(positions) - 1), 0) - load(positions, node, 0)
+        width = gap_below + gap_above
+        store(grid, i, CLOSENESS, if_above(gap_above, 0.0, 1.0 / gap_above, 0.0))
+        store(grid, i, WIDTH, width)
+        store(grid, i, SHAPED_WIDTH, width * load(work.shapes, node, 0))
+        store(grid, i, ON_COUPON_DATE, _part_above(float(i - trigger_node) - level))
+        gap_below = gap_above
+
+
+@helper
+def _copy_steps(plan: Floats, table: Floats, block: Block, count: int) -> None:
+    """Put each field of the steps where `_fill_plan` will work on it. A lane repeats its last step up to the count."""
+    for step in range(count):
+        for lane in range(LANES):
+            source = np.uint64(block.first_steps[lane] + min(step, block.step_counts[lane] - 1))
+            plan[step, YEARS, lane] = table[source, TIME]
+            plan[step, DRIFT, lane] = table[source, RATE_INTEGRAL]
+            plan[step, HAZARD, lane] = table[source, HAZARD_INTEGRAL]
+            plan[step, CLOSING, lane] = table[source, DISCOUNT]
+            plan[step, IS_COUPON_DATE, lane] = table[source, COUPON_DATE]
+            plan[step, PAYMENT, lane] = table[source, COUPON]
+            plan[step, PAR, lane] = table[source, REDEMPTION]
+
+
+@helper
+def _fill_plan(work: Work, table: Floats, terms: Floats, block: Block, count: int) -> None:
+    """The steps beyond a lane's own last no time, and pay nothing."""
+    plan, bond = work.plan, work.bond
+    _copy_steps(plan, table, block, count)
+    for lane in range(LANES):
+        carried = terms[block.rows[lane], _CARRIED_SPREAD]
+        if carried != 0.0:
+            for step in range(count):
+                plan[step, CLOSING, lane] *= exp(-carried * plan[step, YEARS, lane])
+
+    earlier_time = earlier_integral = every(0.0)
+    opening = every(1.0)
+    for step in range(count):
+        time = load(plan, step, YEARS)
+        rate_integral = load(plan, step, DRIFT)
+        years = time - earlier_time
+        closing = if_above(years, 0.0, load(plan, step, CLOSING), 0.0)
+        redemption = load(plan, step, PAR)
+        par = redemption * closing
+        strike = (redemption - load(bond, 0, _MARGIN)) * closing
+        store(plan, step, YEARS, years)
+        store(plan, step, DRIFT, rate_integral - earlier_integral - load(bond, 0, _FALL) * years)
+        store(plan, step, KILLING, load(bond, 0, _SCALE) * years)
+        store(plan, step, HAZARD, load(bond, 0, _SCALE) * load(plan, step, HAZARD))
+        store(plan, step, OPENING, if_above(years, 0.0, opening, 0.0))
+        store(plan, step, CLOSING, closing)
+        store(plan, step, IS_COUPON_DATE, if_above(years, 0.0, load(plan, step, IS_COUPON_DATE), 0.0))
+        store(plan, step, PAYMENT, load(plan, step, PAYMENT) * closing)
+        store(plan, step, PAR, par)
+        store(plan, step, STRIKE, if_above(par, 0.0, if_above(strike, _ALWAYS, strike, _ALWAYS), _NEVER))
+        store(plan, step, CALLED, 0.0)
+        earlier_time, earlier_integral, opening = time, rate_integral, closing
+    for lane in range(LANES):
+        last = block.step_counts[lane] - 1
+        if plan[last, PAR, lane] > 0.0:
+            plan[last, STRIKE, lane] = _ALWAYS
+
+
+@helper
+def place_start(work: Work, weights: Floats) -> None:
+    """Put all probability at today's share price."""
+    extra = len(work.positions) - len(work.live)
+    for i in range(len(work.start)):
+        store(work.start, i, 0, 0.0)
+    for lane in range(LANES):
+        x = max(work.positions[extra, 0, lane] + _JUST_ABOVE, 0.0)
+        first = read_off(work.live, work.positions, lane, x, weights)[1]
+        for j in range(STENCIL):
+            work.start[first + j, 0, lane] = weights[j] / work.live[first + j, WIDTH, lane]
+
+
+@helper
+def set_up(work: Work, steps: Steps, sources: Ints, terms: Floats, block: Block) -> int:
+    """Put a valuation into each lane, and return the number of steps of the longest."""
+    live, bond = work.live, work.bond
+    count = as_int(0)
+    for lane in range(LANES):
+        row = block.rows[lane]
+        _describe_bond(work, lane, terms, row, steps.table, steps.firsts[sources[row] + 1] - 1)
+        count = max(count, block.step_counts[lane])
+
+    _place_nodes(work)
+    extra = len(work.dormant) - len(live)
+    _fill_shapes(work, extra, len(work.dormant))
+    _fill_grid(live, work, load(bond, 0, _CANCELLED_AT))
+    store(live, 0, SHAPED_WIDTH, (1.0 - load(bond, 0, ABSORBS)) * load(live, 0, SHAPED_WIDTH))
+    if any_positive(load(bond, 0, WRITTEN_UP)):
+        _fill_shapes(work, as_int(0), extra)
+        _fill_grid(work.dormant, work, load(bond, 0, _WRITTEN_UP_AT))
+    _fill_plan(work, steps.table, terms, block, count)
+    return count

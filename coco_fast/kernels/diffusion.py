@@ -4,129 +4,267 @@ With L = ½σ² ∂² + μ ∂ − λ(x) in central differences, a step is the t
 Alexander (1977). Like Crank-Nicolson it is of second order, but it is L-stable, so the jumps that every coupon and call
 leaves in the value are damped without special steps. Both stages solve with the one matrix 1 − γ·dt·L.
 
+Each row of that matrix is multiplied by its node's WIDTH, which leaves the links to its neighbours as
+
+    down = variance·CLOSENESS[i − 1] − drift        up = variance·CLOSENESS[i] + drift
+
+Those cost less to work out again than to fetch, so the grid stays small enough for the processor's nearest cache.
+
 A grid is a lane array with an item for each node, of which there is an odd number.
-Node 0 absorbs, or reflects; the last node reflects.
+Node 0 absorbs, or reflects; the last node reflects. Neither has a drift.
 """
 
 import math
+from typing import NamedTuple
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.compiler.jit import helper, inline
-from coco_fast.kernels.compiler.lanes import Lanes, every, if_above, load, multiply_add, store
+from coco_fast.kernels.compiler.jit import as_bool, helper, inline
+from coco_fast.kernels.compiler.lanes import Lanes, any_positive, every, if_above, load, multiply_add, store
 
 GAMMA = 1.0 - math.sqrt(0.5)
 """The first stage ends this far into a step. It is also the second stage's weight in an integral over the step."""
 _REACH = (1.0 - GAMMA) / GAMMA
+_PAIRS_BEFORE_OVERFLOW = 3
 
-GRID_FIELDS = 9
-VALUE, STAGE, DOWN, UP, SLOPE, SHAPE, _INVERSE, _LOWER, _UPPER = range(GRID_FIELDS)
-"""The rates of a jump to the next node are DOWN − μ·SLOPE and UP + μ·SLOPE. λ is SHAPE times a scale."""
+GRID_FIELDS = 7
+VALUE, STAGE, _INVERSE, CLOSENESS, WIDTH, SHAPED_WIDTH, ON_COUPON_DATE = range(GRID_FIELDS)
+"""VALUE is a value, or a probability over WIDTH, and STAGE is the same after the first stage.
+
+CLOSENESS is one over the gap to the next node, and WIDTH is the sum of the gaps on either side. SHAPED_WIDTH is WIDTH
+times the shape of λ. ON_COUPON_DATE is for the caller's use.
+"""
 
 
-@helper
-def factor(grid: Floats, years: Lanes, drift: Lanes, killing: Lanes) -> None:
-    """Prepare a step. ``drift`` and ``killing`` are the integrals over it of μ and of the scale of λ."""
-    years, drift, killing = GAMMA * years, GAMMA * drift, GAMMA * killing
-    # Each pivot is a ratio of two leading minors, whose recurrence need not wait for a division.
-    minor, earlier_minor, earlier_up = every(1.0), every(0.0), every(0.0)
-    for i in range(len(grid)):
-        carried = drift * load(grid, i, SLOPE)
-        down, up = years * load(grid, i, DOWN) - carried, years * load(grid, i, UP) + carried
-        diagonal = 1.0 + killing * load(grid, i, SHAPE) + (down + up)
-        next_minor = multiply_add(diagonal, minor, (0.0 - down) * earlier_up * earlier_minor)
-        inverse = minor / next_minor
-        store(grid, i, _INVERSE, inverse)
-        store(grid, i, _LOWER, down * inverse)
-        store(grid, i, _UPPER, up * inverse)
-        minor, earlier_minor, earlier_up = next_minor, minor, up
-        if i & 7 == 7:  # before the minors can overflow
-            minor, earlier_minor = every(1.0), inverse
+class Step(NamedTuple):
+    """The integrals over a step of σ², of μ and of the scale of λ."""
+
+    variance: Lanes
+    drift: Lanes
+    killing: Lanes
+
+
+class Stages(NamedTuple):
+    """An amount at the end of each stage."""
+
+    first: Lanes
+    second: Lanes
+
+
+class Mass(NamedTuple):
+    """The probability of being alive, and the same weighted by the shape of λ."""
+
+    alive: Lanes
+    shaped: Lanes
+
+
+class _Links(NamedTuple):
+    """The entries beside the diagonal of the matrix that is being solved, and its exceptions at either end."""
+
+    variance: Lanes
+    drift: Lanes
+    first_up: Lanes
+    second_down: Lanes
+    last_but_one_up: Lanes
+    last_down: Lanes
 
 
 @inline
-def _two_links(running: Lanes, first: tuple[Lanes, Lanes], second: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
-    """The next two terms of y ← weight·y + known. Neither waits for the other, which halves the time of a sweep."""
-    joined = multiply_add(second[0], first[1], second[1])
-    return multiply_add(first[0], running, first[1]), multiply_add(second[0] * first[0], running, joined)
+def _down(grid: Floats, i: int, variance: Lanes, drift: Lanes) -> Lanes:
+    return multiply_add(variance, load(grid, i - 1, CLOSENESS), 0.0 - drift)
 
 
 @inline
-def _start_of_stage(grid: Floats, i: int, reach: float) -> Lanes:
-    value = load(grid, i, VALUE)
-    return value if reach == 0.0 else value + reach * (load(grid, i, STAGE) - value)
+def _up(grid: Floats, i: int, variance: Lanes, drift: Lanes) -> Lanes:
+    return multiply_add(variance, load(grid, i, CLOSENESS), drift)
 
 
 @inline
-def _eliminated(grid: Floats, i: int, reach: float, source: Lanes) -> tuple[Lanes, Lanes]:
-    known = _start_of_stage(grid, i, reach) + source * load(grid, i, SHAPE)
-    return load(grid, i, _LOWER), known * load(grid, i, _INVERSE)
+def _next_minor(grid: Floats, i: int, step: Step, links: tuple[Lanes, Lanes], earlier: tuple[Lanes, Lanes]) -> tuple:
+    """The leading minor that ends at node i, and its part that is not due to the link upwards.
 
-
-@inline
-def _stage_back(grid: Floats, reach: float, absorbs: Lanes, boundary: Lanes, source: Lanes, into: int) -> None:
-    running = if_above(absorbs, 0.0, boundary, _eliminated(grid, 0, reach, source)[1])
-    store(grid, 0, into, running)
-    for i in range(1, len(grid), 2):
-        first, second = _eliminated(grid, i, reach, source), _eliminated(grid, i + 1, reach, source)
-        between, running = _two_links(running, first, second)
-        store(grid, i, into, between)
-        store(grid, i + 1, into, running)
-    for i in range(len(grid) - 2, 0, -2):
-        first, second = (
-            (load(grid, i, _UPPER), load(grid, i, into)),
-            (load(grid, i - 1, _UPPER), load(grid, i - 1, into)),
-        )
-        between, running = _two_links(running, first, second)
-        store(grid, i, into, between)
-        store(grid, i - 1, into, running)
-
-
-@helper
-def step_back(grid: Floats, absorbs: Lanes, boundary: tuple[Lanes, Lanes], on_killing: tuple[Lanes, Lanes]) -> None:
-    """Take VALUE one step back in time.
-
-    Each pair is for the two stages: the value at an absorbing node 0, and ``killing`` times the value once killed.
+    Each pivot is a ratio of two such minors, whose recurrence need not wait for a division.
     """
-    _stage_back(grid, 0.0, absorbs, boundary[0], GAMMA * on_killing[0], STAGE)
-    _stage_back(grid, _REACH, absorbs, boundary[1], GAMMA * on_killing[1], VALUE)
+    down, up = links
+    minor, rest = earlier
+    staying = multiply_add(step.killing, load(grid, i, SHAPED_WIDTH), load(grid, i, WIDTH))
+    rest = multiply_add(staying, minor, down * rest)
+    return multiply_add(up, minor, rest), rest
 
 
 @inline
-def _stage_forward(grid: Floats, reach: float, into: int) -> tuple[Lanes, Lanes]:
+def _eliminate(grid: Floats, i: int, inverse: Lanes, down: Lanes, below: Lanes) -> Lanes:
+    eliminated = multiply_add(down, below, load(grid, i, WIDTH) * load(grid, i, VALUE)) * inverse
+    store(grid, i, _INVERSE, inverse)
+    store(grid, i, STAGE, eliminated)
+    return eliminated
+
+
+@inline
+def _first_stage_up(grid: Floats, step: Step, links: _Links, absorbs: Lanes, held: Lanes, boundary: Lanes) -> None:
+    """Find the pivots, and eliminate. Where ``held``, node 0 takes the boundary value."""
+    variance, drift, _ = step
     last = len(grid) - 1
-    running = _start_of_stage(grid, 0, reach)
-    store(grid, 0, into, running)
-    for i in range(1, last, 2):
-        first = load(grid, i - 1, _UPPER), _start_of_stage(grid, i, reach)
-        second = load(grid, i, _UPPER), _start_of_stage(grid, i + 1, reach)
-        between, running = _two_links(running, first, second)
-        store(grid, i, into, between)
-        store(grid, i + 1, into, running)
-    total = running * load(grid, last, _INVERSE)
-    shaped = total * load(grid, last, SHAPE)
-    store(grid, last, into, total)
-    for i in range(last - 1, 0, -2):
-        first, second = (
-            (load(grid, i + 1, _LOWER), load(grid, i, into)),
-            (load(grid, i, _LOWER), load(grid, i - 1, into)),
-        )
-        between, running = _two_links(running, first, second)
-        upper, lower = between * load(grid, i, _INVERSE), running * load(grid, i - 1, _INVERSE)
-        store(grid, i, into, upper)
-        store(grid, i - 1, into, lower)
-        total += upper + lower
-        shaped += upper * load(grid, i, SHAPE) + lower * load(grid, i - 1, SHAPE)
-    return total, shaped
+    zero, one = every(0.0), every(1.0)
+
+    first_up = (1.0 - absorbs) * variance * load(grid, 0, CLOSENESS)
+    first = _next_minor(grid, 0, step, (zero, first_up), (one, zero))
+    running = if_above(held, 0.0, boundary, _eliminate(grid, 0, 1.0 / first[0], zero, zero))
+    store(grid, 0, STAGE, running)
+    earlier = _next_minor(grid, 1, step, (_down(grid, 1, variance, drift), _up(grid, 1, variance, drift)), first)
+    running = _eliminate(grid, 1, first[0] / earlier[0], links.second_down, running)
+
+    pairs_left = _PAIRS_BEFORE_OVERFLOW - 1
+    for i in range(2, last, 2):
+        lower_links = _down(grid, i, variance, drift), _up(grid, i, variance, drift)
+        upper_links = _down(grid, i + 1, variance, drift), _up(grid, i + 1, variance, drift)
+        lower_down = _down(grid, i, variance, links.drift)
+        upper_down = _down(grid, i + 1, variance, links.drift)
+        lower = _next_minor(grid, i, step, lower_links, earlier)
+        upper = _next_minor(grid, i + 1, step, upper_links, lower)
+        # One division serves two nodes.
+        shared = 1.0 / (lower[0] * upper[0])
+        running = _eliminate(grid, i, earlier[0] * upper[0] * shared, lower_down, running)
+        running = _eliminate(grid, i + 1, lower[0] * lower[0] * shared, upper_down, running)
+        earlier = upper
+        pairs_left -= 1
+        if pairs_left == 0:
+            earlier = one, upper[1] * lower[0] * shared
+            pairs_left = _PAIRS_BEFORE_OVERFLOW
+
+    final = _next_minor(grid, last, step, (variance * load(grid, last - 1, CLOSENESS), zero), earlier)
+    _eliminate(grid, last, earlier[0] / final[0], links.last_down, running)
+
+
+@inline
+def _with_node(mass: Mass, grid: Floats, i: int, density: Lanes) -> Mass:
+    alive = multiply_add(load(grid, i, WIDTH), density, mass.alive)
+    return Mass(alive, multiply_add(load(grid, i, SHAPED_WIDTH), density, mass.shaped))
+
+
+@inline
+def _substitute(grid: Floats, i: int, up: Lanes, above: Lanes, offset: Lanes) -> Lanes:
+    """Finish the first stage at a node, and leave in VALUE what the second stage starts from, over the pivot."""
+    inverse = load(grid, i, _INVERSE)
+    stage = multiply_add(up * inverse, above, load(grid, i, STAGE))
+    start = multiply_add(every(_REACH), stage, multiply_add(every(1.0 - _REACH), load(grid, i, VALUE), offset))
+    store(grid, i, STAGE, stage)
+    store(grid, i, VALUE, start * (load(grid, i, WIDTH) * inverse))
+    return stage
+
+
+@inline
+def _first_stage_down(grid: Floats, links: _Links, absorbs: Lanes, offset: Lanes) -> Mass:
+    last = len(grid) - 1
+    zero = every(0.0)
+    running = _substitute(grid, last, zero, zero, offset)
+    mass = _with_node(Mass(zero, zero), grid, last, running)
+    running = _substitute(grid, last - 1, links.last_but_one_up, running, offset)
+    mass = _with_node(mass, grid, last - 1, running)
+    for i in range(last - 2, 0, -2):
+        running = _substitute(grid, i, _up(grid, i, links.variance, links.drift), running, offset)
+        mass = _with_node(mass, grid, i, running)
+        running = _substitute(grid, i - 1, _up(grid, i - 1, links.variance, links.drift), running, offset)
+        mass = _with_node(mass, grid, i - 1, running)
+    running = _substitute(grid, 0, links.first_up, running, offset)
+    return _with_node(mass, grid, 0, (1.0 - absorbs) * running)
+
+
+@inline
+def _one_link(grid: Floats, i: int, link: Lanes, running: Lanes) -> Lanes:
+    running = multiply_add(link * load(grid, i, _INVERSE), running, load(grid, i, VALUE))
+    store(grid, i, VALUE, running)
+    return running
+
+
+@inline
+def _two_links(grid: Floats, i: int, j: int, links: tuple[Lanes, Lanes], running: Lanes) -> tuple[Lanes, Lanes]:
+    """`_one_link` at node i and then at j. Neither waits for the other, which halves the time of a sweep."""
+    first_weight = links[0] * load(grid, i, _INVERSE)
+    second_weight = links[1] * load(grid, j, _INVERSE)
+    first_known = load(grid, i, VALUE)
+    joined = multiply_add(second_weight, first_known, load(grid, j, VALUE))
+    first = multiply_add(first_weight, running, first_known)
+    second = multiply_add(second_weight * first_weight, running, joined)
+    store(grid, i, VALUE, first)
+    store(grid, j, VALUE, second)
+    return first, second
+
+
+@inline
+def _second_stage(grid: Floats, links: _Links, absorbs: Lanes, held: Lanes, boundary: Lanes) -> Mass:
+    variance, drift = links.variance, links.drift
+    last = len(grid) - 1
+    running = if_above(held, 0.0, boundary, load(grid, 0, VALUE))
+    store(grid, 0, VALUE, running)
+    running = _one_link(grid, 1, links.second_down, running)
+    for i in range(2, last, 2):
+        downs = _down(grid, i, variance, drift), _down(grid, i + 1, variance, drift)
+        _, running = _two_links(grid, i, i + 1, downs, running)
+    running = _one_link(grid, last, links.last_down, running)
+
+    mass = _with_node(Mass(every(0.0), every(0.0)), grid, last, running)
+    running = _one_link(grid, last - 1, links.last_but_one_up, running)
+    mass = _with_node(mass, grid, last - 1, running)
+    for i in range(last - 2, 0, -2):
+        ups = _up(grid, i, variance, drift), _up(grid, i - 1, variance, drift)
+        between, running = _two_links(grid, i, i - 1, ups, running)
+        mass = _with_node(_with_node(mass, grid, i, between), grid, i - 1, running)
+    running = _one_link(grid, 0, links.first_up, running)
+    return _with_node(mass, grid, 0, (1.0 - absorbs) * running)
+
+
+@inline
+def _links_of(grid: Floats, step: Step, absorbs: Lanes, transposed: bool) -> _Links:
+    variance, drift, _ = step
+    last = len(grid) - 1
+    first_up = (1.0 - absorbs) * variance * load(grid, 0, CLOSENESS)
+    second_down = _down(grid, 1, variance, drift)
+    last_but_one_up = _up(grid, last - 1, variance, drift)
+    last_down = variance * load(grid, last - 1, CLOSENESS)
+    if transposed:
+        return _Links(variance, 0.0 - drift, second_down, first_up, last_down, last_but_one_up)
+    return _Links(variance, drift, first_up, second_down, last_but_one_up, last_down)
+
+
+@inline
+def _for_one_stage(step: Step) -> Step:
+    return Step(GAMMA * step.variance, GAMMA * step.drift, GAMMA * step.killing)
 
 
 @helper
-def step_forward(grid: Floats, absorbs: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Take the probabilities in VALUE one step on, by the transpose of `step_back`. An absorbing node 0 keeps its own.
+def _shift(grid: Floats, shifts: Stages) -> None:
+    for i in range(len(grid)):
+        store(grid, i, STAGE, load(grid, i, STAGE) + shifts.first)
+        store(grid, i, VALUE, load(grid, i, VALUE) + shifts.second)
 
-    Returns the probability of being alive, and its sum weighted by SHAPE: on average over the step, then at its end.
+
+@helper
+def step_back(grid: Floats, step: Step, absorbs: Lanes, boundary: Stages, once_killed: Stages) -> None:
+    """Take VALUE one step back in time, given the value at an absorbing node 0 and the value once killed."""
+    step = _for_one_stage(step)
+    links = _links_of(grid, step, absorbs, as_bool(False))
+    # Measured from the value once killed, the equation has no source.
+    has_source = any_positive(once_killed.first)
+    if has_source:
+        _shift(grid, Stages(every(0.0), 0.0 - once_killed.first))
+    _first_stage_up(grid, step, links, absorbs, absorbs, boundary.first - once_killed.first)
+    _first_stage_down(grid, links, absorbs, once_killed.first - once_killed.second)
+    _second_stage(grid, links, absorbs, absorbs, boundary.second - once_killed.second)
+    if has_source:
+        _shift(grid, once_killed)
+
+
+@helper
+def step_forward(grid: Floats, step: Step, absorbs: Lanes) -> tuple[Mass, Mass]:
+    """Take the densities in VALUE one step on, by the transpose of `step_back`. An absorbing node 0 keeps its own.
+
+    Returns what is alive on average over the step, and at its end.
     """
-    early, early_shaped = _stage_forward(grid, 0.0, STAGE)
-    late, late_shaped = _stage_forward(grid, _REACH, VALUE)
-    early -= absorbs * load(grid, 0, STAGE)
-    late -= absorbs * load(grid, 0, VALUE)
-    return early + GAMMA * (late - early), early_shaped + GAMMA * (late_shaped - early_shaped), late, late_shaped
+    step = _for_one_stage(step)
+    links = _links_of(grid, step, absorbs, as_bool(True))
+    zero = every(0.0)
+    _first_stage_up(grid, step, links, absorbs, zero, zero)
+    early = _first_stage_down(grid, links, absorbs, zero)
+    late = _second_stage(grid, links, absorbs, zero, zero)
+    alive = early.alive + GAMMA * (late.alive - early.alive)
+    return Mass(alive, early.shaped + GAMMA * (late.shaped - early.shaped)), late

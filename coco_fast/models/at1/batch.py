@@ -9,14 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
-from coco_fast._threads import for_blocks
+from coco_fast._arrays import Floats, Ints
+from coco_fast._threads import for_blocks, thread_count
 from coco_fast.kernels.at1 import Outputs
+from coco_fast.kernels.compiler.lanes import LANES
 from coco_fast.kernels.schedules import Schedules
 from coco_fast.models.at1 import calibration
-from coco_fast.models.at1.solver import PARTS, Inputs, Solver, days_to_exit, exits_left, lane_order
+from coco_fast.models.at1.solver import PARTS, Inputs, Solver, exits_left, lane_order
 
-ROWS_PER_BLOCK = 256
+_MOST_ROWS_PER_BLOCK = 512
+_FEWEST_ROWS_PER_BLOCK = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,13 @@ class Details(Valuation):
     """The chance of redemption at each exit, counted from the row's next. Columns beyond its last exit are 0."""
 
 
+def _rows_per_block(rows: int, refinement: int, threads: int | None) -> int:
+    """As many as fit in the cache, but few enough to give each of several threads two blocks."""
+    workers = thread_count(threads)
+    wanted = rows if workers == 1 else max(rows // (2 * workers), _FEWEST_ROWS_PER_BLOCK)
+    return LANES * (min(wanted, _MOST_ROWS_PER_BLOCK // refinement - 1) // LANES + 1)
+
+
 def _in_blocks(
     work: Callable[[Solver, Ints], None], schedules: Schedules, inputs: Inputs, refinement: int, threads: int | None
 ) -> None:
@@ -59,7 +68,7 @@ def _in_blocks(
         rows = order[block]
         work(Solver(schedules, inputs[rows], refinement), rows)
 
-    for_blocks(work_on, len(order), max(ROWS_PER_BLOCK // refinement, 1), threads)
+    for_blocks(work_on, len(order), _rows_per_block(len(order), refinement, threads), threads)
 
 
 def calibrate(
@@ -67,10 +76,9 @@ def calibrate(
 ) -> Fit:
     """The lowest trigger that gives each price; or else the nearest, with the spread that carries the rest."""
     fit = Fit(np.empty(len(inputs)), np.empty(len(inputs)))
-    years_to_exit = days_to_exit(schedules, inputs) / DAYS_PER_YEAR
 
     def work(solver: Solver, rows: Ints) -> None:
-        found = calibration.calibrate(solver, dirty_prices[rows], years_to_exit[rows])
+        found = calibration.calibrate(solver, dirty_prices[rows])
         fit.trigger_price[rows], fit.carried_spread[rows] = found
 
     _in_blocks(work, schedules, inputs, refinement, threads)

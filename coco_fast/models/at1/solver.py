@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_fast._arguments import numbers
-from coco_fast._arrays import Bools, Floats, Ints
+from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
 from coco_fast.errors import InputError
-from coco_fast.kernels.at1 import EVERYTHING, PRICE, PROBABILITIES, TO_FIRST_EXIT, Outputs, value_at1
-from coco_fast.kernels.at1_grid import BOND_FIELDS, NODE_FIELDS, PLAN_FIELDS, Terms, Work
-from coco_fast.kernels.at1_steps import STEP_FIELDS, lay_out_steps, most_steps
+from coco_fast.kernels.at1 import EVERYTHING, PRICE, PROBABILITIES, Outputs, value_at1
+from coco_fast.kernels.at1_grid import BOND_FIELDS, PLAN_FIELDS, Terms, Work
+from coco_fast.kernels.at1_steps import STEP_FIELDS, Steps, lay_out_steps, most_steps
 from coco_fast.kernels.compiler.lanes import LANES, lane_array
 from coco_fast.kernels.curves import RATE
 from coco_fast.kernels.diffusion import GRID_FIELDS
@@ -110,11 +110,19 @@ def _is_sharp(schedules: Schedules, inputs: Inputs) -> Bools:
     return (days_to_exit(schedules, inputs) < _SOON_DAYS) | never_callable
 
 
-def lane_order(schedules: Schedules, inputs: Inputs) -> Ints:
-    """The rows with like ones together, since a register works for as long as its longest row needs."""
-    steps = most_steps(schedules, inputs.bond, inputs.day, inputs.next_exit)
+def _kinds(schedules: Schedules, inputs: Inputs) -> Ints:
+    """A number for each row, which is the same for rows that need the same grids and passes."""
     has_curve = ~np.isnan(inputs.hazards[:, RATE, 0])
-    return np.lexsort((steps, has_curve, np.isfinite(inputs.write_up_ratio), _is_sharp(schedules, inputs)))
+    can_write_up = np.isfinite(inputs.write_up_ratio)
+    # In this order each kind differs from the next by one pass, so a register that holds both wastes least.
+    return 4 * _is_sharp(schedules, inputs) + 2 * can_write_up + (has_curve ^ can_write_up)
+
+
+def lane_order(schedules: Schedules, inputs: Inputs) -> Ints:
+    """The rows with like ones together, since a register does all that any of its rows needs."""
+    periods = np.diff(schedules.first_periods)[inputs.bond]
+    exits = np.diff(schedules.first_exits)[inputs.bond]
+    return np.lexsort((inputs.day, inputs.bond, exits, periods, _kinds(schedules, inputs)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,28 +133,60 @@ class Solution:
     calls: Floats
 
 
+def _lay_out(schedules: Schedules, inputs: Inputs, refinement: int) -> Steps:
+    bond, next_exit = (np.require(x, np.int64, ["C", "W"]) for x in (inputs.bond, inputs.next_exit))
+    columns = (inputs.day, inputs.coupon, inputs.curves, inputs.hazards)
+    day, coupon, curves, hazards = (np.require(x, np.float64, ["C", "W"]) for x in columns)
+    room = refinement * most_steps(schedules, bond, day, next_exit).sum()
+    steps = Steps(
+        table=np.empty((room, STEP_FIELDS)),
+        firsts=np.empty(len(inputs) + 1, np.int64),
+        to_first_exit=np.empty(len(inputs), np.int64),
+    )
+    lay_out_steps(schedules, bond, day, next_exit, coupon, curves, hazards, refinement, steps)
+    return steps
+
+
+def _work(cells: int, steps: int, call_slots: int) -> Work:
+    within_limit("the grid for the call probabilities", call_slots * (cells + 1) * LANES, MAX_ARRAY_CELLS)
+    all_nodes = cells + 1 + cells // 2
+    shapes = lane_array(all_nodes, 1)
+    return Work(
+        live=lane_array(cells + 1, GRID_FIELDS),
+        dormant=lane_array(all_nodes, GRID_FIELDS),
+        positions=lane_array(all_nodes, 1),
+        shapes=shapes,
+        flat_shapes=shapes.reshape(-1),
+        start=lane_array(cells + 1, 1),
+        plan=lane_array(steps, PLAN_FIELDS),
+        bond=lane_array(1, BOND_FIELDS),
+        calls=lane_array(call_slots, cells + 1),
+    )
+
+
 class Solver:
     """Lays out the rows' time steps once, and values them for any trigger and spread. Amounts are per unit of face."""
 
     def __init__(self, schedules: Schedules, inputs: Inputs, refinement: int = 1) -> None:
-        if not days_to_exit(schedules, inputs).min() > 0:
+        self.years_to_exit = days_to_exit(schedules, inputs) / DAYS_PER_YEAR
+        if not self.years_to_exit.min() > 0:
             raise InputError("the next call, or the maturity, is not after the valuation date")
         self.inputs = inputs
         self.rows = np.arange(len(inputs))
-        self._sharp = _is_sharp(schedules, inputs)
+        self.sharp = _is_sharp(schedules, inputs)
+        self.has_curve = ~np.isnan(inputs.hazards[:, RATE, 0])
+        self._kinds = _kinds(schedules, inputs)
         self._cells = CELLS * refinement
         self._exits = int(exits_left(schedules, inputs).max())
-        bond, next_exit = (np.require(x, np.int64, ["C", "W"]) for x in (inputs.bond, inputs.next_exit))
-        columns = (inputs.day, inputs.coupon, inputs.curves, inputs.hazards)
-        day, coupon, curves, hazards = (np.require(x, np.float64, ["C", "W"]) for x in columns)
-        room = refinement * most_steps(schedules, bond, day, next_exit).max()
-        self._steps = np.zeros((len(inputs), room, STEP_FIELDS))
-        lay_out_steps(schedules, bond, day, next_exit, coupon, curves, hazards, refinement, self._steps)
+        self._steps = _lay_out(schedules, inputs, refinement)
+        self._step_counts = np.diff(self._steps.firsts)
 
     def _terms(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float) -> Terms:
         given = self.inputs
-        nearness, elasticity = trigger_price / given.spot[rows], given.non_viability_elasticity[rows]
-        fraction, can_write_up = given.conversion_fraction[rows], np.isfinite(given.write_up_ratio[rows])
+        nearness = trigger_price / given.spot[rows]
+        elasticity = given.non_viability_elasticity[rows]
+        fraction = given.conversion_fraction[rows]
+        can_write_up = np.isfinite(given.write_up_ratio[rows])
         with np.errstate(divide="ignore"):
             distance = -np.log(nearness)
         return Terms(
@@ -154,9 +194,7 @@ class Solver:
             dividend_yield=given.dividend_yield[rows],
             volatility=given.volatility[rows],
             recovery=recovery(trigger_price, given.conversion_price[rows], fraction),
-            intensity=np.where(
-                np.isnan(given.hazards[rows, RATE, 0]), given.non_viability_intensity[rows] * nearness**elasticity, 1.0
-            ),
+            intensity=np.where(self.has_curve[rows], 1.0, given.non_viability_intensity[rows] * nearness**elasticity),
             elasticity=elasticity,
             non_viability_recovery=given.non_viability_recovery[rows],
             cancellation=np.log(given.cancellation_ratio[rows]),
@@ -164,69 +202,71 @@ class Solver:
             write_up=np.log(np.where(can_write_up, given.write_up_ratio[rows], 1.0)),
             call_margin=given.call_margin[rows],
             carried_spread=np.zeros(len(rows)) + carried_spread,
+            target=np.full(len(rows), np.nan),
         )
 
-    def _on_grid(self, rows: Ints, terms: Floats, wanted: int, cells: int) -> tuple[Floats, Floats]:
+    def _run(self, rows: Ints, terms: Terms, wanted: int, coarseness: int = 1) -> Solution:
+        # A bond that is sure to be called has no life after its next exit, unless it may be written down by then.
+        ends_early = np.isinf(terms.call_margin) & (terms.written_up == 0)
+        step_counts = np.where(ends_early, self._steps.to_first_exit[rows], self._step_counts[rows])
+        order = np.lexsort((step_counts, self._kinds[rows]))
+        matrix = np.column_stack(terms)
         exits = self._exits if wanted >= PROBABILITIES else 0
-        # Lanes need not meet their exits on the same step.
-        slots = min(LANES * exits, self._steps.shape[1])
-        within_limit("the grid for the call probabilities", slots * (cells + 1) * LANES, MAX_ARRAY_CELLS)
-        work = Work(
-            live=lane_array(cells + 1, GRID_FIELDS),
-            dormant=lane_array(cells + 1 + cells // 2, GRID_FIELDS),
-            nodes=lane_array(cells + 1 + cells // 2, NODE_FIELDS),
-            plan=lane_array(self._steps.shape[1], PLAN_FIELDS),
-            bond=lane_array(1, BOND_FIELDS),
-            calls=lane_array(slots, cells + 1),
-        )
-        out, calls = np.empty((len(rows), len(Outputs._fields))), np.zeros((len(rows), exits))
-        value_at1(self._steps, rows, np.ascontiguousarray(terms.T), wanted, work, out, calls)
-        return out, calls
+        out = np.empty((len(rows), len(Outputs._fields)))
+        calls = np.empty((len(rows), exits))
 
-    def _run(self, rows: Ints, terms: Floats, wanted: int, cells: int) -> Solution:
-        sharp = self._sharp[rows]
-        if sharp.any():
-            parts = [
-                self._on_grid(rows[at], terms[:, at], wanted, n) for at, n in ((~sharp, cells), (sharp, 2 * cells))
-            ]
-            places = np.argsort(np.argsort(sharp, kind="stable"))
-            out, calls = (np.concatenate(each)[places] for each in zip(*parts, strict=True))
-        else:
-            out, calls = self._on_grid(rows, terms, wanted, cells)
-        np.maximum(out[:, 0], 0.0, out=out[:, 0])
-        return Solution(Outputs(*out.T), calls)
+        sharp = self.sharp[rows[order]]
+        for group, cells in ((order[~sharp], self._cells), (order[sharp], 2 * self._cells)):
+            if not group.size:
+                continue
+            longest = step_counts[group].max()
+            # Lanes need not meet their exits on the same step.
+            work = _work(cells // coarseness, longest, min(min(LANES, len(group)) * exits, longest))
+            group_out = np.empty((len(group), out.shape[1]))
+            group_calls = np.zeros((len(group), exits))
+            value_at1(self._steps, rows[group], step_counts[group], matrix[group], wanted, work, group_out, group_calls)
+            out[group] = group_out
+            calls[group] = group_calls
+        outputs = Outputs(*out.T)
+        return Solution(outputs._replace(price=np.maximum(outputs.price, 0.0)), calls)
 
-    def price(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float, rough: bool = False) -> Floats:
-        """The prices of these rows, which may repeat. ``rough`` takes a quarter of the nodes."""
-        terms = np.array(self._terms(rows, trigger_price, carried_spread))
-        return self._run(rows, terms, PRICE, self._cells // 4 if rough else self._cells).outputs.price
+    def price(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float, coarseness: int = 1) -> Floats:
+        """The prices of these rows, which may repeat. The number of cells is divided by ``coarseness``."""
+        return self._run(rows, self._terms(rows, trigger_price, carried_spread), PRICE, coarseness).outputs.price
+
+    def survey(self, rows: Ints, trigger_price: Floats, targets: Floats, coarseness: int) -> Outputs:
+        """The prices, and how they change with the share: their derivatives, and the move that gives each target."""
+        terms = self._terms(rows, trigger_price, 0.0)._replace(target=targets)
+        return self._run(rows, terms, PRICE, coarseness).outputs
 
     def solve(self, trigger_price: Floats, carried_spread: Floats | float, missed_coupons: bool = False) -> Solution:
         """Every row's price and probabilities."""
         terms = self._terms(self.rows, trigger_price, carried_spread)
-        solution = self._run(self.rows, np.array(terms), EVERYTHING if missed_coupons else PROBABILITIES, self._cells)
+        solution = self._run(self.rows, terms, EVERYTHING if missed_coupons else PROBABILITIES)
+        found = solution.outputs
+        standing = np.where(terms.distance > 0, 1.0, 0.0)
         # Interpolation can leave a probability a hair outside its range.
-        out, standing = solution.outputs, np.where(terms.distance > 0, 1.0, 0.0)
-        chances = ("non_viability_probability", "missed_coupon_probability")
-        out = out._replace(
-            trigger_probability=np.where(standing, np.clip(out.trigger_probability, 0, 1), 1.0),
-            expected_life=standing * np.maximum(out.expected_life, 0),
-            **{name: standing * np.clip(getattr(out, name), 0, 1) for name in chances},
+        outputs = found._replace(
+            trigger_probability=np.where(standing, np.clip(found.trigger_probability, 0, 1), 1.0),
+            non_viability_probability=standing * np.clip(found.non_viability_probability, 0, 1),
+            missed_coupon_probability=standing * np.clip(found.missed_coupon_probability, 0, 1),
+            expected_life=standing * np.maximum(found.expected_life, 0),
         )
-        return Solution(out, standing[:, None] * np.clip(solution.calls, 0, 1))
+        return Solution(outputs, standing[:, None] * np.clip(solution.calls, 0, 1))
 
-    def split(self, trigger_price: Floats, carried_spread: Floats | float, price: Floats) -> Floats:
+    def split(self, trigger_price: Floats, carried_spread: Floats, price: Floats) -> Floats:
         """The `PARTS` of each row's price: the riskless bond to the next call, and what each risk in turn takes off."""
-        whole = self._terms(self.rows, trigger_price, 0.0)
         zeros = np.zeros(len(self.rows))
-        cancellable = whole._replace(call_margin=zeros + np.inf)
+        cancellable = self._terms(self.rows, trigger_price, 0.0)._replace(call_margin=zeros + np.inf)
         mortal = cancellable._replace(cancellation=zeros)
         triggerable = mortal._replace(intensity=zeros)
         riskless = triggerable._replace(distance=zeros + np.inf, written_up=zeros)
-        stages = np.concatenate([riskless, triggerable, mortal, cancellable], axis=1)
-        called = self._run(np.tile(self.rows, 4), stages, TO_FIRST_EXIT, self._cells).outputs.price
+        stages = Terms(*np.concatenate([riskless, triggerable, mortal, cancellable], axis=1))
+        called = self._run(np.tile(self.rows, 4), stages, PRICE).outputs.price
+
         uncarried = price.copy()
-        carried = np.flatnonzero(carried_spread + zeros)
-        uncarried[carried] = self.price(carried, trigger_price[carried], 0.0)
+        carried = np.flatnonzero(carried_spread)
+        if carried.size:
+            uncarried[carried] = self.price(carried, trigger_price[carried], 0.0)
         prices = np.vstack([called.reshape(4, -1), uncarried, price])
         return np.vstack([prices[0], prices[:-1] - prices[1:]])
