@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_fast._arrays import Dates, Floats, Numbers, Texts
-from coco_fast._limits import within_limit
+from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
 from coco_fast.errors import InputError
 
 DateLike = str | datetime.date | np.datetime64
@@ -56,7 +56,9 @@ def numbers(
             raise TypeError
         array = given.astype(np.float64, copy=False)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number or an array of numbers, not {value!r}") from None
+        raise InputError(f"{name} must be a number or an array of numbers, not {value!r:.200}") from None
+    except OverflowError:
+        raise InputError(f"{name} must be finite, but is too large for a float") from None
     if array.size == 0:
         return array
     least, most, has_gaps = _extremes(array)
@@ -163,6 +165,10 @@ def dates_argument(name: str, value: Any, *, gaps: bool = False) -> Dates:
     return np.array([parsed[cell] for cell in cells], dtype="datetime64[D]").reshape(given.shape)
 
 
+def _shapes_of(arrays: dict[str, Floats]) -> str:
+    return ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+
+
 def flat_rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     """Broadcast the arguments; return the common shape and each as a flat, contiguous float array.
 
@@ -173,8 +179,9 @@ def flat_rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     try:
         shape = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
     except ValueError:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in given.items() if array.ndim)
-        raise InputError(f"these shapes do not broadcast together: {shapes}") from None
+        raise InputError(f"these shapes do not broadcast together: {_shapes_of(given)}") from None
+    if math.prod(shape) > MAX_ARRAY_CELLS:
+        within_limit(f"the number of cells that {_shapes_of(given)} broadcast to", math.prod(shape), MAX_ARRAY_CELLS)
     full = (x if x.shape == shape and x.flags.carray else np.full(shape, x) for x in given.values())
     return shape, [array.reshape(-1) for array in full]
 

@@ -5,6 +5,7 @@ from coco_fast.errors import InputError
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_CALL_DATES = 2_000
 MAX_COUPONS = 5_000
+MAX_RESET_YEARS = 10_000
 MAX_PATHS = 2_000_000_000
 MAX_STEPS = 1_000_000
 MAX_ARRAY_CELLS = 250_000_000
@@ -13,4 +14,5 @@ MAX_ARRAY_CELLS = 250_000_000
 
 def within_limit(name: str, size: float, limit: int) -> None:
     if size > limit:
-        raise InputError(f"{name} is {size:,.0f}, above the limit of {limit:,}")
+        shown = f"{size:,.0f}" if size < 1e15 else f"{size:.3g}"
+        raise InputError(f"{name} is {shown}, above the limit of {limit:,}")

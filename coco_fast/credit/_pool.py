@@ -21,6 +21,8 @@ from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
 
 MAX_NAMES = 5_000
 
+_LARGEST_LOG_FACTOR = 600.0
+
 
 def _logarithms(curves: RateCurve, times: Floats) -> Floats:
     """ln Q or ln D, a row for each time. On a pool the curves' own checks would cost a tenth of a valuation."""
@@ -51,7 +53,10 @@ class PremiumGrid:
         end = float(years)
         edges = np.minimum(np.arange(2 * math.ceil(4 * end) + 1) / 8, end)
         edges[-2] = 0.5 * (edges[-3] + end)
-        factors = np.exp(_logarithms(curve, edges)[:, 0])
+        logarithms = _logarithms(curve, edges)[:, 0]
+        if np.abs(logarithms).max() > _LARGEST_LOG_FACTOR:
+            raise InputError("discount gives factors too small or too large to work with; a rate is a decimal, as 0.03")
+        factors = np.exp(logarithms)
         accruals = (edges[2::2] - edges[:-2:2]) * (DAYS_PER_YEAR / 360.0)
         return cls(edges[2::2].copy(), curve, accruals * factors[2::2], factors[1::2], 0.5 * accruals * factors[1::2])
 

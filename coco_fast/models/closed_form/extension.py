@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import number, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Numbers
-from coco_fast._limits import MAX_COUPONS, within_limit
+from coco_fast._limits import MAX_COUPONS, MAX_RESET_YEARS, within_limit
 from coco_fast.contracts.schedule import PERPETUAL_YEARS, fixing_groups
 from coco_fast.kernels.cash_flows import Periods
 from coco_fast.kernels.closed_form import CREDIT, EXTENSION
@@ -85,7 +85,7 @@ def extension_model(
     """
     calls = checked_call_times(call_times)
     reset_time = calls[0] if first_reset is None else number("first_reset", first_reset, above=0)
-    reset_every = number("reset_years", reset_years, at_least=0)
+    reset_every = number("reset_years", reset_years, at_least=0, at_most=MAX_RESET_YEARS)
     rows = bond_rows(
         **share_arguments(spot=spot, dividend_yield=dividend_yield, volatility=volatility),
         trigger_price=numbers("trigger_price", trigger_price, at_least=0),

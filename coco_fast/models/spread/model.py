@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import count, flat_rows, number, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints, Numbers
-from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
+from coco_fast._limits import MAX_ARRAY_CELLS, MAX_RESET_YEARS, within_limit
 from coco_fast.contracts.schedule import PERPETUAL_YEARS
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.schedules import Schedules, pack_periods
@@ -121,7 +121,7 @@ def _batch(
 ) -> _Batch:
     calls = np.zeros(0) if call_times is None or not np.size(call_times) else checked_call_times(call_times)
     reset_time = None if first_reset is None else number("first_reset", first_reset, above=0)
-    reset_every = number("reset_years", reset_years, at_least=0)
+    reset_every = number("reset_years", reset_years, at_least=0, at_most=MAX_RESET_YEARS)
     if reset_spread is None and reset_every and (len(calls) or reset_time):
         raise InputError("reset_spread is needed, because the coupon resets; if it does not, set reset_years to 0")
     curve = as_discount_curve("rate", rate)
