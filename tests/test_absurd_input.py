@@ -38,7 +38,7 @@ def test_an_absurd_discount_rate_for_a_pool(discount):
     ("model", "arguments"),
     [
         ("at1", SHARE),
-        ("extension_model", SHARE | {"spread": 0.05}),
+        ("extension_model", SHARE),
         ("spread_model", {"spread": 0.05, "rate": 0.02, "maturity": 10}),
     ],
 )
