@@ -45,7 +45,7 @@ def plain(values: Any) -> Numbers:
 
 def one_curve(discount: DiscountCurve | ArrayLike) -> DiscountCurve:
     curve = as_discount_curve("discount", discount)
-    if curve.packed.ndim != 2 or np.isnan(curve.packed).any():
+    if curve.packed.ndim != 2 or np.count_nonzero(np.isnan(curve.packed)):
         raise InputError("discount must be a single rate or a single, complete curve")
     return curve
 

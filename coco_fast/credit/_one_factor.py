@@ -35,13 +35,15 @@ class LossGrid:
     excess: Floats
 
     @classmethod
-    def counting(cls, names: int) -> Self:
-        return cls(1.0, np.ones(names, np.int64), np.zeros(names))
+    def counting(cls, names: int, unit: float = 1.0) -> Self:
+        return cls(unit, np.ones(names, np.int64), np.zeros(names))
 
     @classmethod
     def of(cls, losses: Floats, levels: int) -> Self:
         """The largest unit that divides every loss, if the pool then has at most ``levels`` units; else that many."""
         most = max(count("loss_levels", levels, limit=1_000_000), 4 * len(losses))
+        if not np.count_nonzero(losses != losses[0]):
+            return cls.counting(len(losses), float(losses[0]))
         smallest, total = float(losses.min()), float(losses.sum())
         for parts in range(1, int(most * smallest / total) + 1):
             sizes = losses * (parts / smallest)

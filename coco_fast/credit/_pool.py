@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from coco_fast._arguments import flat_rows, numbers
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
 from coco_fast._limits import within_limit
 from coco_fast.credit._common import one_curve
 from coco_fast.errors import InputError, NoSolutionError
-from coco_fast.kernels.pool_losses import negative_integrals
+from coco_fast.kernels.curves import RATE
+from coco_fast.kernels.pool_terms import negative_integrals, normal_quantiles
 from coco_fast.market.cds_terms import years_argument
 from coco_fast.market.curves import DiscountCurve, RateCurve
 from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
@@ -30,6 +30,14 @@ def _logarithms(curves: RateCurve, times: Floats) -> Floats:
     out = np.empty((len(times), len(rows)))
     negative_integrals(rows, times, out)
     return out
+
+
+@lru_cache(maxsize=64)
+def _quarters(end: float) -> tuple[Floats, Floats]:
+    """Today and the middle and end of each premium period, and each period's accrual. Neither may be written to."""
+    edges = np.minimum(np.arange(2 * math.ceil(4 * end) + 1) / 8, end)
+    edges[-2] = 0.5 * (edges[-3] + end)
+    return edges, (edges[2::2] - edges[:-2:2]) * (DAYS_PER_YEAR / 360.0)
 
 
 @dataclass(frozen=True)
@@ -50,35 +58,34 @@ class PremiumGrid:
         years, curve = years_argument("maturity", maturity), one_curve(discount)
         if years.ndim:
             raise InputError("maturity must be a single tenor or number of years")
-        end = float(years)
-        edges = np.minimum(np.arange(2 * math.ceil(4 * end) + 1) / 8, end)
-        edges[-2] = 0.5 * (edges[-3] + end)
-        logarithms = _logarithms(curve, edges)[:, 0]
-        if np.abs(logarithms).max() > _LARGEST_LOG_FACTOR:
+        edges, accruals = _quarters(float(years))
+        logarithms = _logarithms(curve, edges).ravel()
+        if max(map(abs, logarithms.tolist())) > _LARGEST_LOG_FACTOR:
             raise InputError("discount gives factors too small or too large to work with; a rate is a decimal, as 0.03")
         factors = np.exp(logarithms)
-        accruals = (edges[2::2] - edges[:-2:2]) * (DAYS_PER_YEAR / 360.0)
-        return cls(edges[2::2].copy(), curve, accruals * factors[2::2], factors[1::2], 0.5 * accruals * factors[1::2])
+        payouts = factors[1::2]
+        return cls(edges[2::2].copy(), curve, accruals * factors[2::2], payouts, 0.5 * accruals * payouts)
 
     @cached_property
     def weights(self) -> Floats:
         """Two rows: what a loss by each date adds to the protection leg, and to the annuity."""
-        weights = np.array([self.payouts, self.owed])
-        weights[:, :-1] -= weights[:, 1:].copy()
+        by_period = np.array([self.payouts, self.owed])
+        weights = by_period.copy()
+        weights[:, :-1] -= by_period[:, 1:]
         weights[1] -= self.coupons
         return weights
 
     def legs(self, lost: Floats) -> tuple[Floats, Floats]:
         """The protection leg and the annuity, from the expected fraction lost by each date (the first axis)."""
-        protection, annuity = self.weights @ lost
-        return protection, annuity + self.coupons.sum()
+        legs = self.weights.dot(lost)
+        return legs[0], legs[1] + math.fsum(self.coupons.tolist())
 
 
 def complete_curves(survival: SurvivalCurve) -> SurvivalCurve:
     """A batch in which every name has a curve, since one gap would spoil the whole pool."""
     if not isinstance(survival, SurvivalCurve):
         raise InputError(f"survival must be a SurvivalCurve with a curve for each name, not {type(survival).__name__}")
-    if not survival.available.all():
+    if np.count_nonzero(np.isnan(survival.packed[..., RATE, 0])):
         name = np.flatnonzero(~survival.available)[0]
         raise NoSolutionError(f"the name at index {name} has no survival curve: {survival.reasons.flat[name]}")
     return SurvivalCurve(survival.rows)
@@ -127,7 +134,9 @@ class Pool:
                 tenors=grid.times[-1:], spreads=quotes[:, None], recovery=recoveries, discount=grid.discount, threads=1
             )
             return cls(grid, complete_curves(fitted), recoveries, notionals, quotes)
-        return cls(grid, survival[quotes.astype(np.int64)], recoveries, notionals)
+        if len(survival.packed) < len(quotes):
+            survival = survival[quotes.astype(np.int64)]
+        return cls(grid, survival, recoveries, notionals)
 
     @classmethod
     def undiscounted(
@@ -152,6 +161,11 @@ class Pool:
     def losses(self) -> Floats:
         """What each name's default costs, as a fraction of the pool."""
         return self.notionals * (1.0 - self.recoveries) / self.size
+
+    @cached_property
+    def total_loss(self) -> float:
+        """If every name defaults."""
+        return float(self.losses.sum())
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -201,4 +215,6 @@ class Pool:
 
 def normal_thresholds(probabilities: Floats) -> Floats:
     """Φ⁻¹(p), kept finite."""
-    return np.minimum(np.maximum(ndtri(probabilities), -40.0), 40.0)
+    thresholds = np.empty(probabilities.shape)
+    normal_quantiles(probabilities.ravel(), thresholds.reshape(-1))
+    return thresholds

@@ -24,6 +24,7 @@ from coco_fast.credit.cds import side_sign
 from coco_fast.credit.cds_sensitivities import RECOVERY_STEP
 from coco_fast.credit.losses import TIE
 from coco_fast.errors import InputError
+from coco_fast.kernels.pool_terms import highest_reachable, tranche_losses
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.survival import SurvivalCurve
 
@@ -58,34 +59,32 @@ class Tranches:
 
 def _expected_losses(
     pool: Pool, lows: Floats, highs: Floats, correlation: float, loss_levels: int, threads: int | None
-) -> tuple[Floats, Floats]:
-    """The expected fraction of each tranche lost by each date, and each one's chance of attachment.
+) -> Floats:
+    """A column a tranche: the expected fraction of it lost by each date, and last its chance of attachment.
 
     Only losses below the highest boundary that the pool can reach are needed: above it E[min(L, x)] is the mean.
     """
-    grid, bounds = LossGrid.of(pool.losses, loss_levels), np.concatenate([lows, highs])
-    reachable = bounds < pool.losses.sum() - TIE
-    bounds = np.where(reachable, bounds, 0.0)
-    losses = grid.unit * np.arange(int((bounds.max(initial=0.0) + TIE) / grid.unit) + 1)
-    chances = loss_probabilities(pool.thresholds, correlation, grid, len(losses), threads)
-    capped = bounds - chances @ np.maximum(bounds - losses[:, None], 0.0)
-    capped = np.where(reachable, capped, (pool.probabilities @ pool.losses)[:, None])
-    size = len(lows)
-    attached = (1.0 - chances[-1] @ (losses[:, None] <= lows + TIE)) * reachable[:size]
-    lost = (capped[:, size:] - capped[:, :size]) / (highs - lows)
-    return np.minimum(np.maximum(lost, 0.0), 1.0), np.maximum(attached, 0.0)
+    grid, most = LossGrid.of(pool.losses, loss_levels), pool.total_loss - TIE
+    levels = int((highest_reachable(lows, highs, most) + TIE) / grid.unit) + 1
+    chances = loss_probabilities(pool.thresholds, correlation, grid, levels, threads)
+    out = np.empty((len(chances) + 1, len(lows)))
+    tranche_losses(chances, grid.unit, pool.probabilities.dot(pool.losses), most, TIE, lows, highs, out)
+    return out
 
 
 def _figures(
     pool: Pool, lows: Floats, highs: Floats, correlations: Floats, loss_levels: int, threads: int | None
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Protection, annuity, final expected loss and chance of attachment."""
-    lost, attached = np.empty((len(pool.grid.times), len(lows))), np.empty(len(lows))
-    for correlation in set(correlations.tolist()):
-        rows = correlations == correlation
-        lost[:, rows], attached[rows] = _expected_losses(
-            pool, lows[rows], highs[rows], correlation, loss_levels, threads
-        )
+    distinct = set(correlations.tolist())
+    if len(distinct) == 1:
+        found = _expected_losses(pool, lows, highs, distinct.pop(), loss_levels, threads)
+    else:
+        found = np.empty((len(pool.grid.times) + 1, len(lows)))
+        for correlation in distinct:
+            rows = correlations == correlation
+            found[:, rows] = _expected_losses(pool, lows[rows], highs[rows], correlation, loss_levels, threads)
+    lost, attached = found[:-1], found[-1]
     return *pool.grid.legs(lost), lost[-1], attached
 
 
@@ -154,7 +153,9 @@ def implied_tranche_correlation(
     paid = number("upfront", upfront, at_least=-1, at_most=1)
 
     def spread_at(correlation: float) -> float:
-        protection, annuity = pool.grid.legs(_expected_losses(pool, lows, highs, correlation, loss_levels, threads)[0])
+        protection, annuity = pool.grid.legs(
+            _expected_losses(pool, lows, highs, correlation, loss_levels, threads)[:-1]
+        )
         return float((protection[0] - paid) / annuity[0])
 
     return solve_correlation(spread_at, number("tranche_spread", tranche_spread, at_least=0), root)

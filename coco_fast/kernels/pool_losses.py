@@ -1,17 +1,16 @@
 """The distribution of a pool's loss under a one-factor Gaussian copula (Andersen, Sidenius and Basu 2003).
 
 Name j defaults if residual·ε_j − loading·Z is below its threshold. Given Z the names are independent, and are added to
-the distribution one after another, for eight values of Z at a time. Z is integrated by the trapezoidal rule, whose
+the distribution one after another, for a value of Z in each vector lane. Z is integrated by the trapezoidal rule, whose
 error on such integrands falls exponentially as its step shrinks.
 """
 
 import math
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
+from coco_fast.kernels.compiler.jit import helper, inline, kernel
 from coco_fast.kernels.compiler.lanes import LANES, Lanes, every, if_above, lane_array, load, magnitude, store
-from coco_fast.kernels.curves import integral_in, piece_at
-from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI
+from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, exp_in_range
 
 FACTOR_RANGE = 6.5
 # Beyond this many residual deviations a name's fate is certain, to 1e-14.
@@ -21,6 +20,8 @@ FINE_STEP = 0.1
 # Stands for zero, so that no probability decays into the slow subnormal numbers.
 _TRACE = 1e-100
 _NEGLIGIBLE = 1e-12
+# The most that one vector of nodes may add to the levels that it leaves out.
+_LEFT_OUT = 1e-15
 _GROUP = 4
 # Φ(−x)^(1/16) for 0 ≤ x ≤ _REACH, highest power first: a minimax fit, weighted by the error in Φ.
 # fmt: off
@@ -31,7 +32,7 @@ _TAIL_ROOT = (
     -0.0012444577778340862, -0.017860230072109014, -0.047753554559904016, 0.9576032806985337,
 )
 # fmt: on
-_SHIFT, _WEIGHT = 0, 1
+_SHIFT, _WEIGHT, _DEFAULTS = range(3)
 
 Workspace = tuple[Floats, Floats, Floats, Floats]
 
@@ -56,6 +57,18 @@ def _default_chance(x: Lanes) -> Lanes:
         tail = tail * tail
     tail = if_above(size, _REACH, 0.0, tail)
     return if_above(x, 0.0, 1.0 - tail, tail)
+
+
+@inline
+def _levels_in_reach(mean: float, weight: float, levels: int) -> int:
+    """How many counts of defaults matter at nodes of this weight: k or more have a chance of at most mean^k/k!."""
+    power, bound = weight, _LEFT_OUT
+    for count in range(1, min(levels, 100)):
+        power *= mean
+        bound *= count
+        if power < bound:
+            return count
+    return levels
 
 
 @helper
@@ -107,6 +120,44 @@ def _last_alike(
     return (in_order[row, undecided] - _REACH * residual) / loading if undecided < names else math.inf, undecided
 
 
+@inline
+def _next_nodes(index: int, step: float, loading: float, nodes: Floats) -> int:
+    """Fill the lanes with the nodes from ``index`` on, and return the index after them."""
+    last = int(FACTOR_RANGE / step)
+    # The density at each node follows from that at the one before.
+    weight = step * INVERSE_ROOT_TWO_PI * exp_in_range(-0.5 * (index * step) ** 2)
+    ratio, change = exp_in_range(-(index + 0.5) * step * step), exp_in_range(-step * step)
+    for lane in range(LANES):
+        nodes[_SHIFT, 0, lane] = loading * ((index + lane) * step)
+        nodes[_WEIGHT, 0, lane] = weight if index + lane <= last else 0.0
+        weight *= ratio
+        ratio *= change
+    return index + LANES
+
+
+@inline
+def _next_stretches(
+    in_order: Floats, row: int, undecided: int, index: int, step: float, loading: float, residual: float, nodes: Floats
+) -> tuple[int, int]:
+    """Like `_next_nodes`, but one node stands for a stretch in which no name's fate is in doubt."""
+    last = int(FACTOR_RANGE / step)
+    for lane in range(LANES):
+        z, end = index * step, index
+        certain_to, undecided = _last_alike(in_order, row, undecided, z, loading, residual)
+        if certain_to > z:
+            end = math.floor(certain_to / step) if certain_to < last * step else last
+        if index > last:
+            nodes[_WEIGHT, 0, lane] = 0.0
+        elif end > index:
+            nodes[_WEIGHT, 0, lane] = _mass_below((end + 0.5) * step, step) - _mass_below(z - 0.5 * step, step)
+            index = end
+        else:
+            nodes[_WEIGHT, 0, lane] = step * INVERSE_ROOT_TWO_PI * math.exp(-0.5 * z * z)
+        nodes[_SHIFT, 0, lane] = loading * z
+        index += 1
+    return index, undecided
+
+
 @kernel
 def mix_losses(
     thresholds: Floats,
@@ -135,40 +186,37 @@ def mix_losses(
             store(sums, level, 0, 0.0)
         index, undecided, total, overflowing = -last, 0, 0.0, False
         while index <= last:
+            if step < FINE_STEP:
+                index, undecided = _next_stretches(in_order, row, undecided, index, step, loading, residual, nodes)
+            else:
+                index = _next_nodes(index, step, loading, nodes)
+            mass = 0.0
             for lane in range(LANES):
-                z, end = index * step, index
-                if step < FINE_STEP:
-                    certain_to, undecided = _last_alike(in_order, row, undecided, z, loading, residual)
-                    if certain_to > z:
-                        end = math.floor(certain_to / step) if certain_to < last * step else last
-                if index > last:
-                    nodes[_WEIGHT, 0, lane] = 0.0
-                elif end > index:
-                    nodes[_WEIGHT, 0, lane] = _mass_below((end + 0.5) * step, step) - _mass_below(z - 0.5 * step, step)
-                    index = end
-                else:
-                    nodes[_WEIGHT, 0, lane] = step * INVERSE_ROOT_TWO_PI * math.exp(-0.5 * z * z)
-                nodes[_SHIFT, 0, lane] = loading * z
-                total += nodes[_WEIGHT, 0, lane]
-                index += 1
-
+                mass += nodes[_WEIGHT, 0, lane]
+            total += mass
             if overflowing:
                 continue
-            shift, weight = load(nodes, _SHIFT, 0), load(nodes, _WEIGHT, 0)
+
+            shift, weight, defaults = load(nodes, _SHIFT, 0), load(nodes, _WEIGHT, 0), every(0.0)
             for name in range(names):
-                store(chances, name, 0, _default_chance((thresholds[row, name] + shift) * (1.0 / residual)))
-            for level in range(levels):
+                chance = _default_chance((thresholds[row, name] + shift) * (1.0 / residual))
+                store(chances, name, 0, chance)
+                defaults += chance
+            store(nodes, _DEFAULTS, 0, defaults)
+            # Losses rise with Z, so the last lane has the most.
+            reached = _levels_in_reach(nodes[_DEFAULTS, 0, LANES - 1], mass, levels) if equal else levels
+            for level in range(reached):
                 store(states, level, 0, _TRACE if level else 1.0)
             if equal:
-                _add_equal_names(chances, names, states, levels)
+                _add_equal_names(chances, names, states, reached)
             else:
                 _add_names(chances, units, excess, states, levels)
             kept = 0.0
-            for level in range(levels):
+            for level in range(reached):
                 store(sums, level, 0, load(sums, level, 0) + weight * load(states, level, 0))
                 kept += states[level, 0, LANES - 1]
-            # Losses rise with Z, so later nodes keep even less within the levels.
-            overflowing = kept * (1.0 - total) < _NEGLIGIBLE
+            # Later nodes keep even less within the levels.
+            overflowing = reached == levels and kept * (1.0 - total) < _NEGLIGIBLE
 
         for level in range(levels):
             mass = 0.0
@@ -177,17 +225,7 @@ def mix_losses(
             out[row, level] = mass / total if mass > 1e10 * _TRACE else 0.0
 
 
-@kernel
-def negative_integrals(curves: Floats, times: Floats, out: Floats) -> None:
-    """ln Q or ln D at increasing times (rows) on every curve (columns)."""
-    for row in range(len(curves)):
-        piece = as_int(0)
-        for i in range(len(times)):
-            piece = piece_at(curves, row, times[i], piece)
-            out[i, row] = -integral_in(curves, row, piece, times[i])
-
-
 def workspace(names: int, levels: int) -> Workspace:
     """Room for `mix_losses`; each thread needs its own. Names that never default fill up the last group."""
-    room = lane_array(2 + 2 * levels + names + _GROUP, 1)
-    return room[:2], room[2 + 2 * levels :], room[2 : 2 + levels], room[2 + levels : 2 + 2 * levels]
+    room = lane_array(3 + 2 * levels + names + _GROUP, 1)
+    return room[:3], room[3 + 2 * levels :], room[3 : 3 + levels], room[3 + levels : 3 + 2 * levels]

@@ -40,7 +40,10 @@ class RateCurve:
     @property
     def rows(self) -> Floats:
         """The packed curves as a batch, ready for a kernel."""
-        return np.require(self.packed, np.float64, ["C", "W"]).reshape(-1, *self.packed.shape[-2:])
+        packed = self.packed
+        if not (packed.flags.carray and packed.dtype == np.float64):
+            packed = np.array(packed, np.float64, order="C")
+        return packed.reshape(-1, *packed.shape[-2:])
 
     @property
     def index(self) -> Ints:
