@@ -14,6 +14,7 @@ import numpy as np
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.compiler.lanes import LANES, Lanes, any_positive, every, if_above, load, store
+from coco_fast.kernels.exits import first_exit
 from coco_fast.kernels.maths import exp_in_range
 from coco_fast.kernels.schedules import Schedules, most_periods, periods_of
 from coco_fast.kernels.spread_grid import (
@@ -292,11 +293,12 @@ def solve_spread_model(
             if rows.bonds[row] != bond:
                 bond = rows.bonds[row]
                 periods = periods_of(schedules, bond)
-            next_exit = rows.next_exits[row]
+            first = first_exit(periods, rows.days[row], rows.next_exits[row])
             counts[lane], first_exit_step = lay_out_steps(
                 periods,
                 rows.days[row],
-                next_exit,
+                rows.next_exits[row],
+                first,
                 rows.coupons[row],
                 curves,
                 rows.curve_rows[row],
@@ -311,7 +313,7 @@ def solve_spread_model(
             if exits.shape[2]:
                 exit_steps[lane, 1] = _list_exit_times(work.steps, lane, counts[lane], exits, row)
             _set_up(work, lane, grids, row, tables.facts)
-            tables.facts[row, NEXT_TIME] = (periods.exit_days[next_exit] - rows.days[row]) / DAYS_PER_YEAR
+            tables.facts[row, NEXT_TIME] = (first.day - rows.days[row]) / DAYS_PER_YEAR
             tables.facts[row, NEXT_REDEMPTION] = work.steps[first_exit_step, REDEMPTION, lane]
         for lane in range(LANES):
             pad_steps(work.steps, lane, counts[lane] if lane < used else as_int(0), most)

@@ -8,6 +8,7 @@ from coco_fast._arrays import DAYS_PER_YEAR, Floats
 from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, Periods, count_up_to, project
 from coco_fast.kernels.compiler.jit import as_bool, helper, inline
 from coco_fast.kernels.curves import integral_to
+from coco_fast.kernels.exits import FirstExit, exit_price
 from coco_fast.kernels.maths import exp
 
 STEP_FIELDS = 4
@@ -44,6 +45,7 @@ def lay_out_steps(
     periods: Periods,
     today: float,
     next_exit: int,
+    first: FirstExit,
     coupon: float,
     curves: Floats,
     curve: int,
@@ -58,14 +60,17 @@ def lay_out_steps(
     A step ends on every coupon date and exit. What is left over from whole steps comes first, so that it shrinks to
     nothing as the days pass, and the price does not jump when the number of steps changes.
     """
-    last_exit = len(periods.exit_days) - 1
-    count = project(periods, today, periods.exit_days[last_exit], coupon, curves, curve, as_bool(False), flows)
+    last_exit = next_exit if first.final else len(periods.exit_days) - 1
+    horizon = first.day if first.final else periods.exit_days[last_exit]
+    count = project(periods, today, horizon, coupon, curves, curve, as_bool(False), flows)
     for column in range(count + 1):
         flows[DISCOUNT, column] = exp(-flows[RATE_INTEGRAL, column])
     first_period = max(count_up_to(periods.days, today) - 1, 0)
     column, exit_, step, first_exit_step, previous_day = 1, next_exit, 0, 0, today
     while exit_ <= last_exit:
-        coupon_day, exit_day = periods.days[np.uint64(first_period + column)], periods.exit_days[np.uint64(exit_)]
+        is_first = exit_ == next_exit
+        coupon_day = periods.days[np.uint64(first_period + column)]
+        exit_day = first.day if is_first else periods.exit_days[np.uint64(exit_)]
         day = min(coupon_day, exit_day)
         years = (day - previous_day) * (1.0 / DAYS_PER_YEAR)
         previous_day = day
@@ -83,16 +88,16 @@ def lay_out_steps(
             column += 1
         else:
             discount = exp(-integral_to(curves, curve, (day - today) / DAYS_PER_YEAR))
-            accrued = amount * periods.exit_shares[exit_]
+            accrued = amount * (first.share if is_first else periods.exit_shares[exit_])
         if day == exit_day:
-            redemption = 1.0 + accrued
+            redemption = (first.price if is_first else exit_price(periods, exit_)) + accrued
             steps[step, REDEMPTION, lane] = redemption * discount
             steps[step, STRIKE, lane] = -math.inf
             if exit_ < last_exit:
                 wait = periods.exit_days[np.uint64(exit_ + 1)] - day
                 share = min(wait * (1.0 / FULL_MARGIN_DAYS), 1.0)
                 steps[step, STRIKE, lane] = (redemption - share * margin) * discount
-            if exit_ == next_exit:
+            if is_first:
                 first_exit_step = step
             exit_ += 1
         step += 1

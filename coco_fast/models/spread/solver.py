@@ -12,6 +12,7 @@ from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
 from coco_fast._threads import for_blocks
 from coco_fast.kernels.compiler.lanes import LANES, lane_array
 from coco_fast.kernels.curves import RATE
+from coco_fast.kernels.exits import FirstExit, find_exits
 from coco_fast.kernels.schedules import Schedules
 from coco_fast.kernels.spread import NODE_FIELDS, STATE_FIELDS, Valuations, Work, solve_spread_model
 from coco_fast.kernels.spread_calls import exit_chances, next_exit_chances
@@ -164,13 +165,19 @@ class PriceCurves:
         return ExitChances(chances, times, np.einsum("ij,ij->i", chances, times))
 
 
+def _exit_is_ahead(schedules: Schedules, bonds: Ints, days: Floats, next_exits: Ints) -> Bools:
+    days, exits = _writable(days, np.float64), np.empty((len(FirstExit._fields), len(days)))
+    find_exits(schedules, bonds, days, days, next_exits, exits)
+    return FirstExit(*exits).day > days  # type: ignore[return-value]
+
+
 def _most_steps(schedules: Schedules, rows: Valuations, longest_steps: Floats) -> int:
     """A bound on the number of steps of any of the rows."""
     exit_ends = schedules.first_exits[rows.bonds + 1]
     exits = exit_ends - schedules.first_exits[rows.bonds]
     periods = schedules.first_periods[rows.bonds + 1] - schedules.first_periods[rows.bonds]
     years = (schedules.exit_days[exit_ends - 1] - rows.days) / DAYS_PER_YEAR
-    return int((periods + exits + years / longest_steps).max()) + 2
+    return int((periods + exits + years / longest_steps).max()) + 4
 
 
 def _blocks(nodes: Ints) -> list[slice]:
@@ -211,14 +218,11 @@ def price_curves(
     bonds, next_exits = np.asarray(rows.bonds, np.int64), np.asarray(rows.next_exits, np.int64)
     curves, curve_rows = _writable(rows.curves, np.float64), rows.curve_of_row
     open_exits = np.diff(schedules.first_exits)[bonds] - next_exits
-    next_exit_days = schedules.exit_days[schedules.first_exits[bonds + 1] - np.maximum(open_exits, 1)]
     inputs = rows.days + rows.coupons + volatility + margins + curves[curve_rows, RATE, 0]
-    usable = (
-        np.isfinite(inputs if around is None else inputs + around) & (open_exits > 0) & (next_exit_days > rows.days)
-    )
+    kept = np.flatnonzero(np.isfinite(inputs if around is None else inputs + around) & (open_exits > 0))
+    kept = kept[_exit_is_ahead(schedules, bonds[kept], rows.days[kept], next_exits[kept])]
     fineness = refinement * fineness_of(schedules, precise=around is not None)[bonds]
     # The rows of a vector must have the same number of nodes.
-    kept = np.flatnonzero(usable)
     kept = kept[np.argsort(fineness[kept], kind="stable")]
 
     valuations = Valuations(

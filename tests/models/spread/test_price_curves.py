@@ -97,3 +97,53 @@ def test_key_rate_durations_agree_with_moving_each_zero_rate_and_add_up():
         change = prices_of(on_curve(RATES - bump)) - prices_of(on_curve(RATES + bump))
         assert keys[:, key] == pytest.approx(change / (2e-5 * prices), abs=1e-4)
     assert keys.sum(axis=1) == pytest.approx(effective_durations(rows, prices, prices_of), abs=1e-4)
+
+
+def _prices(bond, days, spread, curve=FLAT, **rules):
+    bonds, days = BondSet([bond]), np.atleast_1d(days)
+    index = np.zeros(len(days), int)
+    rows = SpreadRows(
+        bonds=index,
+        days=days,
+        next_exits=bonds.next_exits(index, days),
+        coupons=np.full(len(days), bond.coupon),
+        curves=curve.rows,
+        curve_rows=index,
+    )
+    dirty = price_curves(bonds.packed, rows, **rules).price(spread)
+    return 100 * (dirty - bond.coupon * bonds.accrued_years(index, bonds.periods_on(index, days), days))
+
+
+@pytest.mark.parametrize("spread", [0.02, 0.045, 0.1])
+def test_a_call_window_opens_and_slides_without_a_jump(spread):
+    window = {"first_call_date": "2024-09-15", "first_reset_date": "2025-03-15", "call_window": "every"}
+    bond = cf.Bond(**TERMS | window, coupons_per_year=4, call_every_months=60)
+    prices = _prices(bond, CALL_DAY - np.arange(300.0, 0, -1), spread)
+    assert np.abs(np.diff(prices, 2))[:-10].max() < 0.03
+    if spread == 0.02:
+        # Thirty days of a 6% coupon, discounted at 5%.
+        assert prices[-100] == pytest.approx(100 + 30 / 365, abs=0.02)
+
+
+def test_an_announced_call_is_certain_and_pays_its_price():
+    schedule = [{"from_date": "2025-03-15", "price": 102}, {"from_date": "2030-03-15"}]
+    ending = {"call_announced_date": "2025-02-01", "end_date": "2025-03-15"}
+    bond = cf.Bond(**TERMS, call_schedule=schedule, **ending)
+    before, after = _prices(bond, CALL_DAY - np.array([43.0, 42.0]), 0.1)
+    assert before < 70
+    assert after == pytest.approx(108 * np.exp(-0.13 * 42 / 365) - 6 * 323 / 365, abs=0.002)
+
+
+def test_a_reset_curve_acts_as_a_wider_reset_spread_and_moves_with_rates():
+    bond = cf.Bond(**TERMS, call_every_months=60)
+    both = FLAT.with_resets_on(FLAT.shifted(0.0025))
+    wider = cf.Bond(**TERMS | {"reset_spread": 0.04 + np.exp(0.0325) - np.exp(0.03)}, call_every_months=60)
+    assert _prices(bond, CALL_DAY - 500, 0.06, both) == pytest.approx(_prices(wider, CALL_DAY - 500, 0.06), abs=0.003)
+
+    def prices_of(rows):
+        return price_curves(BONDS.packed, rows).price(0.06)
+
+    rows = rows_of(0, CALL_DAY - 500, both)
+    moved = prices_of(rows_of(0, CALL_DAY - 500, both.shifted(1e-6)))
+    keys = key_rate_durations(prices_of(with_key_rate_bumps(rows, TIMES))[None])
+    assert keys.sum() == pytest.approx((1 - moved / prices_of(rows))[0] / 1e-6, abs=1e-3)
