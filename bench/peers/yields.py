@@ -1,77 +1,72 @@
-"""Yields and Z-spreads of seeded random bonds against QuantLib, on one thread.
+"""Yields and Z-spreads of seeded random bonds against NumPy and QuantLib.
 
-Prices are made by QuantLib from known yields and spreads, which are the truth for both sides. Neither side's time
-includes building its bonds or curves. QuantLib solves to 1e-8, the default for its yields, on a sample of the rows.
+Prices are made by QuantLib from known yields and spreads, which are the truth for all sides. No side's time includes
+building its bonds or curves. QuantLib solves to 1e-8, the default for its yields, on the first day only.
 """
 
 import numpy as np
 import QuantLib as ql
 
-from bench.peers.harness import Comparison, best_time
-from coco_fast.analytics.yields import yield_from_clean_price, z_spread_from_clean_price
+import coco_fast as cf
+from bench.peers import numpy_yields
+from bench.peers.harness import Row, Side
 from tests.analytics import quantlib_bonds as peer
 
-BONDS, DAYS, SAMPLED_DAYS, ACCURACY = 171, 250, 2, 1e-8
+BONDS, DAYS, ACCURACY = 171, 250, 1e-8
 ZERO_RATES = np.linspace(0.01, 0.025, len(peer.NODE_DAYS))
 
 
-def _comparison(measure, to, days, target):
+def _row(measure, to, days, usual_target):
     random = np.random.default_rng(1)
     bonds = [peer.random_bond(random) for _ in range(BONDS)]
     dates = np.datetime64("2020-01-01") + np.arange(days)
-    sampled = np.unique(np.linspace(0, days - 1, SAMPLED_DAYS).astype(int))
-    truth, curve = random.uniform(0.02, 0.1, (len(sampled), BONDS)), peer.our_curve(ZERO_RATES)
+    truth = random.uniform(0.02, 0.1, BONDS)
     ends = {"call": slice(1), "worst": slice(None)}[to]
     theirs = [[peer.redeemed_on(bond, end) for end in peer.exits(bond)[ends]] for bond in bonds]
-    markets = [(today, peer.their_curve(today, ZERO_RATES)) for today in map(peer.to_quantlib, dates[sampled])]
+    today = peer.to_quantlib(dates[0])
+    our_curve, their_curve = peer.our_curve(ZERO_RATES), peer.their_curve(today, ZERO_RATES)
+    is_spread = measure == "Z-spread"
 
-    def price(bond, leg, today, their_curve, rate):
-        if measure == "Z-spread":
+    def price(bond, leg, rate):
+        if is_spread:
             return ql.BondFunctions.cleanPrice(leg, their_curve, rate, ql.Continuous, ql.Annual, today)
         count = peer.DAY_COUNTS[bond.day_count]
         return ql.BondFunctions.cleanPrice(leg, rate, count, ql.Compounded, bond.coupons_per_year, today)
 
-    def solve(bond, leg, today, their_curve, quote):
-        if measure == "Z-spread":
+    def solve(bond, leg, quote):
+        if is_spread:
             return peer.z_spread(leg, their_curve, today, quote, ACCURACY)
         return peer.bond_yield(bond, leg, today, quote, ACCURACY)
 
     def lowest(function, values):
-        return np.array(
-            [
-                [
-                    min(function(bond, leg, *market, x) for leg in legs)
-                    for bond, legs, x in zip(bonds, theirs, row, strict=True)
-                ]
-                for market, row in zip(markets, values.tolist(), strict=True)
-            ]
-        )
+        cases = zip(bonds, theirs, values.tolist(), strict=True)
+        return np.array([min([function(bond, leg, value) for leg in legs]) for bond, legs, value in cases])
 
     quoted = lowest(price, truth)
-    prices = quoted[0] * random.uniform(0.97, 1.03, (days, BONDS))
-    prices[sampled] = quoted
+    prices = np.vstack([quoted, quoted * random.uniform(0.97, 1.03, (days - 1, BONDS))])
+    asked = {"date": dates[:, None], "clean_price": prices} if days > 1 else {"date": dates[0], "clean_price": quoted}
 
     def ours():
-        arguments = {"date": dates[:, None], "clean_price": prices, "to": to, "rate": curve, "threads": 1}
-        if measure == "Z-spread":
-            return z_spread_from_clean_price(bonds, **arguments).z_spread
-        return yield_from_clean_price(bonds, **arguments).bond_yield
+        if is_spread:
+            return cf.z_spread_from_clean_price(bonds, **asked, to=to, rate=our_curve).z_spread
+        return cf.yield_from_clean_price(bonds, **asked, to=to).bond_yield
 
-    our_seconds, found = best_time(ours, repeats=10)
-    peer_seconds, peers = best_time(lambda: lowest(solve, quoted), repeats=3, warm=False)
-    return Comparison(
+    def error(found):
+        return np.abs(np.atleast_2d(found)[0] - truth).max()
+
+    in_numpy = numpy_yields.Book(bonds, to)
+    zero_rates = ZERO_RATES if is_spread else None
+    return Row(
         f"{measure} to {to}, each of {BONDS} bonds " + (f"x {days} days" if days > 1 else "on one day"),
-        "QuantLib",
-        our_seconds / prices.size,
-        peer_seconds / quoted.size,
-        np.abs(found[sampled] - truth).max(),
-        np.abs(peers - truth).max(),
-        target,
+        ours=Side("ours", ours, error, units=prices.size),
+        best=Side("NumPy", lambda: in_numpy.solve(dates, prices, zero_rates), error, units=prices.size),
+        usual=Side("QuantLib", lambda: lowest(solve, quoted), error, units=BONDS),
+        usual_target=usual_target,
     )
 
 
-def comparisons():
+def rows():
     for measure in ("Yield", "Z-spread"):
-        yield _comparison(measure, "call", DAYS, 100)
-        yield _comparison(measure, "worst", DAYS, 100)
-    yield _comparison("Yield", "call", 1, None)
+        yield _row(measure, "call", DAYS, 100)
+        yield _row(measure, "worst", DAYS, 100)
+    yield _row("Yield", "call", 1, 50)

@@ -78,18 +78,18 @@ def options_for(to: str, quoted: int, resets: str, *, has_curve: bool, coupons_a
 
 
 def solve_rows(
-    bonds: BondSet, options: Options, quotes: Quotes, curves: Floats, rows: int, threads: int | None
+    bonds: BondSet, options: Options, quotes: Quotes, curves: Floats, rows: int, stride: int, threads: int | None
 ) -> tuple[Solved, Ints, int]:
     """`solve_quotes` for all the rows: the figures, each row's status and the highest of those."""
     out, statuses = np.empty((len(Solved._fields), rows)), np.empty(rows, dtype=np.int64)
     if rows <= _BLOCK:
         if threads is not None:
             thread_count(threads)
-        worst = solve_quotes(bonds.packed, options, quotes, curves, 0, rows, out, statuses)
+        worst = solve_quotes(bonds.packed, options, quotes, curves, 0, rows, stride, out, statuses)
         return Solved(*out), statuses, worst
 
     def solve_block(block: slice) -> None:
-        solve_quotes(bonds.packed, options, quotes, curves, block.start, block.stop, out, statuses)
+        solve_quotes(bonds.packed, options, quotes, curves, block.start, block.stop, stride, out, statuses)
 
     for_blocks(solve_block, rows, _BLOCK, threads)
     return Solved(*out), statuses, int(statuses.max())
@@ -165,4 +165,4 @@ class Positions:
             faces=_UNIT_FACE,
             quotes=np.require(quotes, np.float64, ["C", "W"]),
         )
-        return solve_rows(self.bonds, options, rows, curves, len(self.days), threads)[0]
+        return solve_rows(self.bonds, options, rows, curves, len(self.days), len(self.days), threads)[0]

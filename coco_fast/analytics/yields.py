@@ -97,7 +97,9 @@ def _solve(
         faces=trades.faces,
         quotes=values,
     )
-    solved, statuses, worst = solve_rows(trades.bonds, options, quotes, curve.rows, trades.count, threads)
+    is_by_column = trades.shape[len(trades.shape) - trades.bonds.index.ndim :] == trades.bonds.index.shape
+    stride = len(trades.bonds) if is_by_column else trades.count
+    solved, statuses, worst = solve_rows(trades.bonds, options, quotes, curve.rows, trades.count, stride, threads)
     if worst == OK:
         return solved, statuses
     trades.refuse_unknown(solved.accrued)

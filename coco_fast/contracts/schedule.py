@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from coco_fast._arrays import Bools, Dates, Floats, Ints
 from coco_fast._limits import MAX_COUPONS, within_limit
 from coco_fast.contracts.calls import Exits, exits_of
-from coco_fast.contracts.cycles import Cycle, day_number, months_later
+from coco_fast.contracts.cycles import MONTH_END, Cycle, day_number, months_later
 from coco_fast.contracts.dates import DAY_COUNTS, as_dates, day_numbers
 from coco_fast.contracts.terms import DEFAULT_NOTICE_DAYS, Bond
 from coco_fast.errors import InputError
@@ -161,7 +161,11 @@ def _coupon_cycle(bond: Bond, roll: int) -> Cycle:
     """Through the first reset, unless the first coupon shows that the coupons have a cycle of their own."""
     step = 12 // bond.coupons_per_year
     cycle = Cycle.through(roll, step, bond.end_of_month)
-    if bond.first_coupon_date is None or cycle.holds(first := day_number(bond.first_coupon_date)):
+    if bond.first_coupon_date is None:
+        return cycle
+    first = day_number(bond.first_coupon_date)
+    is_overruled = bond.end_of_month is not None and bond.end_of_month != (cycle.day_of_month == MONTH_END)
+    if cycle.holds(first) and not is_overruled:
         return cycle
     return Cycle.through(first, step, bond.end_of_month)
 

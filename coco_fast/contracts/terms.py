@@ -187,7 +187,9 @@ class Bond:
         for name, check, bounds in _OPTIONAL:
             if getattr(self, name) is not None:
                 settle(self, name, check, **bounds)
-        object.__setattr__(self, "call_schedule", _calls("call_schedule", self.call_schedule or ()))
+        object.__setattr__(
+            self, "call_schedule", _calls("call_schedule", () if self.call_schedule is None else self.call_schedule)
+        )
 
     def _check_dates(self) -> None:
         settle(self, "issue_date", date)

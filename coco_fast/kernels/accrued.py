@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.cash_flows import Periods, count_up_to
+from coco_fast.kernels.cash_flows import Periods
 from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
 from coco_fast.kernels.conventions import (
     ACTUAL_ACTUAL,
@@ -36,7 +38,15 @@ class Standing(NamedTuple):
 @inline
 def period_on(periods: Periods, day: float) -> int:
     """The period that is accruing on a day; the first or the last for a day outside the bond's life."""
-    return min(max(count_up_to(periods.days, day) - 1, 0), len(periods.accruals) - 1)
+    days, last = periods.days, len(periods.accruals) - 1
+    # Periods are nearly even, so a guess is within a step or two. A bisection would mispredict most of its branches.
+    guess = (day - days[0]) * (last + 1) / (days[np.uint64(last + 1)] - days[0])
+    period = as_int(min(guess, float(last))) if guess > 0.0 else 0
+    while period > 0 and days[np.uint64(period)] > day:
+        period -= 1
+    while period < last and days[np.uint64(period + 1)] <= day:
+        period += 1
+    return period
 
 
 @inline

@@ -51,6 +51,9 @@ class Solved(NamedTuple):
     clean_price: Floats
 
 
+_ACCRUED = Solved._fields.index("accrued")
+
+
 class Options(NamedTuple):
     workout: int
     quoted: int
@@ -210,13 +213,13 @@ def _first_guess(row: _Row, price: float, curves: Floats, work: Floats) -> float
 def _solve_row(
     periods: Periods, options: Options, quotes: Quotes, curves: Floats, i: int, flows: Floats, work: Floats, out: Floats
 ) -> int:
-    """Fill column i of ``out`` as far as it is known, and return the row's status."""
+    """Return the row's status, and fill its column of ``out`` if that is OK."""
     day, settlement_day = _of_row(quotes.days, i), _of_row(quotes.settlement_days, i)
     if not periods.days[0] <= settlement_day < last_day_known_on(periods, day):
         return MISSING_DATA if day == NO_DAY else NOT_LIVE
     row = _place_row(periods, options, quotes, curves, i, day, settlement_day)
     quote, face, frequency = _of_row(quotes.quotes, i), _of_row(quotes.faces, i), row.frequency
-    out[6, i] = accrued = row.standing.accrued * face
+    out[_ACCRUED, i] = accrued = row.standing.accrued * face
     until = row.first_exit.day if row.exits == 1 else periods.exit_days[-1]
     if not options.has_curve and periods.days[periods.fixing_ends[row.period]] < until:
         return NEEDS_CURVE
@@ -262,18 +265,23 @@ def _solve_rows(
     curves: Floats,
     start: int,
     stop: int,
+    stride: int,
     flows: Floats,
     work: Floats,
     out: Floats,
     statuses: Ints,
 ) -> int:
     worst = as_int(OK)
-    for i in range(start, stop):
-        for figure in range(len(out)):
-            out[figure, i] = math.nan
-        periods = periods_of(schedules, _of_row(quotes.bonds, i))
-        statuses[i] = _solve_row(periods, options, quotes, curves, i, flows, work, out)
-        worst = max(worst, statuses[i])
+    for first in range(start, min(start + stride, stop)):
+        periods = periods_of(schedules, _of_row(quotes.bonds, first))
+        for i in range(first, stop, stride):
+            out[_ACCRUED, i] = math.nan
+            status = _solve_row(periods, options, quotes, curves, i, flows, work, out)
+            statuses[i] = status
+            if status != OK:
+                worst = max(worst, status)
+                for figure in range(len(out)):
+                    out[figure, i] = out[figure, i] if figure == _ACCRUED else math.nan
     return worst
 
 
@@ -285,13 +293,18 @@ def solve_quotes(
     curves: Floats,
     start: int,
     stop: int,
+    stride: int,
     out: Floats,
     statuses: Ints,
 ) -> int:
-    """From each quote in a run of rows to a column of `Solved` and a status. Returns the highest status."""
+    """From each quote in a run of rows to a column of `Solved` and a status. Returns the highest status.
+
+    Rows ``stride`` apart must be of one bond. They are solved together, which keeps its schedule in the cache and the
+    lengths of its loops predictable.
+    """
     longest = max(most_periods(schedules), most_exits(schedules)) + LANES
     flows, work = np.zeros((3, longest + 1)), np.zeros((COUPONS_BEFORE + 1, longest))
-    return _solve_rows(schedules, options, quotes, curves, start, stop, flows, work, out, statuses)
+    return _solve_rows(schedules, options, quotes, curves, start, stop, stride, flows, work, out, statuses)
 
 
 @kernel
