@@ -16,7 +16,7 @@ import pandas as pd
 import coco_fast as cf
 from coco_fast.engine.observe import observe
 from coco_fast.engine.settings import Settings
-from coco_fast.engine.valuation import make_pricers, value_bond
+from coco_fast.engine.valuation import Wanted, make_pricers, value_bonds
 from coco_fast.jobs.backtest import backtest_job
 
 PERIODS = {"all": {}, "before 2021": {"end": "2020-12-31"}, "from 2021": {"start": "2021-01-01"}}
@@ -46,11 +46,12 @@ def errors(book, models):
 
 def _moves(job, pricers, listing, dates):
     """Since each day's mark: the market's move, and the model's, one cause after another."""
-    valuation = next(value_bond(job.market, listing, dates, pricers, job.settings))
+    valuation = next(value_bonds(job.market, [Wanted(listing, dates)], pricers, job.settings))
     priced = valuation.priced
     if priced is None:
         return pd.DataFrame()
-    mark = observe(job.market, listing.bond, valuation.columns["calibration_date"][priced.rows], job.settings).days
+    mark_dates = valuation.columns["calibration_date"][priced.rows]
+    mark = observe(job.market, priced.days.bonds, priced.days.bond, mark_dates, job.settings).days
     held, prices = ["spot", "dividend_yield", "curves", "survival"], [valuation.columns["last_price"][priced.rows]]
     for first in (0, 2, 3, 4):
         days = replace(priced.days, **{name: getattr(mark, name) for name in held[first:]})

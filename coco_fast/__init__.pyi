@@ -14,6 +14,16 @@ from .contracts.coco_terms import CocoTerms as CocoTerms
 from .contracts.terms import Bond as Bond
 from .contracts.terms import Call as Call
 from .contracts.terms import LossAbsorption as LossAbsorption
+from .engine.bond_days import BondDays as BondDays
+from .engine.log import RowLog as RowLog
+from .engine.log import Status as Status
+from .engine.protocol import Calibration as Calibration
+from .engine.protocol import Details as Details
+from .engine.protocol import Fit as Fit
+from .engine.protocol import Needs as Needs
+from .engine.protocol import Pricer as Pricer
+from .engine.protocol import Values as Values
+from .engine.registry import register_model as register_model
 from .engine.results import Results as Results
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
@@ -23,6 +33,7 @@ from .files.book import write_book as write_book
 from .files.importing import import_file as import_file
 from .files.results import read_results as read_results
 from .jobs.backtest import backtest as backtest
+from .jobs.check_model import check_model as check_model
 from .jobs.relative_value import relative_value as relative_value
 from .jobs.revalue import revalue as revalue
 from .jobs.screen import screen as screen

@@ -21,11 +21,11 @@ _this_thread = threading.local()
 
 
 def thread_count(threads: int | None = None) -> int:
-    """``threads``, else ``COCO_FAST_THREADS``, else the cores open to this process; 1 inside `run_alone`."""
+    """``threads``, else ``COCO_FAST_THREADS``, else the cores open to this process. `with_threads` comes second."""
     if threads is not None:
         return count("threads", threads, limit=4096)
-    if getattr(_this_thread, "alone", False):
-        return 1
+    if allowed := getattr(_this_thread, "allowed", None):
+        return allowed
     setting = os.environ.get("COCO_FAST_THREADS", "").strip()
     if not setting:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -34,14 +34,19 @@ def thread_count(threads: int | None = None) -> int:
     return int(setting)
 
 
+def with_threads(threads: int | None, work: Callable[[], Outcome]) -> Outcome:
+    """Do the work with this many threads for every call within it that does not say."""
+    before = getattr(_this_thread, "allowed", None)
+    _this_thread.allowed = thread_count(threads)
+    try:
+        return work()
+    finally:
+        _this_thread.allowed = before
+
+
 def run_alone(work: Callable[[Task], Outcome], task: Task) -> Outcome:
     """Do one task of a pool without starting further threads, so that nested calls respect the cap."""
-    before = getattr(_this_thread, "alone", False)
-    _this_thread.alone = True
-    try:
-        return work(task)
-    finally:
-        _this_thread.alone = before
+    return with_threads(1, lambda: work(task))
 
 
 def map_on(

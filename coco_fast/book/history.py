@@ -1,17 +1,21 @@
 """What the market looked like on a date, from rows dated no later."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Bools, Dates, Floats, Ints, Texts
+from coco_fast.book.bonds import Listing, bonds_of
 from coco_fast.book.book import Book
-from coco_fast.contracts.dates import as_dates
+from coco_fast.book.series import NO_DATE, AsOf, SeriesIndex, last_filled
+from coco_fast.book.series import as_of as as_of
 from coco_fast.kernels.curves import RATE
 from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.packing import blank_curves
 from coco_fast.market.par_curves import COUPONS_PER_YEAR, curves_from_quotes
 from coco_fast.market.tenors import tenor_years
 
@@ -21,35 +25,10 @@ TRAILING_RETURNS = 30
 LEAST_RETURNS = 20
 TRADING_DAYS = 252
 _LONGEST_HOLIDAY = 3
+_SERIES_KEYS = {"prices": "isin", "curves": "currency", "fx": "pair"}
+"""The column that names a table's series, where it is not ``issuer``."""
 
-
-@dataclass(frozen=True)
-class AsOf:
-    """For each date asked, the latest row of a series dated no later."""
-
-    rows: Ints
-    """−1 where there is none."""
-    dated: Dates
-    stale: Bools
-
-    @property
-    def missing(self) -> Bools:
-        return np.isnat(self.dated)
-
-    @property
-    def usable(self) -> Bools:
-        return ~(self.missing | self.stale)
-
-    def pick(self, values: Floats) -> Floats:
-        """The rows' values; NaN where missing or stale."""
-        return np.where(self.usable, values[self.rows], np.nan) if len(values) else np.full(len(self.rows), np.nan)
-
-
-def as_of(series_dates: Dates, dates: Dates, max_age: int) -> AsOf:
-    """Look dates up in a sorted series whose rows carry forward for at most ``max_age`` days."""
-    rows = np.searchsorted(series_dates, dates, "right") - 1
-    dated = np.append(series_dates, np.datetime64("NaT", "D"))[rows]
-    return AsOf(rows, dated, dates - dated > np.timedelta64(max_age, "D"))
+Prepared = TypeVar("Prepared")
 
 
 @dataclass(frozen=True)
@@ -68,15 +47,14 @@ class ShareHistory:
     dividend_yields: Floats
     implied_volatilities: Floats
 
-    def latest(self, column: Floats, dates: Dates, max_age: int) -> Floats:
-        """An optional column on each date, its last filled cell carrying forward over blank ones."""
-        filled = ~np.isnan(column)
-        return as_of(self.dates[filled], dates, max_age).pick(column[filled])
+    def __getitem__(self, rows: slice) -> "ShareHistory":
+        return ShareHistory(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @cached_property
     def trailing_volatilities(self) -> Floats:
-        """The annualised deviation of the last 30 log returns, given 20."""
-        returns, days = np.diff(np.log(self.prices), prepend=np.nan), np.busday_count(self.dates[:-1], self.dates[1:])
+        """For one issuer: the annualised deviation of the last 30 log returns, given 20."""
+        returns = np.diff(np.log(self.prices), prepend=np.nan)
+        days = np.busday_count(self.dates[:-1], self.dates[1:])
         # A holiday is no trading time, but a weekly price or a gap is. A price repeated over a weekend is no return.
         returns[1:] /= np.sqrt(np.where(days > _LONGEST_HOLIDAY, days, 1))
         returns[1:][self.currencies[1:] != self.currencies[:-1]] = np.nan
@@ -85,73 +63,117 @@ class ShareHistory:
         return deviations.to_numpy() * np.sqrt(TRADING_DAYS)
 
 
+@dataclass(frozen=True)
+class CurveDays:
+    """Discount curves for some dates. A date without one has NaN rates."""
+
+    curves: DiscountCurve
+    found: AsOf
+    """The date of the latest quote. Its ``rows`` are not rows of the book."""
+    lacks_long_end: Bools
+    """Whether the longest tenor so far quoted has grown too old."""
+
+
+@dataclass(frozen=True)
+class _CurveHistory:
+    quoted: Dates
+    changes: Dates
+    """The days on which a tenor is quoted or grows too old."""
+    packed: Floats
+    """The curve from each of those days; and last, a NaN curve for the days before the first."""
+    lacks_long_end: Bools
+
+
+def _by_category(column: pd.Series, convert: Callable[[str], Any], kind: Any) -> np.ndarray:
+    labels = pd.Categorical(column.array, copy=False)
+    return np.array([convert(label) for label in labels.categories.tolist()], dtype=kind)[labels.codes]
+
+
 class Market:
-    """As-of look-ups in a book. Each series is prepared once, when first asked for."""
+    """As-of look-ups in a book. Each table is prepared once, when first asked for."""
 
     def __init__(
         self, book: Book, max_age: int = MAX_AGE, cet1_max_age: int = CET1_MAX_AGE, *, with_cds: bool = True
     ) -> None:
         """A job that has no use for survival curves hides the CDS quotes, and saves bootstrapping them."""
-        self.book, self.max_age, self.cet1_max_age, self._with_cds = book, max_age, cet1_max_age, with_cds
-        self._prepared: dict[tuple[str, ...], Any] = {}
+        self.book = book
+        self.max_age = max_age
+        self.cet1_max_age = cet1_max_age
+        self._with_cds = with_cds
+        self._prepared: dict[Hashable, Any] = {}
 
-    def once(self, key: tuple[str, ...], prepare: Any) -> Any:
+    def once(self, key: Hashable, prepare: Callable[[], Prepared]) -> Prepared:
         """``prepare()``, kept under a key. Two threads may both call it; they get the same, so there is no lock."""
         if key not in self._prepared:
             self._prepared[key] = prepare()
         return self._prepared[key]
 
-    def _spans(self, table: str, key: str) -> dict[str, slice]:
-        """Where each series lies in a table, which is sorted by series."""
+    @property
+    def listings(self) -> list[Listing]:
+        return self.once("listings", lambda: bonds_of(self.book))
 
-        def prepare() -> dict[str, slice]:
-            names = getattr(self.book, table)[key].astype("category")
-            codes = names.cat.codes.to_numpy()
-            starts = np.flatnonzero(np.diff(codes, prepend=-2))
-            ends = np.append(starts[1:], len(codes))
-            labels = names.cat.categories[codes[starts]]
-            return {label: slice(start, end) for label, start, end in zip(labels, starts, ends, strict=False)}
+    def index(self, table: str) -> SeriesIndex:
+        """Finds rows of the book's ``prices``, ``shares``, ``cet1`` or ``fx``."""
+        key = _SERIES_KEYS.get(table, "issuer")
+        return self.once(("index", table), lambda: SeriesIndex.of_table(getattr(self.book, table), key))
 
-        return self.once(("spans", table), prepare)
+    def column(self, table: str, name: str) -> Floats:
+        return self.once(("column", table, name), lambda: getattr(self.book, table)[name].to_numpy())
 
-    def _rows(self, table: str, key: str, name: str) -> pd.DataFrame:
-        return getattr(self.book, table).iloc[self._spans(table, key).get(name, slice(0))]
+    def latest_filled(self, table: str, name: str, codes: Ints, dates: Dates) -> AsOf:
+        """For an optional column, whose last filled cell carries forward over blank ones."""
+        filled = self.once(("filled", table, name), lambda: last_filled(self.column(table, name)))
+        return self.index(table).as_of(codes, dates, self.max_age, filled)
 
-    def _series(self, table: str, key: str, name: str, column: str) -> Series:
-        frame, span = getattr(self.book, table), self._spans(table, key).get(name, slice(0))
-        dates, values = self.once((table, column), lambda: (frame["date"].to_numpy(), frame[column].to_numpy()))
-        return Series(as_dates(dates[span]), values[span])
+    def _series(self, table: str, name: str, column: str) -> Series:
+        index = self.index(table)
+        span = index.span(name)
+        return Series(index.dates[span], self.column(table, column)[span])
 
     def prices(self, isin: str, column: str = "price") -> Series:
         """A bond's clean prices, or another column of the prices table."""
-        return self._series("prices", "isin", isin, column)
+        return self._series("prices", isin, column)
 
     def cet1(self, issuer: str) -> Series:
         """The issuer's capital ratios as decimals, dated when published."""
-        series = self._series("cet1", "issuer", issuer, "cet1_pct")
+        series = self._series("cet1", issuer, "cet1_pct")
         return Series(series.dates, series.values / 100)
 
     def has_cds(self, issuer: str) -> bool:
-        return self._with_cds and issuer in self._spans("cds", "issuer")
+        return self._with_cds and issuer in self.once("cds issuers", lambda: set(self.book.cds["issuer"].unique()))
 
-    def share(self, issuer: str) -> ShareHistory:
+    @property
+    def shares(self) -> ShareHistory:
+        """The whole table, with the rows that ``index("shares")`` finds."""
+
         def prepare() -> ShareHistory:
-            rows = self._rows("shares", "issuer", issuer)
-            quoted_in = rows["currency"].to_numpy(dtype="U8")
-            in_pence = quoted_in == "GBp"
+            quoted_in = self.book.shares["currency"]
+            per_whole_unit = _by_category(quoted_in, lambda code: 100 if code == "GBp" else 1, np.float64)
             return ShareHistory(
-                as_dates(rows["date"].to_numpy()),
-                rows["price"].to_numpy() / np.where(in_pence, 100.0, 1.0),
-                np.where(in_pence, "GBP", quoted_in),
-                rows["dividend_yield_pct"].to_numpy() / 100,
-                rows["implied_vol_pct"].to_numpy() / 100,
+                dates=self.index("shares").dates,
+                prices=self.column("shares", "price") / per_whole_unit,
+                currencies=_by_category(quoted_in, str.upper, "U3"),
+                dividend_yields=self.column("shares", "dividend_yield_pct") / 100,
+                implied_volatilities=self.column("shares", "implied_vol_pct") / 100,
             )
 
-        return self.once(("share", issuer), prepare)
+        return self.once("shares", prepare)
+
+    def share(self, issuer: str) -> ShareHistory:
+        return self.once(("share", issuer), lambda: self.shares[self.index("shares").span(issuer)])
+
+    def trailing_volatilities(self, issuers: Sequence[str]) -> Floats:
+        """A column for the shares table, filled in the rows of these issuers."""
+        column = np.full(len(self.shares.dates), np.nan)
+        for issuer in set(issuers):
+            if issuer in self.index("shares"):
+                column[self.index("shares").span(issuer)] = self.share(issuer).trailing_volatilities
+        return column
 
     def _quoted_fx(self, source: str, target: str, dates: Dates) -> tuple[Floats, AsOf]:
         """The rate from whichever way round the pair was last quoted."""
-        direct, inverse = (self._series("fx", "pair", pair, "rate") for pair in (source + target, target + source))
+        direct = self._series("fx", source + target, "rate")
+        inverse = self._series("fx", target + source, "rate")
         both = np.concatenate([inverse.dates, direct.dates])
         order = np.argsort(both, kind="stable")
         found = as_of(both[order], dates, self.max_age)
@@ -160,13 +182,12 @@ class Market:
     def fx(self, source: str, target: str, dates: Dates) -> tuple[Floats, AsOf]:
         """Units of target for one of source: quoted, inverted, or else crossed through a third currency."""
         rates, found = self._quoted_fx(source, target, dates)
-        quoted = {pair[half] for pair in self._spans("fx", "pair") for half in (slice(3), slice(3, 6))}
+        quoted = {currency for pair in self.index("fx").names for currency in (pair[:3], pair[3:])}
         for third in sorted(quoted - {source, target}):
             if found.usable.all():
                 break
-            (first, first_found), (second, second_found) = (
-                self._quoted_fx(*pair, dates) for pair in ((source, third), (third, target))
-            )
+            first, first_found = self._quoted_fx(source, third, dates)
+            second, second_found = self._quoted_fx(third, target, dates)
             dated = np.minimum(first_found.dated, second_found.dated)
             better = ~found.usable & (first_found.usable & second_found.usable | found.missing & ~np.isnat(dated))
             rates = np.where(better, first * second, rates)
@@ -174,34 +195,53 @@ class Market:
             found = AsOf(found.rows, np.where(better, dated, found.dated), stale)
         return rates, found
 
-    def _curve_history(self, currency: str) -> tuple[Dates, Dates, DiscountCurve, Bools]:
-        """The quote dates; and the curve from each day on which a tenor is quoted or grows too old, and
-        whether it stops short of the longest tenor quoted by then.
-        """
-        rows = self._rows("curves", "currency", currency)
-        dates, tenors = as_dates(rows["date"].to_numpy()), rows["tenor"].map(tenor_years).to_numpy(np.float64)
-        quotes = (rows["rate_pct"].to_numpy() / 100, rows["quote"].map(COUPONS_PER_YEAR).to_numpy(np.float64))
+    def _curve_history(self, currency: str) -> _CurveHistory:
+        table = self.book.curves
+        span = np.arange(len(table))[self.index("curves").span(currency)]
+        span = span[self.once("unnamed curves", lambda: table["curve"].isna().to_numpy())[span]]
+        dates = self.index("curves").dates[span]
+        tenors = self.once("tenors", lambda: _by_category(table["tenor"], tenor_years, np.float64))[span]
+        kinds = self.once("kinds", lambda: _by_category(table["quote"], COUPONS_PER_YEAR.__getitem__, np.float64))[span]
+        quotes = self.column("curves", "rate_pct")[span] / 100
+
         quoted = np.unique(dates)
         changes = np.union1d(quoted, quoted + np.timedelta64(self.max_age + 1, "D"))
         nodes = np.unique(tenors) if len(tenors) else np.ones(1)
-        rates, frequencies = np.empty((2, len(changes) + 1, len(nodes)))
-        rates[-1] = frequencies[-1] = np.nan
+        rates = np.full((len(changes) + 1, len(nodes)), np.nan)
+        frequencies = np.full(rates.shape, np.nan)
         for column, tenor in enumerate(nodes):
-            found = as_of(dates[tenors == tenor], changes, self.max_age)
-            rates[:-1, column], frequencies[:-1, column] = (found.pick(x[tenors == tenor]) for x in quotes)
+            own = np.flatnonzero(tenors == tenor)
+            found = as_of(dates[own], changes, self.max_age)
+            rates[:-1, column] = found.pick(quotes[own])
+            frequencies[:-1, column] = found.pick(kinds[own])
         longest = np.where(np.isnan(rates), 0.0, nodes).max(axis=1)
-        return quoted, changes, curves_from_quotes(nodes, rates, frequencies), longest < np.maximum.accumulate(longest)
+        packed = curves_from_quotes(nodes, rates, frequencies).packed
+        return _CurveHistory(quoted, changes, packed, longest < np.maximum.accumulate(longest))
+
+    def _history_of(self, currency: str) -> _CurveHistory:
+        return self.once(("curves", currency), lambda: self._curve_history(currency))
+
+    def curve_days(self, currencies: Sequence[str], choices: Ints, dates: Dates) -> CurveDays:
+        """The curve of ``currencies[choice]`` on each date. Each tenor carries forward on its own."""
+        histories = [self._history_of(currency) for currency in currencies]
+        packed = blank_curves(len(dates), max((history.packed.shape[2] for history in histories), default=1))
+        dated = np.full(len(dates), NO_DATE)
+        stale = np.zeros(len(dates), dtype=bool)
+        lacks_long_end = np.zeros(len(dates), dtype=bool)
+        for choice, history in enumerate(histories):
+            rows = np.flatnonzero(choices == choice)
+            latest = np.searchsorted(history.changes, dates[rows], "right") - 1
+            packed[rows, :, : history.packed.shape[2]] = history.packed.take(latest, axis=0)
+            lacks_long_end[rows] = history.lacks_long_end[latest]
+            found = as_of(history.quoted, dates[rows], self.max_age)
+            dated[rows] = found.dated
+            stale[rows] = found.stale
+        return CurveDays(DiscountCurve(packed), AsOf(np.arange(len(dates)), dated, stale), lacks_long_end)
 
     def curves(self, currency: str, dates: Dates) -> tuple[DiscountCurve, AsOf]:
-        """A discount curve for each date, NaN where there is none. Each tenor carries forward on its own."""
-        quoted, changes, curves, _ = self.once(("curves", currency), lambda: self._curve_history(currency))
-        rows = np.searchsorted(changes, dates, "right") - 1
-        return DiscountCurve(curves.packed.take(rows, axis=0)), as_of(quoted, dates, self.max_age)
-
-    def lacks_long_end(self, currency: str, dates: Dates) -> Bools:
-        """Whether the longest tenor so far quoted has grown too old."""
-        _, changes, _, cut_short = self.once(("curves", currency), lambda: self._curve_history(currency))
-        return cut_short[np.searchsorted(changes, dates, "right") - 1]
+        """One currency's discount curve for each date, NaN where there is none."""
+        days = self.curve_days([currency], np.zeros(len(dates), dtype=np.int64), dates)
+        return days.curves, days.found
 
 
 def is_built(curves: DiscountCurve) -> Bools:

@@ -4,12 +4,16 @@ from typing import Annotated
 
 from typer import Option
 
-from coco_fast.engine.registry import DEFAULT_MODELS, MODELS
+from coco_fast.engine.registry import DEFAULT_MODELS, built_in_names
+
+_MODELS = ", ".join(built_in_names("pricer"))
 
 Models = Annotated[
     list[str] | None,
     Option(
-        "--model", help=f"One of {', '.join(MODELS)}. Repeat it for several.", show_default=", ".join(DEFAULT_MODELS)
+        "--model",
+        help=f"One of {_MODELS}, or an installed model. Repeat it for several.",
+        show_default=", ".join(DEFAULT_MODELS),
     ),
 ]
 Setup = Annotated[

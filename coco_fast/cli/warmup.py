@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from coco_fast.cli.console import progress_bar, say
-from coco_fast.engine.registry import MODELS
+from coco_fast.engine.registry import built_in_names, checked_name
 from coco_fast.errors import InputError
 
 
@@ -17,7 +17,6 @@ def warmup(
     ] = None,
 ) -> None:
     """Compile the kernels now, so that no later run has to."""
-    from coco_fast._arguments import choice
     from coco_fast.jobs.warmup import book_steps, library_steps
     from coco_fast.kernels.compiler.jit import INTERPRETED, cache_folder
 
@@ -27,7 +26,7 @@ def warmup(
     started, folder = time.monotonic(), cache_folder()
     if folder is None:
         raise InputError("there is nowhere to keep compiled kernels; set NUMBA_CACHE_DIR to a writable folder")
-    steps = book_steps([choice("--model", name, MODELS) for name in models or MODELS])
+    steps = book_steps([checked_name("--model", name, "pricer") for name in models or built_in_names("pricer")])
     steps |= {} if models else library_steps()
     with progress_bar("compiling") as progress:
         for done, step in enumerate(steps.values()):

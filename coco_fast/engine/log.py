@@ -1,14 +1,18 @@
-"""The status and notes of a run of rows."""
+"""The status, quality and notes of a run of rows."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from coco_fast._arrays import Bools, Ints, Texts
 
 
 class Status(IntEnum):
+    """Why a row has no price. The tables give the name in lower case."""
+
     OK = 0
     MISSING_DATA = 1
     STALE_DATA = 2
@@ -21,59 +25,95 @@ _STATUS_NAMES = pa.array([status.name.lower() for status in Status])
 
 
 class RowLog:
-    """A row keeps its first failure, whose reason then replaces its notes. Each distinct text is stored once."""
+    """A row keeps its first failure, whose reason then replaces its notes. Each distinct text is stored once.
+
+    ``where`` is a mask over the rows, or one truth for all. A text may have ``{fields}``, each given as a keyword
+    with a value for every row; it is formatted only for the rows that it concerns.
+    """
 
     def __init__(self, rows: int) -> None:
         self.status = np.zeros(rows, dtype=np.int8)
+        self.doubtful = np.zeros(rows, dtype=bool)
         self._codes = np.zeros(rows, dtype=np.int64)
         self._texts = [""]
+
+    def __len__(self) -> int:
+        return len(self.status)
 
     @property
     def ok(self) -> Bools:
         return self.status == Status.OK.value
 
     def _append(self, rows: Ints, texts: list[str], codes: Ints | int) -> None:
-        keys = self._codes[rows] * len(texts) + codes
-        pairs = np.flatnonzero(np.bincount(keys))
-        self._codes[rows] = len(self._texts) + pairs.searchsorted(keys)
-        for old, new in (divmod(pair, len(texts)) for pair in pairs.tolist()):
+        new_codes, pairs = pd.factorize(self._codes[rows] * len(texts) + codes)
+        self._codes[rows] = len(self._texts) + new_codes
+        for pair in pairs.tolist():
+            old, new = divmod(pair, len(texts))
             self._texts.append("; ".join(filter(None, (self._texts[old], texts[new]))))
 
-    def _write(self, rows: Ints, text: str | Texts) -> None:
-        if isinstance(text, str):
+    def _write(self, rows: Ints, text: str, fields: dict[str, Any]) -> None:
+        if not fields:
             self._append(rows, [text], 0)
-        else:
-            distinct, codes = np.unique(np.asarray(text)[rows], return_inverse=True)
-            self._append(rows, [str(each) for each in distinct], codes)
+            return
+        columns = [np.asarray(column)[rows] for column in fields.values()]
+        codes = np.zeros(len(rows), dtype=np.int64)
+        for column in columns:
+            own_codes, distinct = pd.factorize(column.view(np.int64) if column.dtype.kind == "M" else column)
+            codes = pd.factorize(codes * (len(distinct) + 1) + own_codes + 1)[0]
+        examples = np.zeros(codes.max(initial=-1) + 1, dtype=np.int64)
+        examples[codes] = np.arange(len(rows))
+        cases = zip(*(column[examples].tolist() for column in columns), strict=True)
+        self._append(rows, [text.format_map(dict(zip(fields, case, strict=True))) for case in cases], codes)
 
-    def note(self, where: Bools | bool, text: str | Texts) -> None:
-        """Add a remark to rows that have not failed. ``text`` is one for all, or an array with one for every row."""
+    def note(self, where: Bools | bool, text: str, /, **fields: Any) -> None:
+        """Add a remark to rows that have not failed."""
         if np.count_nonzero(where):
-            self._write(np.flatnonzero(where & self.ok), text)
+            self._write(np.flatnonzero(where & self.ok), text, fields)
 
-    def fail(self, where: Bools | bool, status: Status, reason: str | Texts) -> None:
+    def doubt(self, where: Bools | bool, text: str, /, **fields: Any) -> None:
+        """Add a remark that also puts the rows in doubt."""
+        self.doubtful |= where & self.ok
+        self.note(where, text, **fields)
+
+    def fail(self, where: Bools | bool, status: Status, reason: str, /, **fields: Any) -> None:
+        """Fail the rows that have not failed already."""
         if np.count_nonzero(where):
             rows = np.flatnonzero(where & self.ok)
-            self.status[rows], self._codes[rows] = status.value, 0
-            self._write(rows, reason)
+            self.status[rows] = status.value
+            self._codes[rows] = 0
+            self._write(rows, reason, fields)
+
+    def fail_as(self, other: "RowLog", where: Bools | bool, prefix: str, /, **fields: Any) -> None:
+        """Fail the rows that have failed in another log of the same rows, with a prefix to its reasons."""
+        failing = where & self.ok & ~other.ok
+        if failing.any():
+            self.fail(failing, Status.NO_SOLUTION, prefix + "{reason}", reason=other.notes(), **fields)
+            self.status[failing] = other.status[failing]
 
     def take(self, rows: Ints | Bools) -> "RowLog":
         taken = RowLog(0)
-        taken.status, taken._codes, taken._texts = self.status[rows], self._codes[rows], list(self._texts)
+        taken.status = self.status[rows]
+        taken.doubtful = self.doubtful[rows]
+        taken._codes = self._codes[rows]
+        taken._texts = list(self._texts)
         return taken
 
-    def merge(self, other: "RowLog", rows: Ints | None = None, *, prefix: str = "", notes: bool = True) -> None:
-        """Take on the failures, with a prefix to their reasons, and the notes of a log that covers ``rows``."""
+    def merge(self, other: "RowLog", rows: Ints | None = None, *, notes: bool = True) -> None:
+        """Take on the failures of a log that covers ``rows``, and with ``notes`` its remarks and doubts too."""
         if len(other._texts) == 1:
             return
-        rows = np.arange(len(self.status)) if rows is None else rows
+        rows = np.arange(len(self)) if rows is None else rows
         still_ok = self.ok[rows]
-        failing, noted = still_ok & ~other.ok, still_ok & other.ok & (other._codes > 0)
-        if failing.any():
-            self.status[rows[failing]], self._codes[rows[failing]] = other.status[failing], 0
-            self._append(rows[failing], [prefix + text for text in other._texts], other._codes[failing])
-        if notes and noted.any():
-            self._append(rows[noted], other._texts, other._codes[noted])
+        failing = still_ok & ~other.ok
+        self.status[rows[failing]] = other.status[failing]
+        self._codes[rows[failing]] = 0
+        written = still_ok & (other._codes > 0) if notes else failing
+        if written.any():
+            self._append(rows[written], other._texts, other._codes[written])
+            self.doubtful[rows[written]] |= other.doubtful[written]
+
+    def notes(self) -> Texts:
+        return np.array(self._texts, dtype=object)[self._codes]
 
     def status_column(self) -> pa.Array:
         return _STATUS_NAMES.take(self.status)

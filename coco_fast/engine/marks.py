@@ -1,137 +1,196 @@
-"""The setups: which price each day is calibrated to, and the calibration itself."""
+"""The setups: which price each bond-day is calibrated to, and the calibration itself.
+
+A *mark* is a row of the book's prices table, or `AT_ISSUE` for the bond's issue price.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from coco_fast._arrays import Dates, Floats, Ints
+from coco_fast._arrays import Bools, Dates, Floats, Ints
 from coco_fast.book.history import Market
-from coco_fast.contracts.dates import as_dates
-from coco_fast.engine.bond_days import take_rows
+from coco_fast.book.series import NO_DATE, day_keys
+from coco_fast.contracts.bond_set import BondSet
+from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.log import RowLog, Status
-from coco_fast.engine.observe import Observed, observe, spot_at_issue
+from coco_fast.engine.observe import Observed, issue_dates, observe, spots_at_issue
 from coco_fast.engine.protocol import Calibration, Needs, Pricer
+from coco_fast.engine.rows import gather_rows, places_within, take_rows
 from coco_fast.engine.settings import Settings
 
-_AT_ISSUE = 0
+AT_ISSUE = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """The calibration of the rows that still stand, and for every row the date of its mark."""
+class Calibrated:
+    """For every row: its calibration, NaN where the row has failed; and the date of its mark, if it has one."""
 
-    rows: Ints
     calibration: Calibration
     dates: Dates
 
 
-class Marks:
-    """A bond's marks: the issue price at index 0, then its market prices from the issue date on."""
+@dataclass(frozen=True, eq=False)
+class _Chosen:
+    """Each row's mark, and its position among some observed days."""
 
-    def __init__(self, market: Market, observed: Observed, settings: Settings) -> None:
-        days = observed.days
-        self._market, self._observed, self._days, self._settings = market, observed, days, settings
-        history, issue = market.prices(days.bond.isin), as_dates([days.bond.issue_date])
-        since_issue = history.dates >= issue
-        self.dates = np.concatenate([issue, history.dates[since_issue]])
-        self.prices = np.append(days.bond.issue_price, history.values[since_issue])
+    marks: Ints
+    observed: Observed
+    positions: Ints
+
+
+class Marks:
+    """Some bond-days with their markets, and with those of the days of their marks."""
+
+    def __init__(self, market: Market, bonds: BondSet, bond: Ints, dates: Dates, settings: Settings) -> None:
+        self._market = market
+        self._bonds = bonds
+        self._bond = bond
+        self._dates = dates
+        self._settings = settings
+        self._prices = market.index("prices")
+        self._price_codes = self._prices.codes(labels_of(bonds, "isin"))
+        self._first_marks = self._prices.position(self._price_codes, issue_dates(bonds), "left")
+        wanted = self._lagged(settings.lag) if settings.setup == "marked" else np.full(len(bond), AT_ISSUE)
+
+        # Most marks fall on days that are valued too, so one look at the market serves both.
+        both, positions = self._observe(np.tile(bond, 2), np.concatenate([dates, self._dates_of(bond, wanted)]))
+        self.observed = both.take(positions[: len(bond)])
+        self._wanted = _Chosen(wanted, both, positions[len(bond) :])
+
+    def _observe(self, bond: Ints, dates: Dates) -> tuple[Observed, Ints]:
+        """The market on each distinct pair, and each pair's position among those."""
+        _, first, positions = np.unique(day_keys(bond, dates), return_index=True, return_inverse=True)
+        return observe(self._market, self._bonds, bond[first], dates[first], self._settings), positions
 
     def _lagged(self, lag: int) -> Ints:
-        known = np.searchsorted(self.dates[1:], self._days.dates, "left" if lag else "right")
-        return np.maximum(known + 1 - max(lag, 1), _AT_ISSUE)
+        """Each row's mark so many observations earlier. Prices from before the issue date are not marks."""
+        known = self._prices.position(self._price_codes[self._bond], self._dates, "left" if lag else "right")
+        marks = known - max(lag, 1)
+        return np.where(marks < self._first_marks[self._bond], AT_ISSUE, marks)
 
+    def _dates_of(self, bond: Ints, marks: Ints) -> Dates:
+        dates = issue_dates(self._bonds)[bond]
+        dates[marks != AT_ISSUE] = self._prices.dates[marks[marks != AT_ISSUE]]
+        return dates
+
+    def _prices_of(self, marks: Ints, at_issue: Floats) -> Floats:
+        prices = at_issue.copy()
+        prices[marks != AT_ISSUE] = self._market.column("prices", "price")[marks[marks != AT_ISSUE]]
+        return prices
+
+    @cached_property
     def last_prices(self) -> Floats:
-        """For each day, the earlier market price that a model has to beat."""
-        index = self._lagged(max(self._settings.lag, 1))
-        return np.where(index == _AT_ISSUE, np.nan, self.prices[index])
+        """For each row, the earlier market price that a model has to beat."""
+        return self._prices_of(self._lagged(max(self._settings.lag, 1)), np.full(len(self._bond), np.nan))
 
-    @cached_property
-    def _wanted(self) -> Ints:
-        marked = self._settings.setup == "marked"
-        return self._lagged(self._settings.lag) if marked else np.full(len(self._days), _AT_ISSUE)
+    def _latest_usable(self, rows: Ints, needs: Needs) -> Ints:
+        """For each row, the latest mark up to the one wanted whose day has the model's inputs; else the one wanted."""
+        wanted, row_bond = self._wanted.marks[rows], self._bond[rows]
+        row_places = wanted - self._first_marks[row_bond] + 1
+        counts = np.zeros(len(self._bonds), dtype=np.int64)
+        np.maximum.at(counts, row_bond, row_places + 1)
+        bond, places = places_within(counts)
+        marks = np.where(places == 0, AT_ISSUE, self._first_marks[bond] + places - 1)
+        observed, positions = self._observe(bond, self._dates_of(bond, marks))
+        usable = observed.log_for(needs).ok[positions]
+        starts = (np.cumsum(counts) - counts)[row_bond]
+        latest = np.maximum.accumulate(np.where(usable, np.arange(len(marks)), -1))[starts + row_places]
+        return np.where(latest < starts, wanted, marks[latest])
 
-    def _observe(self, first: int) -> tuple[int, Observed]:
-        dates = self.dates[first : self._wanted.max() + 1]
-        rows = np.minimum(np.searchsorted(self._days.dates, dates), len(self._days) - 1)
-        if np.array_equal(self._days.dates[rows], dates):
-            return first, self._observed.take(rows)
-        return first, observe(self._market, self._days.bond, dates, self._settings)
+    def _choose(self, needs: Needs, marked: Bools, log: RowLog) -> _Chosen:
+        chosen = self._wanted
+        mark_log = chosen.observed.log_for(needs).take(chosen.positions)
+        lacking = np.flatnonzero(marked & ~mark_log.ok & (chosen.marks != AT_ISSUE))
+        if lacking.size:
+            marks = chosen.marks.copy()
+            marks[lacking] = self._latest_usable(lacking, needs)
+            chosen = _Chosen(marks, *self._observe(self._bond, self._dates_of(self._bond, marks)))
+            mark_log = chosen.observed.log_for(needs).take(chosen.positions)
 
-    @cached_property
-    def _recent(self) -> tuple[int, Observed]:
-        return self._observe(self._wanted.min())
-
-    @cached_property
-    def _since_issue(self) -> tuple[int, Observed]:
-        return self._observe(_AT_ISSUE) if self._wanted.min() else self._recent
-
-    def _choose(self, needs: Needs, log: RowLog) -> tuple[Ints, int, Observed]:
-        """Each day's mark: the one wanted, or else the latest before it whose day has the model's inputs."""
-        first, observed = self._recent
-        mark_log = observed.log_for(needs)
-        if not mark_log.ok[self._wanted - first].all():
-            first, observed = self._since_issue
-            mark_log = observed.log_for(needs)
-        latest_usable = np.maximum.accumulate(np.where(mark_log.ok, np.arange(len(mark_log.ok)), -1))
-        usable = latest_usable[self._wanted - first]
-        chosen = np.where(usable < 0, self._wanted, usable + first)
-        failures = mark_log.take(chosen - first)
-        at_issue = np.flatnonzero(chosen == _AT_ISSUE)
-        log.merge(
-            failures.take(at_issue),
-            at_issue,
-            prefix=f"no trigger_price or usable mark, and cannot calibrate at issue ({self.dates[0]}): ",
-            notes=False,
-        )
-        log.merge(failures, prefix="cannot calibrate on the day of the mark: ", notes=False)
-        log.note(
-            chosen != self._wanted, "an earlier mark is used, because market data is lacking on the day of the later"
-        )
+        at_issue = marked & (chosen.marks == AT_ISSUE)
+        prefix = "no trigger_price or usable mark, and cannot calibrate at issue ({issued}): "
+        log.fail_as(mark_log, at_issue, prefix, issued=issue_dates(self._bonds)[self._bond])
+        log.fail_as(mark_log, marked, "cannot calibrate on the day of the mark: ")
+        remark = "an earlier mark is used, because market data is lacking on the day of the later"
+        log.note(chosen.marks != self._wanted.marks, remark)
         if self._settings.setup == "marked":
-            log.note(chosen == _AT_ISSUE, "calibrated to the issue price")
-        return chosen, first, observed
+            log.note(at_issue, "calibrated to the issue price")
+        return chosen
 
-    def _to_marks(self, pricer: Pricer, log: RowLog) -> Fit:
-        chosen, first, observed = self._choose(pricer.needs, log)
-        rows = np.flatnonzero(log.ok)
-        if not rows.size:
-            return self._fixed(np.nan, log)
+    def _note_assumptions(self, chosen: _Chosen, marked: Bools, log: RowLog) -> None:
+        today, then = self.observed, chosen.observed
+        mixed = today.volatility_assumed != then.volatility_assumed[chosen.positions]
+        mixed |= today.dividend_yield_assumed != then.dividend_yield_assumed[chosen.positions]
+        log.note(marked & mixed, "volatility or dividend yield is given for only one of this day and the mark's")
+
+    def _to_marks(self, pricer: Pricer, chosen: _Chosen, marked: Bools, log: RowLog) -> tuple[Ints, Calibration]:
+        """The rows that are calibrated to their marks, and their calibration."""
         # A market mark is read knowing which calls have since been missed. Otherwise a price taken days before a call
         # would set the trigger, or a carried spread, for the years after it.
-        own_exit = observed.days.next_exit[chosen - first]
-        exits = np.where(chosen == _AT_ISSUE, own_exit, self._days.next_exit)
-        log.note(exits != own_exit, "a call has been missed since the mark")
-        mixed = (observed.assumed[chosen - first] != self._observed.assumed) & (Needs.SHARE in pricer.needs)
-        log.note(mixed, "volatility or dividend yield is given for only one of this day and the mark's")
-        per_mark = len(self._days.schedule.exits)
-        distinct, of_row = np.unique((chosen * per_mark + exits)[rows], return_inverse=True)
-        marks, next_exit = np.divmod(distinct, per_mark)
-        days = replace(observed.days.take(marks - first), next_exit=next_exit)
-        calibration = take_rows(pricer.calibrate(days, self.prices[marks] + days.accrued), of_row)
+        exits_then = chosen.observed.days.next_exit[chosen.positions]
+        exits = np.where(chosen.marks == AT_ISSUE, exits_then, self.observed.days.next_exit)
+        log.note(marked & (exits != exits_then), "a call has been missed since the mark")
+        if Needs.SHARE in pricer.needs:
+            self._note_assumptions(chosen, marked, log)
 
-        carried = np.zeros(len(self._days))
+        rows = np.flatnonzero(marked & log.ok)
+        # The issue price and a market price can share a day.
+        cases = (2 * chosen.positions + (chosen.marks == AT_ISSUE)) * self._bonds.exit_counts.max() + exits
+        _, first, repeats = np.unique(cases[rows], return_index=True, return_inverse=True)
+        distinct = rows[first]
+        days = replace(chosen.observed.days.take(chosen.positions[distinct]), next_exit=exits[distinct])
+        clean_prices = self._prices_of(chosen.marks[distinct], days.term("issue_price"))
+        calibration = take_rows(pricer.calibrate(days, clean_prices + days.accrued), repeats)
+
+        carried = np.zeros(len(log))
         carried[rows] = calibration.carried_spread
         if self._settings.setup == "issue":
             log.fail(carried != 0, Status.NO_SOLUTION, "no trigger gives the issue price")
         log.fail(~np.isfinite(carried), Status.NO_SOLUTION, "neither a trigger nor a spread gives the mark")
         log.note(carried != 0, "no trigger reaches the mark, so the remainder is carried as a spread")
-        return Fit(np.flatnonzero(log.ok), take_rows(calibration, log.ok[rows]), self.dates[chosen])
+        return rows, calibration
 
-    def _fixed(self, trigger_price: float, log: RowLog, date: np.datetime64 | None = None) -> Fit:
-        rows = np.flatnonzero(log.ok)
-        return Fit(rows, Calibration.fixed(len(rows), trigger_price), np.full(len(self._days), date, "datetime64[D]"))
+    def _known_triggers(self, needs: Needs, log: RowLog) -> tuple[Floats, Dates]:
+        """The trigger prices that need no calibration, NaN in other rows; and the dates that they come from."""
+        triggers = np.full(len(log), np.nan)
+        dates = np.full(len(log), NO_DATE)
+        if Needs.TRIGGER in needs:
+            triggers = self.observed.days.term("trigger_price")
+            log.note(~np.isnan(triggers), "trigger price from the terms")
+        if Needs.TRIGGER in needs and self._settings.setup == "half-price":
+            halved = np.isnan(triggers)
+            prefix = "no trigger from the share price at issue ({issued}): "
+            triggers[halved] = spots_at_issue(self._market, self._bonds, self._bond, halved, log, prefix)[halved] / 2
+            dates[halved] = issue_dates(self._bonds)[self._bond[halved]]
+        return triggers, dates
 
-    def fit(self, pricer: Pricer, log: RowLog) -> Fit:
+    def _of_standing_bonds(self, rows: Bools, log: RowLog) -> Bools:
+        """Those of the rows whose bond has any that has not failed."""
+        return rows & (np.bincount(self._bond[rows & log.ok], minlength=len(self._bonds)) > 0)[self._bond]
+
+    def calibrate(self, pricer: Pricer, log: RowLog) -> Calibrated:
         """Calibrate the rows that are still in order, failing in the log those that cannot be."""
-        bond, has_trigger = self._days.bond, Needs.TRIGGER in pricer.needs
-        if has_trigger and bond.trigger_price is not None:
-            log.note(True, "trigger price from the terms")
-            return self._fixed(bond.trigger_price, log)
-        if has_trigger and self._settings.setup == "half-price":
-            prefix = f"no trigger from the share price at issue ({self.dates[0]}): "
-            spot = spot_at_issue(self._market, bond, log, prefix)
-            return self._fixed(spot / 2, log, self.dates[0])
-        if Needs.MARK in pricer.needs and self._settings.setup != "half-price" and log.ok.any():
-            return self._to_marks(pricer, log)
-        return self._fixed(np.nan, log)
+        triggers, dates = self._known_triggers(pricer.needs, log)
+        takes_marks = Needs.MARK in pricer.needs and self._settings.setup != "half-price"
+        marked = self._of_standing_bonds(np.isnan(triggers) & takes_marks, log)
+        parts = []
+        if marked.any():
+            chosen = self._choose(pricer.needs, marked, log)
+            marked = self._of_standing_bonds(marked, log)
+            dates[marked] = self._dates_of(self._bond, chosen.marks)[marked]
+            if marked.any():
+                parts.append(self._to_marks(pricer, chosen, marked, log))
+
+        unmarked = np.flatnonzero(log.ok & ~marked)
+        if unmarked.size:
+            own_log = RowLog(len(unmarked))
+            estimated = pricer.estimate(self.observed.days.take(log.ok & ~marked), own_log)
+            log.merge(own_log, unmarked)
+            if Needs.TRIGGER in pricer.needs:
+                estimated = replace(estimated, trigger_price=triggers[unmarked])
+            parts.append((unmarked, estimated))
+        nothing = Calibration(np.zeros(0), np.zeros(0), pricer.fit_type.blank(0))
+        calibration = gather_rows([(np.zeros(0, np.int64), nothing), *parts], len(log))
+        calibration.trigger_price[~log.ok] = np.nan
+        return Calibrated(calibration, dates)

@@ -1,36 +1,38 @@
-"""Gathering a bond's market on given days, with the reason wherever an input is lacking."""
+"""Gathering the markets of bond-days, with the reason wherever an input is lacking."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from coco_fast._arrays import Dates, Floats, Ints
-from coco_fast.book.history import LEAST_RETURNS, AsOf, Market, as_of, is_built
-from coco_fast.contracts.dates import as_dates
-from coco_fast.contracts.schedule import PERPETUAL_YEARS, Schedule, schedule_of
-from coco_fast.contracts.terms import Bond
-from coco_fast.engine.bond_days import BondDays, take_rows
+from coco_fast._arrays import Bools, Dates, Floats, Ints, Texts
+from coco_fast.book.cds_curves import issuer_curves
+from coco_fast.book.history import LEAST_RETURNS, Market, is_built
+from coco_fast.book.series import AsOf
+from coco_fast.contracts.bond_set import BondSet
+from coco_fast.contracts.dates import day_numbers
+from coco_fast.contracts.schedule import PERPETUAL_YEARS
+from coco_fast.engine.bond_days import BondDays, labels_of
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.protocol import Needs
+from coco_fast.engine.rows import take_rows
 from coco_fast.engine.settings import Settings
-from coco_fast.kernels.schedules import pack_periods, spot_reset_coupons
+from coco_fast.kernels.schedules import spot_reset_coupons
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.survival import SurvivalCurve
 
 DEFAULT_CONVERSION_RATIO = 0.9
-_FEW_DAYS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Observed:
     days: BondDays
     logs: dict[Needs, RowLog]
-    assumed: Ints
-    """Differs between two days if a volatility or dividend yield was given on one and assumed on the other."""
+    volatility_assumed: Bools
+    dividend_yield_assumed: Bools
 
-    def take(self, rows: Ints) -> "Observed":
-        logs = {need: log.take(rows) for need, log in self.logs.items()}
-        return Observed(self.days.take(rows), logs, self.assumed[rows])
+    def take(self, rows: Ints | Bools) -> "Observed":
+        return take_rows(self, rows)
 
     def log_for(self, needs: Needs) -> RowLog:
         """The failures and notes that concern a model with these needs."""
@@ -41,149 +43,177 @@ class Observed:
         return log
 
 
-def _require(log: RowLog, found: AsOf, what: str, max_age: int) -> None:
-    log.fail(found.missing, Status.MISSING_DATA, f"no {what} on or before this date")
-    for dated in np.unique(found.dated[found.stale]):
-        reason = f"the last {what} is from {dated}, more than {max_age} days earlier"
-        log.fail(found.stale & (found.dated == dated), Status.STALE_DATA, reason)
+def issue_dates(bonds: BondSet) -> Dates:
+    return bonds.issue_days.astype("datetime64[D]")
 
 
-def _spot(market: Market, bond: Bond, dates: Dates, log: RowLog) -> tuple[Floats, AsOf]:
-    share = market.share(bond.issuer)
-    found = as_of(share.dates, dates, market.max_age)
-    _require(log, found, f"{bond.issuer} share price", market.max_age)
-    spot = found.pick(share.prices)
-    if bond.loss.converts and found.usable.any():
-        quoted_in = share.currencies[found.rows]
-        for currency in np.unique(quoted_in[found.usable & (quoted_in != bond.currency)]):
-            rows = np.flatnonzero(quoted_in == currency)
-            fx_log = RowLog(len(rows))
-            rates, fx_found = market.fx(str(currency), bond.currency, dates[rows])
-            _require(fx_log, fx_found, f"{currency}{bond.currency} rate", market.max_age)
-            log.merge(fx_log, rows)
-            spot[rows] *= rates
-    return spot, found
+def _require(log: RowLog, found: AsOf, what: str, max_age: int, where: Bools | bool = True, **fields: Texts) -> None:
+    log.fail(where & found.missing, Status.MISSING_DATA, f"no {what} on or before this date", **fields)
+    reason = f"the last {what} is from {{dated}}, more than {max_age} days earlier"
+    log.fail(where & found.stale, Status.STALE_DATA, reason, dated=found.dated, **fields)
 
 
-def spot_at_issue(market: Market, bond: Bond, log: RowLog, prefix: str) -> float:
-    """The share price on the issue date. Without one it is NaN, and every row fails with the prefixed reason."""
-    issue_log = RowLog(1)
-    spot = _spot(market, bond, as_dates([bond.issue_date]), issue_log)[0][0]
-    log.merge(issue_log.take(np.zeros(len(log.status), dtype=np.int64)), prefix=prefix)
-    return float(spot)
+class _Observer:
+    """The look-ups for one table of bond-days."""
 
+    def __init__(self, market: Market, bonds: BondSet, bond: Ints, dates: Dates) -> None:
+        self.market = market
+        self.bonds = bonds
+        self.bond = bond
+        self.dates = dates
+        self.days = day_numbers(dates).astype(np.float64)
+        self.issuers, self.issuer = self._distinct("issuer")
+        self.currencies, self.currency = self._distinct("currency")
+        self.issuer_names = np.array(self.issuers, dtype=object)[self.issuer]
+        self.share_codes = market.index("shares").codes(self.issuers)[self.issuer]
 
-def _conversion_price(market: Market, bond: Bond, log: RowLog) -> float:
-    if not np.isnan(bond.loss.level):
-        return bond.loss.level
-    prefix = f"no conversion_price or conversion_floor, and none can be assumed at issue ({bond.issue_date}): "
-    spot = spot_at_issue(market, bond, log, prefix)
-    log.note(True, f"conversion price taken as {DEFAULT_CONVERSION_RATIO:.0%} of the share price at issue")
-    return DEFAULT_CONVERSION_RATIO * spot
+    def _distinct(self, name: str) -> tuple[list[str], Ints]:
+        """The distinct values of a label, and each row's position among them."""
+        codes, labels = pd.factorize(labels_of(self.bonds, name))
+        return labels.tolist(), codes[self.bond]
 
+    def curves(self, log: RowLog) -> DiscountCurve:
+        reason = f"a perpetual is valued only up to {PERPETUAL_YEARS} years after issue"
+        log.fail(self.days >= self.bonds.last_days[self.bond], Status.INVALID_TERMS, reason)
+        found = self.market.curve_days(self.currencies, self.currency, self.dates)
+        currency = np.array(self.currencies, dtype=object)[self.currency]
+        _require(log, found.found, "{currency} curve", self.market.max_age, currency=currency)
+        reason = "no {currency} curve fits the day's par rates"
+        log.fail(~is_built(found.curves), Status.NO_SOLUTION, reason, currency=currency)
+        remark = "the {currency} curve's longest tenor is too old, so shorter ones are extrapolated"
+        log.note(found.lacks_long_end, remark, currency=currency)
+        return found.curves
 
-def _volatility_and_yield(
-    market: Market, bond: Bond, dates: Dates, found: AsOf, settings: Settings, log: RowLog
-) -> tuple[Floats, Floats, Ints]:
-    """With a code for which of the two were assumed on each date."""
-    share, held = market.share(bond.issuer), np.zeros(len(dates), dtype=bool)
-    if settings.setup == "marked":
-        implied = share.latest(share.implied_volatilities, dates, market.max_age)
-        held = np.isnan(implied)
-        volatility = np.where(held, settings.volatility, implied)
-        log.note(held, f"volatility held at {100 * settings.volatility:g}%")
-    else:
-        volatility = found.pick(share.trailing_volatilities)
-        log.fail(
-            np.isnan(volatility), Status.MISSING_DATA, f"fewer than {LEAST_RETURNS} share returns for a volatility"
-        )
-    dividend_yield = share.latest(share.dividend_yields, dates, market.max_age)
-    blank = np.isnan(dividend_yield)
-    log.note(blank, "dividend yield taken as 0")
-    return volatility, np.where(blank, 0.0, dividend_yield), 2 * held + blank
-
-
-def _coupon_rates(market: Market, schedule: Schedule, dates: Dates, curves: DiscountCurve, log: RowLog) -> Floats:
-    """The rate accruing on each date. A past reset was fixed on the curve of its own day."""
-    bond = schedule.bond
-    rates = np.full(len(dates), bond.coupon)
-    first_periods = schedule.fixing_starts[schedule.period_on(dates)]
-    reset = np.flatnonzero(first_periods > 0)
-    if reset.size:
-        then = market.curves(bond.currency, schedule.dates[first_periods[reset]])[0]
-        known = is_built(then)
+    def coupon_rates(self, periods: Ints, curves: DiscountCurve, log: RowLog) -> Floats:
+        """The rate accruing on each date. A past reset was fixed on the curve of its own day."""
+        rates = self.bonds.term("coupon")[self.bond]
+        fixed_in = self.bonds.fixing_starts[periods]
+        own_period = fixed_in - self.bonds.packed.first_periods[self.bond]
+        reset = np.flatnonzero(own_period > 0)
+        if not reset.size:
+            return rates
+        reset_dates = self.bonds.period_starts[fixed_in[reset]].astype("datetime64[D]")
+        then = self.market.curve_days(self.currencies, self.currency[reset], reset_dates).curves
+        lacking = np.zeros(len(rates), dtype=bool)
+        lacking[reset] = ~is_built(then)
+        fixing_curves = np.where(lacking[reset, None, None], curves.rows[reset], then.rows)
         fixed = np.empty(len(reset))
-        fixing_curves = np.where(known[:, None, None], then.rows, curves.rows[reset])
-        spot_reset_coupons(pack_periods([schedule.periods]), 0 * reset, first_periods[reset], fixing_curves, fixed)
+        spot_reset_coupons(self.bonds.packed, self.bond[reset], own_period[reset], fixing_curves, fixed)
         rates[reset] = fixed
-        log.note(
-            np.isin(np.arange(len(dates)), reset[~known]), "no curve on the reset date, so today's sets the coupon"
-        )
-    return rates
+        log.note(lacking, "no curve on the reset date, so today's sets the coupon")
+        return rates
+
+    def share_prices(self, log: RowLog) -> tuple[Floats, AsOf]:
+        """In the bond's currency where it converts."""
+        market, shares = self.market, self.market.shares
+        found = market.index("shares").as_of(self.share_codes, self.dates, market.max_age)
+        _require(log, found, "{issuer} share price", market.max_age, issuer=self.issuer_names)
+        prices = found.pick(shares.prices)
+        converting = np.flatnonzero(found.usable & (self.bonds.term("loss.converts")[self.bond] > 0))
+        quoted_in = shares.currencies[found.rows[converting]]
+        for choice, currency in enumerate(self.currencies):
+            foreign = (self.currency[converting] == choice) & (quoted_in != currency)
+            for source in np.unique(quoted_in[foreign]).tolist():
+                rows = converting[foreign & (quoted_in == source)]
+                rates, found_rates = market.fx(source, currency, self.dates[rows])
+                prices[rows] *= rates
+                fx_log = RowLog(len(rows))
+                _require(fx_log, found_rates, f"{source}{currency} rate", market.max_age)
+                log.merge(fx_log, rows)
+        return prices, found
+
+    def conversion_prices(self, log: RowLog) -> Floats:
+        levels = self.bonds.term("loss.level")[self.bond]
+        unknown = np.isnan(levels)
+        if not unknown.any():
+            return levels
+        prefix = "no conversion_price or conversion_floor, and none can be assumed at issue ({issued}): "
+        at_issue = spots_at_issue(self.market, self.bonds, self.bond, unknown, log, prefix)
+        log.note(unknown, f"conversion price taken as {DEFAULT_CONVERSION_RATIO:.0%} of the share price at issue")
+        return np.where(unknown, DEFAULT_CONVERSION_RATIO * at_issue, levels)
+
+    def _latest_percentage(self, column: str) -> Floats:
+        found = self.market.latest_filled("shares", column, self.share_codes, self.dates)
+        return found.pick(self.market.column("shares", column)) / 100
+
+    def volatilities(self, found: AsOf, settings: Settings, log: RowLog) -> tuple[Floats, Bools]:
+        """With the rows in which the volatility is assumed."""
+        if settings.setup == "marked":
+            implied = self._latest_percentage("implied_vol_pct")
+            assumed = np.isnan(implied)
+            log.note(assumed, f"volatility held at {100 * settings.volatility:g}%")
+            return np.where(assumed, settings.volatility, implied), assumed
+        trailing = found.pick(self.market.trailing_volatilities(self.issuers))
+        log.fail(np.isnan(trailing), Status.MISSING_DATA, f"fewer than {LEAST_RETURNS} share returns for a volatility")
+        return trailing, np.zeros(len(trailing), dtype=bool)
+
+    def dividend_yields(self, log: RowLog) -> tuple[Floats, Bools]:
+        """With the rows in which the yield is assumed."""
+        yields = self._latest_percentage("dividend_yield_pct")
+        assumed = np.isnan(yields)
+        log.note(assumed, "dividend yield taken as 0")
+        return np.where(assumed, 0.0, yields), assumed
+
+    def capital_ratios(self, log: RowLog) -> Floats:
+        market, index = self.market, self.market.index("cet1")
+        found = index.as_of(index.codes(self.issuers)[self.issuer], self.dates, market.cet1_max_age)
+        _require(log, found, "{issuer} CET1 ratio", market.cet1_max_age, issuer=self.issuer_names)
+        return found.pick(market.column("cet1", "cet1_pct")) / 100
+
+    def market_prices(self, log: RowLog) -> Floats:
+        index = self.market.index("prices")
+        codes = index.codes(labels_of(self.bonds, "isin"))[self.bond]
+        prices = index.as_of(codes, self.dates, 0).pick(self.market.column("prices", "price"))
+        log.fail(np.isnan(prices), Status.MISSING_DATA, "no market price on this date")
+        return prices
+
+    def survival(self, recovery: float, log: RowLog) -> SurvivalCurve:
+        found = issuer_curves(self.market, self.issuers, self.issuer, self.dates, recovery)
+        log.fail(~found.curves.available, Status.MISSING_DATA, "{reason}", reason=found.reasons)
+        return found.curves
 
 
-def _survival(market: Market, bond: Bond, dates: Dates, settings: Settings, log: RowLog) -> SurvivalCurve | None:
-    if not market.has_cds(bond.issuer):
-        log.fail(True, Status.MISSING_DATA, f"no CDS quotes for {bond.issuer}")
-        return None
-    # Imported here so that a book without CDS quotes never loads the credit kernels.
-    from coco_fast.jobs.survival import IssuerCurves, issuer_curves
-
-    def fit(days: Dates) -> IssuerCurves:
-        return issuer_curves(market, bond.issuer, days, max_age=market.max_age, recovery=settings.cds_recovery)
-
-    # An issuer's bonds, and their marks, ask for much the same days.
-    traded, key = market.share(bond.issuer).dates, ("survival", bond.issuer, str(settings.cds_recovery))
-    if len(dates) == 1:
-        found = market.once((*key, str(dates[0])), lambda: fit(dates))
-    elif len(dates) > _FEW_DAYS and (same_day := as_of(traded, dates, 0)).usable.all():
-        found = take_rows(market.once(key, lambda: fit(traded)), same_day.rows)
-    else:
-        found = fit(dates)
-    log.fail(~found.available, Status.MISSING_DATA, found.reasons)
-    return found.curves
+def spots_at_issue(market: Market, bonds: BondSet, bond: Ints, needed: Bools, log: RowLog, prefix: str) -> Floats:
+    """The share price on each row's issue date. A row that needs it and has none fails, with the prefixed reason."""
+    issue_log = RowLog(len(bonds))
+    spots, _ = _Observer(market, bonds, np.arange(len(bonds)), issue_dates(bonds)).share_prices(issue_log)
+    log.fail_as(issue_log.take(bond), needed, prefix, issued=issue_dates(bonds)[bond])
+    return spots[bond]
 
 
-def observe(market: Market, bond: Bond, dates: Dates, settings: Settings) -> Observed:
-    """The bond's inputs on each date, from data dated no later."""
-    schedule = schedule_of(bond)
+def observe(market: Market, bonds: BondSet, bond: Ints, dates: Dates, settings: Settings) -> Observed:
+    """The inputs of ``bonds.terms[bond]`` on each date, from data dated no later."""
+    observer = _Observer(market, bonds, bond, dates)
     logs = {need: RowLog(len(dates)) for need in (Needs.SHARE, Needs.CURVE, Needs.CET1, Needs.CDS, Needs.OWN_PRICE)}
-    share_log, curve_log = logs[Needs.SHARE], logs[Needs.CURVE]
 
-    reason = f"a perpetual is valued only up to {PERPETUAL_YEARS} years after issue"
-    curve_log.fail(dates >= schedule.exits[-1], Status.INVALID_TERMS, reason)
-    curves, found = market.curves(bond.currency, dates)
-    _require(curve_log, found, f"{bond.currency} curve", market.max_age)
-    curve_log.fail(~is_built(curves), Status.NO_SOLUTION, f"no {bond.currency} curve fits the day's par rates")
-    reason = f"the {bond.currency} curve's longest tenor is too old, so shorter ones are extrapolated"
-    curve_log.note(market.lacks_long_end(bond.currency, dates), reason)
-    coupon_rate = _coupon_rates(market, schedule, dates, curves, curve_log)
+    periods = bonds.periods_on(bond, observer.days)
+    curves = observer.curves(logs[Needs.CURVE])
+    coupon_rates = observer.coupon_rates(periods, curves, logs[Needs.CURVE])
 
-    spot, found = _spot(market, bond, dates, share_log)
-    conversion_price = _conversion_price(market, bond, share_log)
-    volatility, dividend_yield, assumed = _volatility_and_yield(market, bond, dates, found, settings, share_log)
+    spots, found_shares = observer.share_prices(logs[Needs.SHARE])
+    conversion_prices = observer.conversion_prices(logs[Needs.SHARE])
+    volatilities, volatility_assumed = observer.volatilities(found_shares, settings, logs[Needs.SHARE])
+    dividend_yields, dividend_yield_assumed = observer.dividend_yields(logs[Needs.SHARE])
 
-    ratios, prices = market.cet1(bond.issuer), market.prices(bond.isin)
-    found = as_of(ratios.dates, dates, market.cet1_max_age)
-    _require(logs[Needs.CET1], found, f"{bond.issuer} CET1 ratio", market.cet1_max_age)
-    breached = found.pick(ratios.values) < bond.cet1_trigger
-    curve_log.note(breached, "the published CET1 ratio is below the bond's trigger")
-    market_price = as_of(prices.dates, dates, 0).pick(prices.values)
-    logs[Needs.OWN_PRICE].fail(np.isnan(market_price), Status.MISSING_DATA, "no market price on this date")
+    ratios = observer.capital_ratios(logs[Needs.CET1])
+    breached = ratios < bonds.term("cet1_trigger")[bond]
+    logs[Needs.CURVE].note(breached, "the published CET1 ratio is below the bond's trigger")
 
     days = BondDays(
-        schedule=schedule,
+        bonds=bonds,
+        bond=bond,
         dates=dates,
-        next_exit=np.minimum(schedule.next_exit(dates), len(schedule.exits) - 1),
-        coupon_rate=coupon_rate,
-        accrued=100 * coupon_rate * schedule.accrued_years(dates),
+        next_exit=bonds.next_exits(bond, observer.days),
+        coupon_rate=coupon_rates,
+        accrued=100 * coupon_rates * bonds.accrued_years(bond, periods, observer.days),
         curves=curves,
-        spot=spot,
-        dividend_yield=dividend_yield,
-        volatility=volatility,
-        conversion_price=np.full(len(dates), conversion_price),
-        cet1=found.pick(ratios.values),
-        survival=_survival(market, bond, dates, settings, logs[Needs.CDS]),
-        market_price=market_price,
+        spot=spots,
+        dividend_yield=dividend_yields,
+        volatility=volatilities,
+        conversion_price=conversion_prices,
+        cet1=ratios,
+        survival=observer.survival(settings.cds_recovery, logs[Needs.CDS]),
+        has_cds_quotes=np.array([market.has_cds(issuer) for issuer in observer.issuers], dtype=bool)[observer.issuer],
+        market_price=observer.market_prices(logs[Needs.OWN_PRICE]),
     )
-    return Observed(days, logs, assumed)
+    return Observed(days, logs, volatility_assumed, dividend_yield_assumed)

@@ -6,7 +6,7 @@ from typing import Any
 
 from coco_fast._arguments import DateLike, choice, count, day, number
 from coco_fast.book.history import CET1_MAX_AGE, MAX_AGE
-from coco_fast.engine.registry import DEFAULT_MODELS, MODELS
+from coco_fast.engine.registry import DEFAULT_MODELS, checked_name, model_names
 from coco_fast.errors import InputError
 from coco_fast.models.closed_form.extension_probabilities import SPREAD_VOLATILITY
 
@@ -49,11 +49,11 @@ class Settings:
     def __post_init__(self) -> None:
         models = [self.models] if isinstance(self.models, str) else list(self.models)
         if not models:
-            raise InputError(f"models must name at least one of {', '.join(MODELS)}")
+            raise InputError(f"models must name at least one of {', '.join(model_names('pricer'))}")
         if not all(isinstance(table, Mapping) for table in self.parameters.values()):
             raise InputError("parameters must hold a table of values for each model's name")
         checked = {
-            "models": tuple(dict.fromkeys(choice("model", name, MODELS) for name in models)),
+            "models": tuple(dict.fromkeys(checked_name("model", name, "pricer") for name in models)),
             "setup": choice("setup", self.setup, SETUPS),
             "lag": count("lag", self.lag, at_least=0, limit=100_000),
             "start": None if self.start is None else str(day("the start date", self.start)),
@@ -65,7 +65,7 @@ class Settings:
             "cds_recovery": number("cds_recovery", self.cds_recovery, at_least=0, below=1),
             "seed": count("seed", self.seed, at_least=0),
             "parameters": {
-                choice("a model in parameters", name, MODELS): dict(x) for name, x in self.parameters.items()
+                checked_name("a model in parameters", name, "pricer"): dict(x) for name, x in self.parameters.items()
             },
         }
         for name, value in checked.items():

@@ -12,30 +12,34 @@ from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
 from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates
+from coco_fast.engine.chunks import Tables
 from coco_fast.engine.registry import DEFAULT_MODELS
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
 from coco_fast.jobs.runner import Job, Progress
 from coco_fast.measures import compare
-from coco_fast.measures.tables import DETAILS, VALUATIONS
+from coco_fast.measures.metrics import measures
+from coco_fast.measures.valuations import DETAILS, VALUATIONS
+
+
+def _summarise(tables: Tables) -> Tables:
+    return {"metrics": measures(tables["tallies"], by=["model", "setup"]), **compare.summarise(tables)}
 
 
 def backtest_job(book: Book, settings: Settings) -> Job:
     count("lag", settings.lag)
-    window = as_dates([settings.start or "0001-01-01", settings.end or "9999-12-31"]) + np.array(
-        [0, 1], "timedelta64[D]"
-    )
+    first, last = as_dates([settings.start or "0001-01-01", settings.end or "9999-12-31"])
 
     def dates_of(market: Market, listing: Listing) -> Dates:
         dates = market.share(listing.issuer).dates
-        if np.ptp(np.searchsorted(dates, [listing.first_day, listing.end_day])):
-            return dates[slice(*np.searchsorted(dates, window))]
+        if dates.searchsorted(listing.first_day) != dates.searchsorted(listing.end_day):
+            return dates[dates.searchsorted(first) : dates.searchsorted(last, "right")]
         # With no share price in its whole life, as after a misspelt issuer, one row keeps the bond from vanishing.
-        anyone = as_dates(market.book.shares["date"].to_numpy())
-        live = anyone[(anyone >= max(window[0], listing.first_day)) & (anyone < min(window[1], listing.end_day))]
-        return np.sort(live)[-1:]
+        anyone = market.once("share dates", lambda: np.unique(market.shares.dates))
+        live = anyone[(anyone >= max(first, listing.first_day)) & (anyone <= last) & (anyone < listing.end_day)]
+        return live[-1:]
 
-    return Job("backtest", book, settings, dates_of, (VALUATIONS, DETAILS), compare.summarise, compare.derive)
+    return Job("backtest", book, settings, dates_of, (VALUATIONS, DETAILS), _summarise, compare.derive)
 
 
 def backtest(

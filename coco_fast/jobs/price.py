@@ -1,41 +1,25 @@
 """One bond under any model, from plain values: what ``coco-fast price`` does.
 
-A model's own signature says what it takes, so a model joins with one line of `MODELS`.
+A model's own signature says what it takes, so a model joins with one line of `coco_fast.engine.registry`.
 """
 
 import itertools
 import pkgutil
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, is_dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
 
-from coco_fast._arguments import choice, number
+from coco_fast._arguments import number
+from coco_fast.engine.registry import Model, checked_name, formula_of, model_named, model_names
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.jobs.parameter_files import Values, call, missing_names, names_taken, refuse_unknown
 from coco_fast.models.closed_form.implied_trigger import implied_trigger
 
-Solver = Callable[[str, Values, str, float], float]
-"""From a model's name, its other values, ``price`` or ``spread``, and the quote, to the unknown."""
-
 QUOTES = ("price", "spread")
 _CONVERSION = {"conversion_price", "conversion_floor"}
 _SCAN_POINTS = 48
-
-
-@dataclass(frozen=True)
-class Model:
-    """Where a model's function is, and which of its arguments a quote can stand in for."""
-
-    path: str
-    implied: Mapping[str, Solver] = field(default_factory=dict)
-    private: tuple[str, ...] = ()
-    """Names that mean something else in other models, and so are never taken from the shared values."""
-
-    @property
-    def function(self) -> Callable[..., Any]:
-        return pkgutil.resolve_name(f"coco_fast.models.{self.path}")
 
 
 @dataclass(frozen=True)
@@ -61,7 +45,7 @@ def _searched_trigger(model: str, values: Values, kind: str, quote: float) -> fl
     from scipy.optimize import brentq, minimize_scalar
 
     def gap(trigger_price: float) -> float:
-        result = call(MODELS[model].function, {**values, "trigger_price": trigger_price}, model)
+        result = call(formula_of(model), {**values, "trigger_price": trigger_price}, model)
         if not hasattr(result, kind):
             raise InputError(f"{model} gives no {kind}; imply its trigger from a price")
         if np.ndim(getattr(result, kind)):
@@ -89,35 +73,15 @@ def _unreachable(kind: str, quote: float, nearest: float, trigger_price: float) 
     )
 
 
-def _from_price(path: str) -> Solver:
-    def solve(model: str, values: Values, kind: str, quote: float) -> float:
-        if kind != "price":
-            raise InputError(f"{model} can be fitted to a price, but not to a {kind}")
-        return call(Model(path).function, {**values, "price": quote}, model)
-
-    return solve
-
-
-MODELS = {
-    "credit": Model("closed_form.credit_derivative:credit_derivative", {"trigger_price": _closed_form_trigger}),
-    "equity": Model("closed_form.equity_derivative:equity_derivative", {"trigger_price": _closed_form_trigger}),
-    "extension": Model("closed_form.extension:extension_model", {"trigger_price": _searched_trigger}),
-    "cet1": Model(
-        "capital.cet1:cet1_model",
-        {
-            "volatility": _from_price("capital.cet1:implied_cet1_volatility"),
-            "trigger": _from_price("capital.cet1:implied_non_viability_level"),
-        },
-        private=("volatility",),
-    ),
-    "ratio": Model("capital.capital_ratio:capital_ratio_model", private=("trigger_price",)),
-    "at1": Model("at1.model:at1", {"trigger_price": _searched_trigger}),
-    "pennacchi": Model("pennacchi.model:pennacchi_model"),
-    "beta-vg": Model("beta_vg.model:beta_vg_model"),
-    "at1p": Model("at1p.model:at1p_model"),
-    "madan": Model("madan.model:madan_model"),
-    "madan-reduced": Model("madan.model:madan_reduced_model"),
-}
+def _solve(model: str, method: str, values: Values, kind: str, quote: float) -> float:
+    """The argument that a ``price`` or ``spread`` implies, by one of the methods that `Model.implied` names."""
+    if method == "closed form":
+        return _closed_form_trigger(model, values, kind, quote)
+    if method == "search":
+        return _searched_trigger(model, values, kind, quote)
+    if kind != "price":
+        raise InputError(f"{model} can be fitted to a price, but not to a {kind}")
+    return call(pkgutil.resolve_name(method), {**values, "price": quote}, model)
 
 
 def price_bond(model: str, parameters: Values | None = None, overrides: Values | None = None) -> Quotation:
@@ -126,29 +90,30 @@ def price_bond(model: str, parameters: Values | None = None, overrides: Values |
     The file's top level is shared by all models, each taking what it can use; ``models.<name>`` holds one model's own
     values, which win. A ``price`` or ``spread`` stands in for an argument that the model can imply.
     """
-    entry = MODELS[choice("model", model, MODELS)]
+    formula = formula_of(model)
+    entry = model_named(model) or Model()
     shared, overrides = dict(parameters or {}), overrides or {}
     tables = shared.pop("models", {})
     if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
         raise InputError(f"models must hold a table for each model, such as [models.{model}]")
     for name in tables:
-        choice("a table under [models]", name, MODELS)
-    taken = _names(entry)
+        checked_name("a table under [models]", name, "formula")
+    taken = _names(model)
     unused = [name for name in shared if name not in taken or name in entry.private]
     _refuse_strays(unused)
     values = {name: x for name, x in shared.items() if name not in unused}
     refuse_unknown([*tables.get(model, {}), *overrides], taken, model)
     values = _surviving(values, tables.get(model, {}), entry) | dict(tables.get(model, {}))
     values = _merged(_surviving(values, overrides, entry), overrides)
-    for name in missing_names(entry.function, values):
+    for name in missing_names(formula, values):
         if name in unused and not set(QUOTES) & set(values):
             raise InputError(f"{model} needs a {name} of its own, under [models.{model}] or as an option")
-    solution = _implied(model, values)
+    solution = _implied(model, entry.implied, values)
     values = {name: x for name, x in values.items() if name not in QUOTES} | solution
-    if solution and (missing := missing_names(entry.function, values)):
+    if solution and (missing := missing_names(formula, values)):
         return Quotation(solution, unused, [f"a price also needs {', '.join(missing)}"])
     fits: dict[str, Any] = {}
-    result = call(entry.function, values, model, fits)
+    result = call(formula, values, model, fits)
     triggered = np.any(np.less_equal(values.get("spot", np.inf), values.get("trigger_price", 0)))
     return Quotation(
         solution | _figures(result) | _figures(fits),
@@ -157,18 +122,24 @@ def price_bond(model: str, parameters: Values | None = None, overrides: Values |
     )
 
 
-def _names(entry: Model) -> list[str]:
-    return [name for name in names_taken(entry.function) if name != "return_paths"] + list(QUOTES) * bool(entry.implied)
+def _names(model: str) -> list[str]:
+    arguments = [name for name in names_taken(formula_of(model)) if name != "return_paths"]
+    takes_quotes = (model_named(model) or Model()).implied
+    return [*arguments, *QUOTES] if takes_quotes else arguments
 
 
 def _refuse_strays(names: list[str]) -> None:
     """A shared value that no model takes is a slip. Models are loaded only until each name is accounted for."""
     known: list[str] = []
-    for entry in MODELS.values():
+    if not names:
+        return
+    models = model_names("formula")
+    for model in models:
         if set(names) <= set(known):
             return
-        known += _names(entry)
-    for name in set(names) & set(MODELS) - set(known):
+        if (model_named(model) or Model()).formula:
+            known += _names(model)
+    for name in set(names) & set(models) - set(known):
         raise InputError(f"the values of {name} belong under [models.{name}]")
     refuse_unknown(names, known, "any model")
 
@@ -191,18 +162,18 @@ def _merged(values: Values, layer: Values) -> dict[str, Any]:
     return out
 
 
-def _implied(model: str, values: Values) -> dict[str, float]:
+def _implied(model: str, solvers: Mapping[str, str], values: Values) -> dict[str, float]:
     kinds = [kind for kind in QUOTES if kind in values]
     if not kinds:
         return {}
     if len(kinds) > 1:
         raise InputError("give either price or spread")
-    solvers = MODELS[model].implied
     unknowns = [name for name in solvers if name not in values]
     if len(unknowns) != 1:
         raise InputError(f"a {kinds[0]} stands in for {' or '.join(solvers)}, so give the {kinds[0]} or that, not both")
     rest = {name: x for name, x in values.items() if name not in QUOTES}
-    return {unknowns[0]: float(solvers[unknowns[0]](model, rest, kinds[0], number(kinds[0], values[kinds[0]])))}
+    quote = number(kinds[0], values[kinds[0]])
+    return {unknowns[0]: float(_solve(model, solvers[unknowns[0]], rest, kinds[0], quote))}
 
 
 def _figures(result: Any) -> dict[str, Any]:

@@ -11,17 +11,19 @@ import pandas as pd
 from coco_fast._arguments import DateLike, day
 from coco_fast.book.book import Book
 from coco_fast.contracts.dates import as_dates
+from coco_fast.engine.chunks import Tables
 from coco_fast.engine.registry import DEFAULT_MODELS
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
-from coco_fast.jobs.runner import Job, Progress, Tables
+from coco_fast.jobs.runner import Job, Progress, checked_book
 from coco_fast.measures.changes import Changes
 from coco_fast.measures.inputs import INPUTS
+from coco_fast.measures.metrics import measures
 from coco_fast.measures.risk import RISK, with_next_call
 from coco_fast.measures.scenarios import Scenarios
-from coco_fast.measures.tables import DETAILS, VALUATIONS
 from coco_fast.measures.totals import amount, change_totals, scenario_totals, totals, with_positions
+from coco_fast.measures.valuations import DETAILS, VALUATIONS
 
 
 def valuation_date(book: Book, settings: Settings) -> np.datetime64:
@@ -34,9 +36,7 @@ def valuation_date(book: Book, settings: Settings) -> np.datetime64:
 def revalue_job(
     book: Book, settings: Settings, *, scenarios: pd.DataFrame | None = None, previous: Results | None = None
 ) -> Job:
-    if not isinstance(book, Book):
-        raise InputError(f"book must be a Book, from read_book or from DataFrames, not {type(book).__name__}")
-    date = valuation_date(book, settings)
+    date = valuation_date(checked_book(book), settings)
     dates = as_dates([date])
     shocks = None if scenarios is None else Scenarios.from_table(scenarios)
     changes = None if previous is None else Changes.since_run(previous, date)
@@ -44,7 +44,7 @@ def revalue_job(
 
     def summarise(tables: Tables) -> Tables:
         risk = with_next_call(with_positions(tables["risk"], book.bonds), tables["calls"])
-        summary = {"risk": risk, "totals": totals(risk)}
+        summary = {"metrics": measures(tables["tallies"], by=["model", "setup"]), "risk": risk, "totals": totals(risk)}
         if shocks:
             table = with_positions(tables["scenarios"], book.bonds)
             table["pnl"] = amount(table, table["change_pts"])

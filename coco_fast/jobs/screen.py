@@ -7,25 +7,23 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import DateLike, choice, day
-from coco_fast._arrays import Dates
+from coco_fast._arrays import Dates, Floats
 from coco_fast.analytics.extension_premium import SPREADS, Method
 from coco_fast.analytics.quotes import RESETS
 from coco_fast.analytics.yields import clean_price_from_z_spread, yield_from_clean_price, z_spread_from_clean_price
-from coco_fast.book.bonds import Listing, bonds_of
+from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
-from coco_fast.book.history import MAX_AGE, Market, as_of
+from coco_fast.book.history import MAX_AGE, Market
+from coco_fast.book.series import NO_DATE
 from coco_fast.contracts.dates import as_dates
-from coco_fast.contracts.terms import Bond
-from coco_fast.engine.log import RowLog, Status
-from coco_fast.engine.observe import observe
-from coco_fast.engine.pricers.relative_value import years_to_call
-from coco_fast.engine.protocol import Needs
+from coco_fast.engine.quotes import latest_quotes
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
-from coco_fast.engine.valuation import make_pricers, value_bond
+from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, frame_by_bond, schema
+from coco_fast.engine.valuation import Wanted, make_pricers, value_bonds
 from coco_fast.errors import InputError
 from coco_fast.jobs.relative_value import relative_value
-from coco_fast.measures.tables import DATE, NUMBER, TEXT, Columns, schema, to_frame
+from coco_fast.jobs.runner import checked_book
 
 IMMINENT_YEARS = 0.25
 IMMINENT_NOTE = "within three months of a call, where a small price gap is a large spread"
@@ -44,48 +42,52 @@ _BONDS = schema(
 _FIRST = ["rank", "isin", "issuer", "currency", "status", "notes", "price", "fair_price", "deviation_bp"]
 
 
-def _inputs(market: Market, bond: Bond, dates: Dates, settings: Settings) -> dict[str, Any]:
-    """What the book says about a bond on the day, and why it cannot be analysed if so."""
-    observed, log = observe(market, bond, dates, settings), RowLog(1)
-    days, prices = observed.days, market.prices(bond.isin)
-    found = as_of(prices.dates, dates, market.max_age)
-    log.fail(found.missing, Status.MISSING_DATA, "no market price on or before this date")
-    reason = f"the last market price is from {found.dated[0]}, more than {market.max_age} days earlier"
-    log.fail(found.stale, Status.STALE_DATA, reason)
-    log.note(found.dated != dates, f"price from {found.dated[0]}")
-    log.merge(observed.log_for(Needs.CURVE))
-    years = years_to_call(days)[0]
-    return {
-        "data_status": log.status_column(),
-        "data_notes": log.notes_column(),
-        "price": found.pick(prices.values),
-        "price_date": found.dated,
-        "book_spread_bp": found.pick(market.prices(bond.isin, "spread_to_call_bp").values),
-        "accrued": days.accrued,
-        "coupon_pct": 100 * days.coupon_rate,
-        "reset_spread_bp": None if bond.reset_spread is None else round(1e4 * bond.reset_spread, 9),
-        "next_call_date": None if np.isnan(years) else days.schedule.exits[days.next_exit],
-        "years_to_call": years,
-        "cet1_distance_pct": 100 * (days.cet1 - bond.cet1_trigger),
-        "spot": days.spot,
-    }
+def _trigger_columns(market: Market, bonds: list[Wanted], spots: Floats, settings: Settings) -> Columns:
+    triggers = np.full(len(bonds), np.nan)
+    calibration_dates = np.full(len(bonds), NO_DATE)
+    for valuation in value_bonds(market, bonds, make_pricers(market, settings), settings):
+        columns = valuation.columns
+        # Where no trigger reaches the mark, the nearest one says nothing about the distance.
+        reached = np.where(valuation.log.ok, columns.get("carried_spread_bp", 0.0), 0.0) == 0
+        triggers[valuation.wanted] = np.where(reached, columns.get("trigger_price", np.nan), np.nan)
+        calibration_dates[valuation.wanted] = columns.get("calibration_date", NO_DATE)
+    distances = 100 * (1 - triggers / spots)
+    return {"trigger_price": triggers, "share_distance_pct": distances, "calibration_date": calibration_dates}
 
 
 def _bond_table(market: Market, listings: list[Listing], dates: Dates, settings: Settings) -> pd.DataFrame:
-    pricers, rows = make_pricers(market, settings), list[Columns]()
-    for listing in listings:
-        row: dict[str, Any] = {"isin": listing.isin, "issuer": listing.issuer}
-        if listing.bond is None:
-            rows.append(row | {"data_status": "invalid_terms", "data_notes": listing.problem})
-            continue
-        row |= _inputs(market, listing.bond, dates, settings) | {"currency": listing.bond.currency}
-        (valuation,) = value_bond(market, listing, dates, pricers, settings)
-        # Where no trigger reaches the mark, the nearest one says nothing about the distance.
-        carried = valuation.columns.get("carried_spread_bp", np.zeros(1))
-        trigger = np.where(carried == 0, valuation.columns.get("trigger_price", np.nan), np.nan)
-        row |= {"trigger_price": trigger, "share_distance_pct": 100 * (1 - trigger / row["spot"])}
-        rows.append(row | {"calibration_date": valuation.columns.get("calibration_date")})
-    return to_frame(_BONDS, rows)
+    """What the book says about each bond on the day, and why it cannot be analysed if so."""
+    is_valid = np.array([listing.bond is not None for listing in listings], dtype=bool)
+    invalid = [listing for listing in listings if listing.bond is None]
+    refused = {
+        "wanted": np.flatnonzero(~is_valid),
+        "isin": [listing.isin for listing in invalid],
+        "issuer": [listing.issuer for listing in invalid],
+        "data_status": "invalid_terms",
+        "data_notes": [listing.problem for listing in invalid],
+    }
+    bonds = [Wanted(listing, dates) for listing in listings if listing.bond is not None]
+    if not bonds:
+        return frame_by_bond(_BONDS, [refused])
+    quotes = latest_quotes(market, bonds, settings)
+    days = quotes.days
+    valid = {
+        "wanted": np.flatnonzero(is_valid),
+        **{name: days.label(name) for name in ("isin", "issuer", "currency")},
+        "data_status": quotes.log.status_column(),
+        "data_notes": quotes.log.notes_column(),
+        "price": quotes.prices,
+        "price_date": quotes.dates,
+        "book_spread_bp": quotes.book_spreads_bp,
+        "accrued": days.accrued,
+        "coupon_pct": 100 * days.coupon_rate,
+        "reset_spread_bp": np.round(1e4 * days.term("reset_spread"), 9),
+        "next_call_date": days.next_call_dates,
+        "years_to_call": days.years_to_call,
+        "cet1_distance_pct": 100 * (days.cet1 - days.term("cet1_trigger")),
+        **_trigger_columns(market, bonds, days.spot, settings),
+    }
+    return frame_by_bond(_BONDS, [refused, valid])
 
 
 def _batches(
@@ -173,14 +175,13 @@ def screen(
     universe
         One row: premium = ``intercept_bp`` + ``slope``·buffer + ``curvature``·buffer²; NaN if there is no fit.
     """
-    if not isinstance(book, Book):
-        raise InputError(f"book must be a Book, from read_book or from DataFrames, not {type(book).__name__}")
+    checked_book(book)
     today = day("date", _default_date(book) if date is None else date)
     choice("spread", spread, SPREADS)
     choice("resets", resets, RESETS)
     settings = Settings(models=["credit"], lag=0, start=today, end=today, max_age=max_age, volatility=volatility)
     market, dates = Market(book, settings.max_age, with_cds=False), as_dates([today])
-    listings = [listing for listing in bonds_of(book) if listing.first_day <= today < listing.end_day]
+    listings = [listing for listing in market.listings if listing.first_day <= today < listing.end_day]
     table = _bond_table(market, listings, dates, settings)
     batches = _batches(table, listings, market, dates, resets)
     for rows, arguments in batches:

@@ -10,24 +10,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from coco_fast._arguments import choice, numbers
-from coco_fast._arrays import Bools, Dates, Floats, Ints
+from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast._limits import within_limit
 from coco_fast._threads import map_in_order
-from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
 from coco_fast.engine.bond_days import BondDays
-from coco_fast.engine.log import RowLog
-from coco_fast.engine.marks import Marks
-from coco_fast.engine.observe import Observed
 from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
 from coco_fast.engine.registry import DEFAULT_MODELS
 from coco_fast.engine.results import Results
+from coco_fast.engine.rows import scattered, take_rows
 from coco_fast.engine.settings import Settings
-from coco_fast.engine.valuation import Priced, Valuation, value_bond
+from coco_fast.engine.tables import NUMBER, TEXT, Columns, frame_by_bond, schema
+from coco_fast.engine.valuation import Priced, Valuation, Wanted, value_bonds
 from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest_job
 from coco_fast.jobs.runner import Job, Progress
-from coco_fast.measures.metrics import TALLIES, UNIVERSE, measures_of, tally, with_universe
+from coco_fast.measures.metrics import TALLIES, UNIVERSE, measures_of, tally_by, with_universe
 from coco_fast.measures.repricing import reprice
 
 INPUTS = ("volatility", "rate", "dividend_yield", "conversion_price", "trigger_price")
@@ -36,10 +34,10 @@ REFERENCES = ("market", "unscaled")
 
 _MAX_CELLS = 2_500
 _COUNTS = ["triggered", "failed", "trigger_above_conversion"]
+_SUMS = schema(isin=TEXT, model=TEXT, **dict.fromkeys(("cell", *TALLIES, *_COUNTS), NUMBER))
 
 Cell = Mapping[str, float]
 """The scale of each input that is changed."""
-_Calibrated = tuple[Ints, BondDays, Calibration]
 
 
 def _scaled(days: BondDays, cell: Cell) -> BondDays:
@@ -53,7 +51,10 @@ class _Recalibrating(Pricer):
     """A model that sees scaled inputs on the day of the mark as well as on the day valued."""
 
     def __init__(self, pricer: Pricer, cell: Cell) -> None:
-        self._pricer, self._cell, self.needs = pricer, cell, pricer.needs  # type: ignore[misc]
+        self._pricer = pricer
+        self._cell = cell
+        self.needs = pricer.needs  # type: ignore[misc]
+        self.fit_type = pricer.fit_type  # type: ignore[misc]
 
     def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
         return self._pricer.calibrate(_scaled(days, self._cell), dirty_prices)
@@ -69,31 +70,30 @@ class _Study:
     against: str
     recalibrate: bool
 
-    def _calibrations(self, base: Valuation, held: Priced) -> Iterator[_Calibrated]:
-        """For each cell, the rows that it can value, with their unscaled days and their calibration."""
-        if not (self.recalibrate and Needs.MARK in base.pricer.needs):
-            yield from [(held.rows, held.days, held.calibration)] * len(self.cells)
-            return
-        marks = Marks(
-            self.job.market, Observed(held.days, {}, np.zeros(len(held.days), dtype=np.int64)), self.job.settings
-        )
-        for cell in self.cells:
-            fit = marks.fit(_Recalibrating(base.pricer, cell), RowLog(len(held.days)))
-            yield held.rows[fit.rows], held.days.take(fit.rows), fit.calibration
+    def _calibrated(self, base: Valuation, held: Priced, cell: Cell) -> Priced:
+        """The rows that a cell can value, with their unscaled days and their calibration."""
+        if not (self.recalibrate and Needs.MARK in base.pricer.needs and base.marks):
+            return held
+        log = base.log.take(np.arange(len(base)))
+        calibration = base.marks.calibrate(_Recalibrating(base.pricer, cell), log).calibration
+        return take_rows(replace(held, calibration=take_rows(calibration, held.rows)), log.ok[held.rows])
 
-    def _prices(self, base: Valuation, calibrated: _Calibrated, cell: Cell) -> tuple[Floats, Bools, Bools]:
-        """For each date: the clean price, whether the bond is triggered, and whether S* exceeds a fixed Cp."""
-        (rows, days, calibration), prices = calibrated, np.full(len(base.dates), np.nan)
-        triggered, above = np.zeros((2, len(base.dates)), dtype=bool)
-        days, triggers = _scaled(days, cell), calibration.trigger_price * cell.get("trigger_price", 1.0)
-        repriced = reprice(base.pricer, days, replace(calibration, trigger_price=triggers))
-        prices[rows] = repriced.dirty_price - np.where(repriced.triggered, 0.0, days.accrued)
-        triggered[rows] = repriced.triggered
-        above[rows] = (triggers > days.conversion_price) & (not days.bond.loss.floored)
-        return prices, triggered, above
+    def _scaled_prices(self, base: Valuation, held: Priced, cell: Cell) -> tuple[Floats, dict[str, Bools]]:
+        """Each row's clean price, and whether it belongs under each of the `_COUNTS`."""
+        calibrated = self._calibrated(base, held, cell)
+        days = _scaled(calibrated.days, cell)
+        triggers = calibrated.calibration.trigger_price * cell.get("trigger_price", 1.0)
+        repriced = reprice(base.pricer, days, replace(calibrated.calibration, trigger_price=triggers))
+        prices = scattered(repriced.clean_price(days), calibrated.rows, len(base))
+        flags = {name: np.zeros(len(base), dtype=bool) for name in _COUNTS}
+        flags["triggered"][calibrated.rows] = repriced.triggered
+        flags["failed"] = np.isnan(prices)
+        has_fixed_price = days.term("loss.floored") == 0
+        flags["trigger_above_conversion"][calibrated.rows] = has_fixed_price & (triggers > days.conversion_price)
+        return prices, flags
 
-    def _model_rows(self, base: Valuation) -> Iterator[list[float]]:
-        """A row of sums for each cell, over the days on which the unscaled model can be judged."""
+    def _sums(self, base: Valuation) -> Iterator[Columns]:
+        """For each cell, a row of sums for each bond, over the days on which the unscaled model can be judged."""
         if base.priced is None:
             return
         columns = base.columns
@@ -102,31 +102,31 @@ class _Study:
         judged = ~np.isnan(columns["clean_price"] + reference + (0 if last_prices is None else last_prices))
         if not judged.any():
             return
-        calibrations = self._calibrations(base, base.priced)
-        for index, (cell, calibrated) in enumerate(zip(self.cells, calibrations, strict=True)):
-            prices, triggered, above = self._prices(base, calibrated, cell)
-            counts = (int(np.count_nonzero(x & judged)) for x in (triggered, np.isnan(prices), above))
-            yield [index, *tally(np.where(judged, prices, np.nan), reference, last_prices).values(), *counts]
+        wanted, first_rows, bonds = np.unique(base.wanted[judged], return_index=True, return_inverse=True)
+        keys = {"wanted": wanted, "isin": base.isins[judged][first_rows], "model": base.model}
+        last_prices = None if last_prices is None else last_prices[judged]
+        for index, cell in enumerate(self.cells):
+            prices, flags = self._scaled_prices(base, base.priced, cell)
+            sums = tally_by(bonds, len(wanted), prices[judged], reference[judged], last_prices)
+            counts = {name: np.bincount(bonds, flag[judged]) for name, flag in flags.items()}
+            yield {**keys, "cell": index, **sums, **counts}
 
-    def bond_rows(self, bond: tuple[Listing, Dates]) -> list[list[Any]]:
-        listing, job = bond[0], self.job
-        if self.against == "market" and not len(job.market.prices(listing.isin).dates):
-            return []
-        valuations = value_bond(job.market, *bond, job.pricers, job.settings)
-        return [[listing.isin, base.model, *row] for base in valuations for row in self._model_rows(base)]
+    def chunk_sums(self, bonds: Sequence[Wanted]) -> pd.DataFrame:
+        job = self.job
+        if self.against == "market":
+            bonds = [bond for bond in bonds if bond.listing.isin in job.market.index("prices")]
+        valuations = value_bonds(job.market, bonds, job.pricers, job.settings)
+        return frame_by_bond(_SUMS, [part for base in valuations for part in self._sums(base)])
 
     def errors(self, threads: int | None, progress: Progress | None) -> pd.DataFrame:
-        bonds, rows = [bond for group in self.job.groups for bond in group], []
+        groups, chunks = self.job.groups, []
         _ = self.job.pricers  # made once, before the threads need them
-        for done, own in enumerate(map_in_order(self.bond_rows, bonds, threads), 1):
-            rows += own
+        for chunk in map_in_order(self.chunk_sums, groups, threads):
+            chunks.append(chunk)
             if progress:
-                progress(done, len(bonds))
+                progress(len(chunks), len(groups))
         by = ["model", "cell"]
-        sums = pd.DataFrame(rows, columns=["isin", *by, *TALLIES, *_COUNTS])
-        sums = sums.astype(
-            {"isin": "str", "model": "str"} | dict.fromkeys(["cell", *_COUNTS], int) | dict.fromkeys(TALLIES, float)
-        )
+        sums = pd.concat(chunks, ignore_index=True).astype(dict.fromkeys(["cell", *_COUNTS], int))
         totals = with_universe(sums[["isin", *by, *TALLIES]], by)
         counts = [sums.loc[sums["observations"] > 0, _COUNTS], sums.groupby(by, sort=False)[_COUNTS].sum()]
         table = measures_of(totals, by).assign(mean_error=totals["mean"] - totals["reference_mean"])

@@ -56,7 +56,8 @@ def library_steps() -> Steps:
     from coco_fast import credit
     from coco_fast.analytics.yields import cash_flows
     from coco_fast.contracts.coco_terms import CocoTerms
-    from coco_fast.jobs.price import MODELS, price_bond
+    from coco_fast.engine.registry import built_in_names
+    from coco_fast.jobs.price import price_bond
     from coco_fast.market.survival import SurvivalCurve
     from coco_fast.models.capital.capital_ratio import capital_ratio_model
     from coco_fast.models.closed_form.barrier_simulation import simulate_barrier
@@ -74,7 +75,7 @@ def library_steps() -> Steps:
     names = SurvivalCurve.from_hazard_rates(times=[1], rates=[[0.01], [0.02]])
     ratio: dict[str, Any] = {name: _ONE_BOND[name] for name in ("ratio", "trigger", "spot", "rate", "paths")}
     bullet = Bond(issue_date="2020-01-02", maturity_date="2022-01-02", coupon=0.05)
-    return {f"price {model}": partial(price_bond, model, _ONE_BOND) for model in MODELS} | {
+    return {f"price {model}": partial(price_bond, model, _ONE_BOND) for model in built_in_names("formula")} | {
         "trigger probability": partial(trigger_probability, **_SHARE),
         "extension tables": partial(
             extension_probabilities, spread=np.full(9, 0.05), reset_spread=0.04, call_times=[1, 2]

@@ -1,11 +1,11 @@
-"""The batch kernel of the closed-form models: every day of one bond, calibrated where it has a target price."""
+"""The batch kernel of the closed-form models: days of any bonds, each calibrated where it has a target price."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from coco_fast._arrays import DAYS_PER_YEAR, Floats
+from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 from coco_fast.kernels.cash_flows import Periods, coupons_until, project
 from coco_fast.kernels.closed_form import (
     CREDIT,
@@ -23,9 +23,10 @@ from coco_fast.kernels.closed_form import (
     probability_by,
     value_to_time,
 )
-from coco_fast.kernels.compiler.jit import as_bool, helper, kernel
-from coco_fast.kernels.extension import Table
+from coco_fast.kernels.compiler.jit import as_bool, as_int, helper, kernel
+from coco_fast.kernels.extension import Table, Tables, table_of
 from coco_fast.kernels.maths import exp, log
+from coco_fast.kernels.schedules import Schedules, most_periods, periods_of
 from coco_fast.kernels.solvers import (
     best_minimum,
     best_root,
@@ -39,6 +40,9 @@ from coco_fast.kernels.solvers import (
     start_root,
 )
 
+LEAST_RESET_SPREAD = 1e-12
+"""Stands in for a reset spread of zero or less, at which the bank never calls."""
+
 _PRICE_TOLERANCE = 1e-12
 _SAME_LIFE, _SAME_SPREAD = 1e-6, 1e-10
 _REACHED = 1e-8
@@ -49,15 +53,17 @@ _PRICE_BY_TRIGGER, _SPREAD_BY_TRIGGER, _PRICE_BY_CARRIED, _EXTENDED_PRICE_BY_SPR
 
 
 class Inputs(NamedTuple):
-    """The rows of the ``inputs`` matrix, whose columns are bond-days."""
+    """A row for each bond-day."""
 
+    bond: Ints
     day: Floats
-    next_exit: Floats
+    next_exit: Ints
     coupon: Floats
     spot: Floats
     dividend_yield: Floats
     volatility: Floats
     conversion_price: Floats
+    floored: Bools
     fraction: Floats
     trigger_price: Floats
     carried_spread: Floats
@@ -70,7 +76,7 @@ class Inputs(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """The rows of the ``out`` matrix."""
+    """A row for each bond-day."""
 
     price: Floats
     spread: Floats
@@ -194,52 +200,81 @@ def _calibrate(
     return log_barrier, math.nan, time, spread, _solve_spread(day, flows, curves, table, goal, miss)
 
 
-@kernel
-def value_bond_days(
+@helper
+def _value_row(
     model: int,
     periods: Periods,
     table: Table,
     spread_volatility: float,
-    floored: bool,
     curves: Floats,
-    inputs: Floats,
-    out: Floats,
+    inputs: Inputs,
+    row: int,
+    flows: Floats,
+    out: Outputs,
 ) -> None:
-    """Value each column of ``inputs`` on its own curve. The table's clock starts at day 0."""
-    flows = np.empty((3, len(periods.days)))
-    for i in range(inputs.shape[1]):
-        today, exit_, spot, target = inputs[0, i], int(inputs[1, i]), inputs[3, i], inputs[12, i]
-        until = periods.exit_days[-1 if model == EXTENSION else exit_]
-        day = Day(
-            model=model,
-            row=i,
-            dividend_yield=inputs[4, i],
-            volatility=inputs[5, i],
-            fraction=inputs[7, i],
-            log_conversion=log(inputs[6, i] / spot),
-            floored=floored,
-            last=coupons_until(periods, today, until),
-            exit_share=periods.exit_shares[exit_],
-            next_call=exit_,
-            exit_time=(periods.exit_days[exit_] - today) / DAYS_PER_YEAR,
-            horizon=(until - today) / DAYS_PER_YEAR,
-            table_time=today / DAYS_PER_YEAR,
-            spread_volatility=spread_volatility,
-            reset_spread=periods.reset_spread if periods.reset_spread > 1e-12 else 1e-12,
-        )
-        if math.isnan(target):
-            trigger, carried = inputs[8, i], inputs[9, i]
-            log_barrier, held = log(trigger / spot), (inputs[10, i] - today) / DAYS_PER_YEAR
-            time, spread = life_and_spread(day, curves, table, log_barrier, held, inputs[11, i])
-            # Most of a perpetual's coupons lie beyond its expected life.
-            until = today + time * DAYS_PER_YEAR + 1.0 if time * DAYS_PER_YEAR + 1.0 < until - today else until
-            project(periods, today, until, inputs[2, i], curves, i, as_bool(False), flows)
-        else:
-            project(periods, today, until, inputs[2, i], curves, i, as_bool(False), flows)
-            log_barrier, held, time, spread, carried = _calibrate(day, flows, curves, table, target)
-            trigger = spot * exp(log_barrier)
-        out[0, i] = price(day, flows, curves, log_barrier, time, spread, carried)
-        out[1, i], out[2, i], out[3, i] = spread + carried, trigger, carried
-        out[4, i], out[5, i] = probability_by(day, curves, log_barrier, time, 0.0), time
-        out[6, i], out[7, i] = equity_parts(day, flows, curves, log_barrier, carried) if model == EQUITY else (0.0, 0.0)
-        out[8, i] = today + held * DAYS_PER_YEAR
+    today = inputs.day[row]
+    next_exit = inputs.next_exit[row]
+    spot = inputs.spot[row]
+    until = periods.exit_days[-1 if model == EXTENSION else next_exit]
+    day = Day(
+        model=model,
+        row=row,
+        dividend_yield=inputs.dividend_yield[row],
+        volatility=inputs.volatility[row],
+        fraction=inputs.fraction[row],
+        log_conversion=log(inputs.conversion_price[row] / spot),
+        floored=inputs.floored[row],
+        last=coupons_until(periods, today, until),
+        exit_share=periods.exit_shares[next_exit],
+        next_call=next_exit,
+        exit_time=(periods.exit_days[next_exit] - today) / DAYS_PER_YEAR,
+        horizon=(until - today) / DAYS_PER_YEAR,
+        table_time=today / DAYS_PER_YEAR,
+        spread_volatility=spread_volatility,
+        reset_spread=periods.reset_spread if periods.reset_spread > LEAST_RESET_SPREAD else LEAST_RESET_SPREAD,
+    )
+    if math.isnan(inputs.target[row]):
+        trigger_price = inputs.trigger_price[row]
+        carried = inputs.carried_spread[row]
+        log_barrier = log(trigger_price / spot)
+        held = (inputs.held_day[row] - today) / DAYS_PER_YEAR
+        time, spread = life_and_spread(day, curves, table, log_barrier, held, inputs.remainder[row])
+        # Most of a perpetual's coupons lie beyond its expected life.
+        if time * DAYS_PER_YEAR + 1.0 < until - today:
+            until = today + time * DAYS_PER_YEAR + 1.0
+        project(periods, today, until, inputs.coupon[row], curves, row, as_bool(False), flows)
+    else:
+        project(periods, today, until, inputs.coupon[row], curves, row, as_bool(False), flows)
+        log_barrier, held, time, spread, carried = _calibrate(day, flows, curves, table, inputs.target[row])
+        trigger_price = spot * exp(log_barrier)
+    out.price[row] = price(day, flows, curves, log_barrier, time, spread, carried)
+    out.spread[row] = spread + carried
+    out.trigger_price[row] = trigger_price
+    out.carried_spread[row] = carried
+    out.trigger_probability[row] = probability_by(day, curves, log_barrier, time, 0.0)
+    out.maturity[row] = time
+    out.held_day[row] = today + held * DAYS_PER_YEAR
+    if model == EQUITY:
+        out.forwards[row], out.coupons_lost[row] = equity_parts(day, flows, curves, log_barrier, carried)
+
+
+@kernel
+def value_bond_days(
+    model: int,
+    schedules: Schedules,
+    tables: Tables,
+    spread_volatility: float,
+    curves: Floats,
+    inputs: Inputs,
+    out: Outputs,
+) -> None:
+    """Value each row on its own curve. Only the extension model reads ``tables``, whose clock starts at day 0."""
+    flows = np.empty((3, most_periods(schedules) + 1))
+    row = as_int(0)
+    while row < len(inputs.day):
+        bond = inputs.bond[row]
+        periods = periods_of(schedules, bond)
+        table = table_of(tables, bond if model == EXTENSION else 0)
+        while row < len(inputs.day) and inputs.bond[row] == bond:
+            _value_row(model, periods, table, spread_volatility, curves, inputs, row, flows, out)
+            row += 1

@@ -19,12 +19,33 @@ _TOLERANCE = 1e-15
 
 
 @summing
-def _value_lost(times: Floats, values: Floats, log_barrier: float, volatility: float) -> float:
-    """Σ value_i p*(t_i)."""
+def _write_down(
+    times: Floats, values: Floats, log_barrier: float, volatility: float, fraction: float, kept: Floats, hit: Floats
+) -> float:
+    """Σ value_i (1 − α p*(t_i)). Each term is left in ``kept``, and each p* in ``hit``."""
     total = 0.0
     for i in range(len(times)):
-        total += values[i] * hit_probability(log_barrier, -0.5 * volatility * volatility, volatility, times[i])
+        chance = hit_probability(log_barrier, -0.5 * volatility * volatility, volatility, times[i])
+        value = values[i] * (1.0 - fraction * chance)
+        hit[i] = chance
+        kept[i] = value
+        total += value
     return total
+
+
+@kernel
+def write_down_flows(
+    times: Floats,
+    values: Floats,
+    log_barriers: Floats,
+    volatilities: Floats,
+    fractions: Floats,
+    kept: Floats,
+    hit: Floats,
+) -> None:
+    """For a bond a row, the part of each payment's value that is expected to be kept, and p* at its time."""
+    for row in range(len(times)):
+        _write_down(times[row], values[row], log_barriers[row], volatilities[row], fractions[row], kept[row], hit[row])
 
 
 @kernel
@@ -38,7 +59,8 @@ def value_write_downs(unknown: int, curves: Floats, curve_rows: Ints, inputs: Fl
     most = 1.0
     for i in range(inputs.shape[1]):
         most = inputs[2, i] * inputs[4, i] if inputs[2, i] * inputs[4, i] > most else most
-    flows = np.empty((2, int(most) + 1))
+    flows = np.empty((4, int(most) + 1))
+    kept, hit = flows[2], flows[3]
     for i in range(inputs.shape[1]):
         log_barrier, volatility, maturity, frequency = inputs[0, i], inputs[1, i], inputs[2, i], inputs[4, i]
         fraction, target = inputs[5, i], inputs[6, i]
@@ -61,9 +83,11 @@ def value_write_downs(unknown: int, curves: Floats, curve_rows: Ints, inputs: Fl
                 while not root_found(search, _TOLERANCE):
                     x = next_root_guess(search, _TOLERANCE)
                     trial = (log_barrier, x) if unknown == VOLATILITY else (x, volatility)
-                    search = narrow_root(search, x, _value_lost(times, values, trial[0], trial[1]) - wanted)
+                    price = _write_down(times, values, trial[0], trial[1], fraction, kept, hit)
+                    search = narrow_root(search, x, (target - price) / fraction)
                 root = best_root(search)
             log_barrier, volatility = (log_barrier, root) if unknown == VOLATILITY else (root, volatility)
-        out[0, i], out[1, i] = riskless - fraction * _value_lost(times, values, log_barrier, volatility), riskless
+        out[0, i] = _write_down(times, values, log_barrier, volatility, fraction, kept, hit)
+        out[1, i] = riskless
         out[2, i] = hit_probability(log_barrier, -0.5 * volatility * volatility, volatility, maturity)
         out[3, i], out[4, i] = log_barrier, volatility

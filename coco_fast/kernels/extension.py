@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coco_fast._arrays import Floats
-from coco_fast.kernels.compiler.jit import as_int, helper, kernel, summing
+from coco_fast._arrays import Floats, Ints
+from coco_fast.kernels.compiler.jit import as_int, expanded, helper, kernel, summing
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, exp_in_range, normal_cdf
 
 POINTS = 16
@@ -25,10 +25,11 @@ REACH = 7.5
 SPARE_PANELS = 6
 """Enough to span twice the reach, when panels are as little as half as wide as they could be."""
 
-_ABSCISSAE, _WEIGHTS = np.polynomial.legendre.leggauss(POINTS)
-_ABSCISSAE, _WEIGHTS = (_ABSCISSAE + 1.0) / 2.0, _WEIGHTS / 2.0
+ABSCISSAE, WEIGHTS = np.polynomial.legendre.leggauss(POINTS)
+ABSCISSAE, WEIGHTS = (ABSCISSAE + 1.0) / 2.0, WEIGHTS / 2.0
 
-DATE, LEVEL, REWARD, WIDTH, OFFSET, PANELS = range(6)
+LAYOUT_FIELDS = 6
+DATE, LEVEL, REWARD, WIDTH, OFFSET, PANELS = range(LAYOUT_FIELDS)
 
 
 class Table(NamedTuple):
@@ -40,6 +41,27 @@ class Table(NamedTuple):
     nodes: Floats
     masses: Floats
     """The function's value at each node times the node's weight."""
+
+
+class Tables(NamedTuple):
+    """A `Table` for each of many bonds, end to end."""
+
+    first_rows: Ints
+    first_nodes: Ints
+    layout: Floats
+    nodes: Floats
+    masses: Floats
+
+
+@expanded
+def table_of(tables: Tables, bond: int) -> Table:
+    """A copy of one bond's table, since reading it writes to the spare row."""
+    first_node, end_node = tables.first_nodes[bond], tables.first_nodes[bond + 1]
+    return Table(
+        tables.layout[tables.first_rows[bond] : tables.first_rows[bond + 1]].copy(),
+        tables.nodes[first_node:end_node].copy(),
+        tables.masses[first_node:end_node].copy(),
+    )
 
 
 @summing
@@ -54,7 +76,7 @@ def _gaussian_sum(nodes: Floats, masses: Floats, first: int, count: int, centre:
 
 
 @helper
-def _smoothed(table: Table, slot: int, centre: float, deviation: float) -> float:
+def smoothed(table: Table, slot: int, centre: float, deviation: float) -> float:
     """The integral of a slot's function against the normal density with this centre and deviation."""
     layout = table.layout
     panels, scale = layout[slot, PANELS], 1.0 / layout[slot, WIDTH]
@@ -76,18 +98,18 @@ def _direct_shortfall(table: Table, slot: int, time: float, position: float) -> 
     deviation = math.sqrt(table.layout[slot, DATE] - time)
     distance = (table.layout[slot, LEVEL] - position) / deviation
     stopped = 0.0 if distance < -8.5 else normal_cdf(distance)
-    return table.layout[slot, REWARD] * stopped + _smoothed(table, slot, position, deviation)
+    return table.layout[slot, REWARD] * stopped + smoothed(table, slot, position, deviation)
 
 
 @helper
-def _fill(table: Table, slot: int, following: int) -> None:
+def fill_slot(table: Table, slot: int, following: int) -> None:
     layout = table.layout
     offset, width = int(layout[slot, OFFSET]), layout[slot, WIDTH]
     for i in range(int(layout[slot, PANELS]) * POINTS):
-        node = layout[slot, LEVEL] + width * (i // POINTS + _ABSCISSAE[i % POINTS])
+        node = layout[slot, LEVEL] + width * (i // POINTS + ABSCISSAE[i % POINTS])
         table.nodes[offset + i] = node
         shortfall = _direct_shortfall(table, following, layout[slot, DATE], node)
-        table.masses[offset + i] = width * _WEIGHTS[i % POINTS] * shortfall
+        table.masses[offset + i] = width * WEIGHTS[i % POINTS] * shortfall
 
 
 @helper
@@ -105,14 +127,8 @@ def shortfall(table: Table, date: int, time: float, position: float) -> float:
     if layout[spare, DATE] != layout[date, DATE] or layout[spare, WIDTH] != width:
         layout[spare, DATE], layout[spare, LEVEL] = layout[date, DATE], layout[date, LEVEL]
         layout[spare, REWARD], layout[spare, WIDTH] = layout[date, REWARD], width
-        _fill(table, spare, date + 1)
+        fill_slot(table, spare, date + 1)
     return _direct_shortfall(table, spare, time, position)
-
-
-@kernel
-def fill_table(table: Table) -> None:
-    for date in range(len(table.layout) - 3, -1, -1):
-        _fill(table, date, date + 1)
 
 
 @kernel
@@ -138,12 +154,12 @@ def survive_forwards(times: Floats, widths: Floats, levels: Floats, table: Table
             layout[slot, LEVEL], layout[slot, WIDTH], layout[slot, PANELS] = level, width, panels
             offset, total = int(layout[slot, OFFSET]), 0.0
             for i in range(panels * POINTS):
-                node = level + width * (i // POINTS + _ABSCISSAE[i % POINTS])
+                node = level + width * (i // POINTS + ABSCISSAE[i % POINTS])
                 if date:
-                    density = _smoothed(table, 1 - slot, node, step)
+                    density = smoothed(table, 1 - slot, node, step)
                 else:
                     density = exp_in_range(-0.5 * (node / step) * (node / step)) * INVERSE_ROOT_TWO_PI / step
                 table.nodes[offset + i] = node
-                table.masses[offset + i] = width * _WEIGHTS[i % POINTS] * density
+                table.masses[offset + i] = width * WEIGHTS[i % POINTS] * density
                 total += table.masses[offset + i]
             out[row, date] = total

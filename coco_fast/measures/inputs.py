@@ -2,19 +2,23 @@
 
 Results outlive versions of this package, so the table's meaning is fixed. A row holds one number of one valuation,
 named by ``input``. An unknown number has no row. New names may be added; a reader skips those that it does not know.
+A model's `Fit` is stored as ``parameter``, with ``at`` counting its numbers in the order of its fields.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats, Ints
+from coco_fast.engine.rows import places_within
+from coco_fast.engine.tables import DATE, NUMBER, TEXT, Output, Part, schema, texts
 from coco_fast.engine.valuation import Valuation
 from coco_fast.errors import InputError
-from coco_fast.kernels.curves import INTEGRAL, RATE, START
-from coco_fast.measures.tables import DATE, NUMBER, TEXT, Columns, Output, schema
+from coco_fast.kernels.curves import RATE, START
+from coco_fast.market.packing import pack_rates
 
 # The stored names, and the fields of `BondDays` and `Calibration` behind them. Only a field may be renamed.
 MARKET = {
@@ -29,79 +33,85 @@ MARKET = {
 CALIBRATION = {"trigger_price": "trigger_price", "carried_spread": "carried_spread"}
 _SINGLE = (*MARKET, *CALIBRATION, "notional")
 _NAMES = (*_SINGLE, "parameter", "forward_rate", "hazard_rate")
+_MOST_PARAMETERS = 10_000
 
 
-def _rows(valuation: Valuation) -> dict[str, Columns]:
-    if valuation.priced is None:
-        return {}
-    day, calibration = valuation.priced.days, valuation.priced.calibration
-    singles = [getattr(day, field)[0] for field in MARKET.values()]
-    singles += [getattr(calibration, field)[0] for field in CALIBRATION.values()]
-    singles.append(np.nan if day.bond.notional is None else day.bond.notional)
-    entries = [(name, np.nan, x) for name, x in zip(_SINGLE, singles, strict=True) if np.isfinite(x)]
-    entries += [("parameter", at, x) for at, x in enumerate(calibration.parameter.flat) if not np.isnan(x)]
-    for name, curve in (("forward_rate", day.curves), ("hazard_rate", day.survival)):
-        if curve is not None and not np.isnan(curve.packed[0, RATE, 0]):
-            pieces = zip(curve.packed[0, START].tolist(), curve.packed[0, RATE].tolist(), strict=True)
-            entries += [(name, start, rate) for start, rate in pieces if start < np.inf]
-    names, places, values = map(list, zip(*entries, strict=True))
-    return {"inputs": {"date": day.dates[0], "input": names, "at": places, "value": values}}
+def _parts(valuation: Valuation) -> Iterator[Part]:
+    priced = valuation.priced
+    if priced is None:
+        return
+    days, calibration = priced.days, priced.calibration
+    singles = np.column_stack(
+        [
+            *(getattr(days, field) for field in MARKET.values()),
+            *(getattr(calibration, field) for field in CALIBRATION.values()),
+            days.term("notional"),
+        ]
+    )
+    rows, places = np.nonzero(np.isfinite(singles))
+    yield Part("inputs", priced.rows[rows], {"input": texts(_SINGLE, places), "value": singles[rows, places]})
+
+    fitted = calibration.fit.numbers(len(days))
+    rows, places = np.nonzero(~np.isnan(fitted))
+    yield Part("inputs", priced.rows[rows], {"input": "parameter", "at": places, "value": fitted[rows, places]})
+
+    for name, curves in (("forward_rate", days.curves), ("hazard_rate", days.survival)):
+        starts, rates = curves.packed[:, START], curves.packed[:, RATE]
+        used = np.isfinite(starts) & ~np.isnan(rates[:, :1])
+        yield Part(
+            "inputs", priced.rows[np.nonzero(used)[0]], {"input": name, "at": starts[used], "value": rates[used]}
+        )
 
 
-INPUTS = Output({"inputs": schema(date=DATE, isin=TEXT, model=TEXT, input=TEXT, at=NUMBER, value=NUMBER)}, _rows)
+INPUTS = Output({"inputs": schema(date=DATE, isin=TEXT, model=TEXT, input=TEXT, at=NUMBER, value=NUMBER)}, _parts)
+
+
+def _stored_curves(owners: Ints, starts: Floats, rates: Floats, length: int) -> Floats:
+    order = np.lexsort((starts, owners))
+    counts = np.bincount(owners, minlength=length)
+    cells = places_within(counts)
+    padded_starts = np.full((length, max(counts.max(), 1)), np.nan)
+    padded_rates = padded_starts.copy()
+    padded_starts[cells] = starts[order]
+    padded_rates[cells] = rates[order]
+    return pack_rates(padded_starts, padded_rates)
 
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """Rows of an inputs table as plain arrays, with the span of each bond and model."""
+    """An inputs table as arrays, with a row for each valuation. What was not stored is NaN."""
 
-    names: Ints
-    places: Floats
-    values: Floats
-    spans: dict[tuple[str, str], slice]
+    numbers: dict[str, Floats]
+    parameters: Floats
+    forward_curves: Floats
+    hazard_curves: Floats
 
     @classmethod
-    def read(cls, table: pd.DataFrame) -> Self:
+    def read(cls, table: pd.DataFrame, valuations: pd.MultiIndex) -> Self:
+        """The inputs of these pairs of ISIN and model, and then a blank row."""
         if lacking := [name for name in ("isin", "model", "input", "at", "value") if name not in table]:
             raise InputError(f"previous: the inputs table has no column {lacking[0]}")
-        table = table.astype({"isin": "str", "model": "str", "input": "str"})
         try:
-            table = table.astype({"at": float, "value": float}).sort_values(["isin", "model", "at"], kind="stable")
+            places = table["at"].astype(float).to_numpy()
+            values = table["value"].astype(float).to_numpy()
         except ValueError as error:
             raise InputError(f"previous: the inputs table is damaged: {error}") from None
-        groups = table.groupby(["isin", "model"], sort=False).indices
-        spans = {key: slice(int(rows[0]), int(rows[-1]) + 1) for key, rows in groups.items()}
-        names = pd.Index(_NAMES).get_indexer(table["input"]).astype(np.int8)
-        return cls(names, table["at"].to_numpy(), table["value"].to_numpy(), spans)
+        owners = valuations.get_indexer(pd.MultiIndex.from_frame(table[["isin", "model"]].astype(str)))
+        names = np.where(owners < 0, -1, pd.Index(_NAMES).get_indexer(table["input"]))
+        length = len(valuations) + 1
 
-    def of(self, isin: str, model: str) -> Self:
-        """The rows of one valuation."""
-        span = self.spans.get((isin, model), slice(0))
-        return replace(self, names=self.names[span], places=self.places[span], values=self.values[span], spans={})
+        def entries(name: str) -> tuple[Ints, Floats, Floats]:
+            rows = np.flatnonzero(names == _NAMES.index(name))
+            return owners[rows], places[rows], values[rows]
 
-    def numbers(self) -> dict[str, float]:
-        """Every single number, NaN where it was unknown."""
-        found = dict(zip(self.names.tolist(), self.values.tolist(), strict=True))
-        return {name: found.get(code, np.nan) for code, name in enumerate(_SINGLE)}
+        numbers = {name: np.full(length, np.nan) for name in _SINGLE}
+        for name, column in numbers.items():
+            rows, _, column[rows] = entries(name)
 
-    def _series(self, name: str) -> tuple[Floats, Floats]:
-        rows = self.names == _NAMES.index(name)
-        return self.places[rows], self.values[rows]
-
-    def parameter(self, like: Floats) -> Floats:
-        """The fitted parameters in the shape of today's; an IndexError if they cannot be of the same kind."""
-        places, values = self._series("parameter")
-        if like.ndim > 1 and not len(places):
-            raise IndexError
-        parameter = np.full(like.shape, np.nan)
-        parameter.flat[places.astype(np.int64)] = values
-        return parameter
-
-    def curve(self, name: str) -> Floats | None:
-        """A packed curve, if there was one."""
-        starts, rates = self._series(name)
-        if not len(starts):
-            return None
-        packed = np.zeros((3, len(starts)))
-        packed[START], packed[RATE], packed[INTEGRAL, 1:] = starts, rates, np.cumsum(rates[:-1] * np.diff(starts))
-        return packed
+        rows, at, fitted = entries("parameter")
+        if not ((at >= 0) & (at < _MOST_PARAMETERS)).all():
+            raise InputError("previous: the inputs table is damaged: a parameter has no proper place in column at")
+        parameters = np.full((length, int(at.max(initial=-1)) + 1), np.nan)
+        parameters[rows, at.astype(np.int64)] = fitted
+        forwards = _stored_curves(*entries("forward_rate"), length)
+        return cls(numbers, parameters, forwards, _stored_curves(*entries("hazard_rate"), length))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import Floats, Ints
 from coco_fast.book.bonds import UNIVERSE
 
 MEASURES = ["observations", "rmse", "correlation", "change_rmse", "same_sign_share", "last_price_rmse"]
@@ -15,29 +15,49 @@ TALLIES = (
 )
 
 
-def tally(prices: Floats, reference: Floats, last_prices: Floats | None = None) -> dict[str, float]:
-    """The sums behind the measures, which can be pooled across bonds without keeping their rows.
+def tally_by(
+    groups: Ints, count: int, prices: Floats, reference: Floats, last_prices: Floats | None = None
+) -> dict[str, Floats]:
+    """The sums behind the measures for each of so many series, which lie end to end and are numbered by ``groups``.
 
-    Only days on which every series is known count, so that the model and the old price are judged on the same days.
+    They can be pooled across bonds without keeping their rows. Only days on which every series is known count, so that
+    the model and the old price are judged on the same days.
     """
     known = ~np.isnan(prices + reference + (0 if last_prices is None else last_prices))
-    x, y = prices[known], reference[known]
-    dx, dy = np.diff(x), np.diff(y)
-    mean_x, mean_y = (x.mean(), y.mean()) if len(x) else (0.0, 0.0)
-    sums = (
-        len(x),
-        np.square(x - y).sum(),
-        np.nan if last_prices is None else np.square(last_prices[known] - y).sum(),
-        len(dx),
-        np.square(dx - dy).sum(),
-        np.count_nonzero(np.sign(dx) == np.sign(dy)),
-        mean_x,
-        mean_y,
-        np.square(x - mean_x).sum(),
-        np.square(y - mean_y).sum(),
-        ((x - mean_x) * (y - mean_y)).sum(),
-    )
-    return dict(zip(TALLIES, map(float, sums), strict=True))
+    groups, prices, reference = groups[known], prices[known], reference[known]
+    within_series = groups[1:] == groups[:-1]
+    changes = np.diff(prices)[within_series]
+    reference_changes = np.diff(reference)[within_series]
+    change_groups = groups[1:][within_series]
+
+    def total(values: np.ndarray, of: Ints = groups) -> Floats:
+        return np.bincount(of, values, minlength=count).astype(np.float64)
+
+    observations = total(np.ones(len(groups)))
+    mean = total(prices) / np.maximum(observations, 1)
+    reference_mean = total(reference) / np.maximum(observations, 1)
+    deviations = prices - mean[groups]
+    reference_deviations = reference - reference_mean[groups]
+    last_errors = np.full(count, np.nan) if last_prices is None else total((last_prices[known] - reference) ** 2)
+    return {
+        "observations": observations,
+        "squared_error": total((prices - reference) ** 2),
+        "last_price_squared_error": last_errors,
+        "changes": total(np.ones(len(changes)), change_groups),
+        "change_squared_error": total((changes - reference_changes) ** 2, change_groups),
+        "same_sign": total(np.sign(changes) == np.sign(reference_changes), change_groups),
+        "mean": mean,
+        "reference_mean": reference_mean,
+        "variation": total(deviations**2),
+        "reference_variation": total(reference_deviations**2),
+        "covariation": total(deviations * reference_deviations),
+    }
+
+
+def tally(prices: Floats, reference: Floats, last_prices: Floats | None = None) -> dict[str, float]:
+    """`tally_by` for one series."""
+    sums = tally_by(np.zeros(len(prices), dtype=np.int64), 1, prices, reference, last_prices)
+    return {name: float(total[0]) for name, total in sums.items()}
 
 
 def _pooled(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:

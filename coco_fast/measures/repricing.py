@@ -1,21 +1,23 @@
-"""Valuing a bond again on changed copies of its day, with the calibration held."""
+"""Valuing bonds again on changed copies of their days, with the calibration held."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from coco_fast._arrays import Bools, Dates, Floats
-from coco_fast.engine.bond_days import BondDays, take_rows
+from coco_fast._arrays import Bools, Floats, Ints
+from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.log import RowLog, Status
-from coco_fast.engine.protocol import Calibration, Needs, Pricer
-from coco_fast.engine.valuation import FAULTS, Priced, Valuation
+from coco_fast.engine.protocol import Calibration, Pricer
+from coco_fast.engine.rows import take_rows
+from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns
+from coco_fast.engine.valuation import FAULTS, Priced, Valuation, checked_values, fail_triggered
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
 from coco_fast.market.survival import SurvivalCurve
-from coco_fast.measures.tables import DATE, NUMBER, TEXT, Columns
 from coco_fast.models.closed_form.credit_derivative import recovery as recovery_rate
 
-SHARE, VOLATILITY, RATES, SPREAD, CDS, CET1 = range(6)
+SHOCK_COLUMNS = 6
+SHARE, VOLATILITY, RATES, SPREAD, CDS, CET1 = range(SHOCK_COLUMNS)
 """The columns of a matrix of shocks. All are decimals: the share's is relative, and the others are added."""
 
 _WORTHLESS = 1e-15
@@ -40,50 +42,48 @@ class Repriced:
     def triggered(self) -> Bools:
         return self.log.status == Status.TRIGGERED.value
 
+    def clean_price(self, days: BondDays) -> Floats:
+        """A triggered bond has no accrued interest."""
+        return self.dirty_price - np.where(self.triggered, 0.0, days.accrued)
+
 
 def recovery(days: BondDays, share_price: Floats) -> Floats:
     """What the holder keeps per 100 of face. Accrued interest is lost, and a write-down needs no share price."""
-    loss = days.bond.loss
-    return 100 * recovery_rate(
-        share_price if loss.converts else np.zeros(len(days)), days.conversion_price, loss.fraction
-    )
+    share_price = np.where(days.term("loss.converts"), share_price, 0.0)
+    return 100 * recovery_rate(share_price, days.conversion_price, days.term("loss.fraction"))
 
 
-def _dirty_prices(pricer: Pricer, days: BondDays, calibration: Calibration) -> tuple[Floats, RowLog]:
-    log = RowLog(len(days))
+def _dirty_prices(pricer: Pricer, days: BondDays, calibration: Calibration) -> Repriced:
     try:
-        values = pricer.value(days, calibration)
+        values, log = checked_values(pricer.price(days, calibration), days)
+        return Repriced(np.where(log.ok, values.dirty_price, np.nan), log)
     except FAULTS as error:
-        prices = np.full(len(days), np.nan)
+        repriced = Repriced(np.full(len(days), np.nan), RowLog(len(days)))
         if len(days) == 1:
-            log.fail(True, Status.NO_SOLUTION, f"the model failed ({type(error).__name__}: {error})")
-            return prices, log
-        # One extreme scenario must not cost the others.
-        for row in np.arange(len(days))[:, None]:
-            prices[row], own = _dirty_prices(pricer, days.take(row), take_rows(calibration, row))
-            log.merge(own, row)
-        return prices, log
-    if values.log:
-        log.merge(values.log, notes=False)
-    log.fail(~np.isfinite(values.dirty_price), Status.NO_SOLUTION, "the model gives no finite price")
-    return np.where(log.ok, values.dirty_price, np.nan), log
+            repriced.log.fail(True, Status.NO_SOLUTION, f"the model failed ({type(error).__name__}: {error})")
+            return repriced
+    # One extreme scenario must not cost the others, so each half is tried alone.
+    for rows in np.array_split(np.arange(len(days)), 2):
+        half = _dirty_prices(pricer, days.take(rows), take_rows(calibration, rows))
+        repriced.dirty_price[rows] = half.dirty_price
+        repriced.log.merge(half.log, rows)
+    return repriced
 
 
 def reprice(pricer: Pricer, days: BondDays, calibration: Calibration, log: RowLog | None = None) -> Repriced:
     """Value the rows that have not failed in ``log``, in one call of the pricer."""
-    log, prices = log or RowLog(len(days)), np.full(len(days), np.nan)
-    if Needs.TRIGGER in pricer.needs:
-        log.fail(days.spot <= calibration.trigger_price, Status.TRIGGERED, "the share is at or below the trigger price")
-    rows = np.flatnonzero(log.ok)
-    if rows.size:
-        standing = (days, calibration) if log.ok.all() else (days.take(rows), take_rows(calibration, rows))
-        prices[rows], own = _dirty_prices(pricer, *standing)
-        log.merge(own, rows)
-    repriced = Repriced(prices, log)
+    log = RowLog(len(days)) if log is None else log
+    repriced = Repriced(np.full(len(days), np.nan), log)
+    fail_triggered(pricer, days, calibration, log)
+    standing = log.ok
+    if standing.any():
+        found = _dirty_prices(pricer, days.take(standing), take_rows(calibration, standing))
+        repriced.dirty_price[standing] = found.dirty_price
+        log.merge(found.log, np.flatnonzero(standing), notes=False)
     if repriced.triggered.any():
         # A share that has jumped through the trigger price is delivered at what it is then worth.
         share_price = np.where(calibration.trigger_price < days.spot, calibration.trigger_price, days.spot)
-        np.copyto(prices, recovery(days, share_price), where=repriced.triggered)
+        np.copyto(repriced.dirty_price, recovery(days, share_price), where=repriced.triggered)
     return repriced
 
 
@@ -98,34 +98,25 @@ def _with_hazard_shift(survival: SurvivalCurve, shifts: Floats) -> SurvivalCurve
     return replace(survival, packed=packed)
 
 
-def shocked(priced: Priced, shocks: Floats, cds_recovery: float) -> tuple[BondDays, Calibration]:
-    """A copy of the day for each row of shocks. A CDS spread moves the hazard rate by spread/(1 − recovery)."""
-    copies = np.zeros(len(shocks), dtype=np.int64)
-    days, calibration = priced.days.take(copies), take_rows(priced.calibration, copies)
+def shocked(priced: Priced, rows: Ints, shocks: Floats, cds_recovery: float) -> tuple[BondDays, Calibration]:
+    """A copy of these priced rows, each under its row of shocks.
+
+    A CDS spread moves the hazard rate by spread/(1 − recovery).
+    """
+    days = priced.days.take(rows)
+    calibration = take_rows(priced.calibration, rows)
     days = replace(
         days,
         spot=days.spot * np.maximum(1 + shocks[:, SHARE], _WORTHLESS),
         volatility=days.volatility + shocks[:, VOLATILITY],
         curves=days.curves.shifted(shocks[:, RATES]),
         cet1=days.cet1 + shocks[:, CET1],
-        survival=days.survival and _with_hazard_shift(days.survival, shocks[:, CDS] / (1 - cds_recovery)),
+        survival=_with_hazard_shift(days.survival, shocks[:, CDS] / (1 - cds_recovery)),
     )
     return days, replace(calibration, carried_spread=calibration.carried_spread + shocks[:, SPREAD])
 
 
-def on_dates(days: BondDays, dates: Dates, coupon_rate: Floats) -> BondDays:
-    """The same market on other dates. Curves keep their shape by tenor, so a bond rolls down them."""
-    schedule = days.schedule
-    return replace(
-        days,
-        dates=dates,
-        next_exit=np.minimum(schedule.next_exit(dates), len(schedule.exits) - 1),
-        coupon_rate=coupon_rate,
-        accrued=100 * coupon_rate * schedule.accrued_years(dates),
-    )
-
-
-def not_valued(valuation: Valuation) -> Columns:
-    """The status and reason of a bond that has no price today."""
-    status, notes = valuation.log.status_column()[0], valuation.log.notes_column()[0]
-    return {"date": valuation.dates[0], "status": status.as_py(), "notes": f"not valued: {notes.as_py()}"}
+def not_valued(valuation: Valuation, rows: Ints) -> Columns:
+    """The status and reason of rows that have no price today."""
+    log = valuation.log.take(rows)
+    return {"status": log.status_column(), "notes": "not valued: " + log.notes()}

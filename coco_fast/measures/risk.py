@@ -1,27 +1,47 @@
-"""Sensitivities, by bumping one input at a time and valuing again."""
+"""Sensitivities, by bumping one input at a time and valuing again. Each bump is one more row for the pricer."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from coco_fast._arrays import Bools, Floats
-from coco_fast.engine.bond_days import BondDays
+from coco_fast._arrays import Bools, Floats, Texts
 from coco_fast.engine.log import RowLog
 from coco_fast.engine.protocol import Needs, Pricer
+from coco_fast.engine.rows import take_rows
+from coco_fast.engine.tables import DATE, NUMBER, Output, Part, schema
 from coco_fast.engine.valuation import Priced, Valuation
-from coco_fast.measures.repricing import CDS, POSITION, SHARE, not_valued, on_dates, recovery, reprice, shocked
-from coco_fast.measures.tables import DATE, NUMBER, Columns, Output, schema
+from coco_fast.measures.carry import is_eve_of_exit, step_a_day
+from coco_fast.measures.repricing import (
+    CDS,
+    CET1,
+    POSITION,
+    SHARE,
+    SHOCK_COLUMNS,
+    VOLATILITY,
+    not_valued,
+    recovery,
+    reprice,
+    shocked,
+)
 
 # In the order of the columns of a matrix of shocks.
 _SLOPES = (
-    *("delta_pts_per_share_pct", "vega_pts_per_vol_pct", "rate_pts_per_bp"),
-    *("spread_pts_per_bp", "cds_pts_per_bp", "cet1_pts_per_pct"),
+    "delta_pts_per_share_pct",
+    "vega_pts_per_vol_pct",
+    "rate_pts_per_bp",
+    "spread_pts_per_bp",
+    "cds_pts_per_bp",
+    "cet1_pts_per_pct",
 )
+_INPUTS = np.array(["the share", "volatility", "rates", "the spread", "CDS", "CET1"])
 _UNITS = np.array([0.01, 0.01, 1e-4, 1e-4, 1e-4, 0.01])
-_INPUTS = ("the share", "volatility", "rates", "the spread", "CDS", "CET1")
-_FALLS = np.where(np.arange(len(_UNITS)) == CDS, 0.0, 1.0)
+_USUAL_BUMPS = np.array([0.01, 0.005, 1e-4, 1e-4, 1e-4, 0.001])
+"""Wide enough to step over the grain of a grid or a simulation."""
+_BUMPED_DOWN = np.arange(SHOCK_COLUMNS) != CDS
 """A hazard rate may be zero, so it is bumped only upwards."""
+
 _GAMMA, _CARRY, _LOSS = "gamma_pts_per_share_pct2", "carry_pts_per_day", "loss_on_trigger_pts"
 FIGURES = (_SLOPES[0], _GAMMA, *_SLOPES[1:], _CARRY, _LOSS)
 """The figures that add up over positions. Each is in points: price per 100 of face."""
@@ -30,108 +50,119 @@ _NEARNESS = 0.1
 """A bump covers at most this much of the way to a trigger or to zero, so that it never measures the jump."""
 _LEAST_JUMP = 0.05
 """In points."""
-_DAY = np.timedelta64(1, "D")
+_FINER = 0.01
 
 
-def _bumps(priced: Priced, trigger_price: float, needs: Needs) -> Floats:
-    """Wide enough to step over the grain of a grid or a simulation; 0 for an input that the day lacks."""
-    day = priced.days
-    share_room = 1 - trigger_price / day.spot[0]
-    cet1_room = day.cet1[0] - day.bond.cet1_trigger if Needs.CET1 in needs else np.inf
-    share, volatility, cet1 = (
-        min(usual, _NEARNESS * room) if room > 0 else usual
-        for usual, room in ((0.01, share_room), (0.005, day.volatility[0]), (0.001, cet1_room))
-    )
-    has_cds = day.survival is not None and day.survival.available[0]
-    known = ~np.isnan([day.spot[0], day.volatility[0], 0, 0, 0 if has_cds else np.nan, day.cet1[0]])
-    return known * np.array([share, volatility, 1e-4, 1e-4, 1e-4, cet1])
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    """A row for each price, and a column for each input."""
+
+    bumps: Floats
+    up: Floats
+    """The change in price when the input rises by its bump."""
+    down: Floats
+    carry: Floats
+    failure: Texts
+    """The reason of the first bump that has no price, or empty text."""
+
+    @property
+    def is_rough(self) -> Bools:
+        """Where the two sides disagree so much that the price must jump, or turn a corner, between them."""
+        disagreement = np.abs(self.up + self.down)
+        return (disagreement > np.maximum(0.5 * np.abs(self.up - self.down), _LEAST_JUMP)) & _BUMPED_DOWN
 
 
-def _is_eve_of_exit(days: BondDays) -> bool:
-    return days.dates[-1] + _DAY >= days.schedule.exits[days.next_exit[-1]]
+def _bumps(priced: Priced, trigger_prices: Floats, needs: Needs) -> Floats:
+    """0 for an input that the day lacks."""
+    days = priced.days
+    room = np.full((len(days), SHOCK_COLUMNS), np.inf)
+    room[:, SHARE] = 1 - trigger_prices / days.spot
+    room[:, VOLATILITY] = days.volatility
+    if Needs.CET1 in needs:
+        room[:, CET1] = days.cet1 - days.term("cet1_trigger")
+    bumps = np.where(room > 0, np.minimum(_USUAL_BUMPS, _NEARNESS * room), _USUAL_BUMPS)
+    bumps[np.isnan(days.spot), SHARE] = 0.0
+    bumps[np.isnan(days.volatility), VOLATILITY] = 0.0
+    bumps[~days.survival.available, CDS] = 0.0
+    bumps[np.isnan(days.cet1), CET1] = 0.0
+    return bumps
 
 
-def _last_moved_a_day(days: BondDays) -> tuple[BondDays, int, float]:
-    """The last row a day later, with the direction of the step and any coupon paid during it.
+def _moves(priced: Priced, pricer: Pricer, bumps: Floats) -> _Moves:
+    # Each price has a case for each input up, one for each down, and last one for tomorrow.
+    sizes = np.column_stack([bumps, -bumps * _BUMPED_DOWN, np.ones(len(bumps))])
+    rows, cases = np.nonzero(sizes)
+    is_tomorrow = cases == 2 * SHOCK_COLUMNS
+    shocks = np.zeros((len(rows), SHOCK_COLUMNS))
+    shocks[np.arange(len(rows)), cases % SHOCK_COLUMNS] = np.where(is_tomorrow, 0.0, sizes[rows, cases])
+    days, calibration = shocked(priced, rows, shocks, pricer.settings.cds_recovery)
+    step = step_a_day(days, is_tomorrow)
+    repriced = reprice(pricer, step.days, calibration)
 
-    On the eve of a call or maturity the step is backwards, since the bank's decision is no part of carry.
-    """
-    schedule, dates, rates = days.schedule, days.dates.copy(), days.coupon_rate.copy()
-    step = -1 if _is_eve_of_exit(days) else 1
-    dates[-1] += step * _DAY
-    now, then = schedule.period_on([days.dates[-1], dates[-1]])
-    if now == then:
-        accrued = days.accrued.copy()
-        accrued[-1] = 100 * rates[-1] * schedule.accrual(schedule.dates[now], dates[-1])
-        return replace(days, dates=dates, accrued=accrued), step, 0.0
-    paid = 100 * rates[-1] * schedule.periods.accruals[min(now, then)]
-    if schedule.fixing_starts[then] > now and schedule.periods.accruals[then] > 0:
-        rates[-1] = days.take(np.array([-1])).coupons()[0, then] / schedule.periods.accruals[then]
-    return on_dates(days, dates, rates), step, paid
-
-
-def _bumped(priced: Priced, pricer: Pricer, bumps: Floats) -> tuple[Floats, Floats, float, RowLog]:
-    """The change in price when each input rises, and when it falls; a day's carry; and any failures."""
-    price, inputs = priced.values.dirty_price[0], np.flatnonzero(bumps)
-    shocks = np.vstack([np.diag(bumps)[inputs], -np.diag(bumps * _FALLS)[inputs], 0 * bumps])
-    days, calibration = shocked(priced, shocks, pricer.settings.cds_recovery)
-    days, step, coupon = _last_moved_a_day(days)
-    repriced = reprice(pricer, days, calibration)
-    changes, moves = np.where(repriced.triggered, np.nan, repriced.dirty_price - price), np.zeros((2, len(bumps)))
-    moves[:, inputs] = changes[:-1].reshape(2, -1)
-    return moves[0], moves[1], step * changes[-1] + coupon, repriced.log
+    changes = np.zeros(sizes.shape)
+    changes[rows, cases] = np.where(repriced.triggered, np.nan, repriced.dirty_price - priced.values.dirty_price[rows])
+    failed = np.flatnonzero(~repriced.log.ok)[::-1]
+    failure = np.full(len(bumps), "", dtype=object)
+    failure[rows[failed]] = repriced.log.notes()[failed]
+    carry = step.direction[is_tomorrow] * changes[:, -1] + step.coupon_paid[is_tomorrow]
+    return _Moves(bumps, changes[:, :SHOCK_COLUMNS], changes[:, SHOCK_COLUMNS:-1], carry, failure)
 
 
-def _is_rough(up: Floats, down: Floats) -> Bools:
-    """Where the two sides disagree so much that the price must jump, or turn a corner, between them."""
-    return (np.abs(up + down) > np.maximum(0.5 * np.abs(up - down), _LEAST_JUMP)) & (_FALLS > 0)
+def _smooth_moves(priced: Priced, pricer: Pricer, bumps: Floats, log: RowLog) -> _Moves:
+    """Bumps that meet a jump or a failure are tried again, much smaller. What is still rough then has no slope."""
+    moves = _moves(priced, pricer, bumps)
+    # A model may trigger at a level of its own, which shows only as a bump that has no price.
+    rough = moves.is_rough | np.isnan(moves.up + moves.down)
+    again = np.flatnonzero(rough.any(axis=1))
+    if again.size:
+        finer = _moves(take_rows(priced, again), pricer, np.where(rough, bumps * _FINER, bumps)[again])
+        finer.up[finer.is_rough] = np.nan
+        for name, column in vars(moves).items():
+            column[again] = getattr(finer, name)
+        inputs = np.full(len(bumps), "", dtype=object)
+        inputs[again] = [" or ".join(_INPUTS[each]) for each in rough[again]]
+        remark = "the price jumps, turns sharply or fails on a small move in {inputs}, so slopes hold only very near"
+        log.note(inputs != "", remark, inputs=inputs)
+    log.note(moves.failure != "", "a figure is blank because, once bumped, {reason}", reason=moves.failure)
+    return moves
 
 
-def _rows(valuation: Valuation) -> dict[str, Columns]:
+def _parts(valuation: Valuation) -> Iterator[Part]:
+    yield Part("risk", valuation.unpriced, not_valued(valuation, valuation.unpriced))
     priced, pricer = valuation.priced, valuation.pricer
     if priced is None:
-        return {"risk": not_valued(valuation)}
-    day, price, trigger_price = priced.days, priced.values.dirty_price[0], valuation.columns["trigger_price"]
+        return
+    days, prices = priced.days, priced.values.dirty_price
+    trigger_prices = valuation.columns["trigger_price"][priced.rows]
+    log = RowLog(len(days))
+    moves = _smooth_moves(priced, pricer, _bumps(priced, trigger_prices, pricer.needs), log)
 
-    bumps = _bumps(priced, trigger_price[0], pricer.needs)
-    up, down, carry, log = _bumped(priced, pricer, bumps)
-    # A model may trigger at a level of its own, which shows only as a bump that has no price.
-    if (rough := _is_rough(up, down) | np.isnan(up + down)).any():
-        bumps = np.where(rough, bumps / 100, bumps)
-        up, down, carry, log = _bumped(priced, pricer, bumps)
-        up[_is_rough(up, down)] = np.nan
-    per_bump = np.divide(_UNITS, bumps, out=np.zeros_like(bumps), where=bumps > 0)
-    figures = dict(zip(_SLOPES, (up - down) / (1 + _FALLS) * per_bump, strict=True)) | {
-        _GAMMA: (up[SHARE] + down[SHARE]) * per_bump[SHARE] ** 2,
-        _CARRY: carry,
-        _LOSS: price - recovery(day, trigger_price)[0],
+    per_bump = np.divide(_UNITS, moves.bumps, out=np.zeros_like(moves.bumps), where=moves.bumps > 0)
+    slopes = (moves.up - moves.down) / (1 + _BUMPED_DOWN) * per_bump
+    figures = dict(zip(_SLOPES, slopes.T, strict=True))
+    figures[_GAMMA] = ((moves.up + moves.down) * per_bump**2)[:, SHARE]
+    figures[_CARRY] = moves.carry
+    figures[_LOSS] = prices - recovery(days, trigger_prices)
+
+    log.note(np.isnan(figures[_LOSS]), "the model has no trigger price at which to value the shares received")
+    log.note(is_eve_of_exit(days), "carry is that of the past day, as a call or maturity is due tomorrow")
+    columns = {
+        "status": "ok",
+        "notes": log.notes_column(),
+        "dirty_price": prices,
+        "next_call_date": days.next_call_dates,
     }
-
-    notes = []
-    if rough.any():
-        inputs = " or ".join(np.array(_INPUTS)[rough])
-        notes.append(
-            f"the price jumps, turns sharply or fails on a small move in {inputs}, so slopes hold only very near"
-        )
-    if not log.ok.all():
-        notes.append(f"a figure is blank because, once bumped, {log.take(~log.ok).notes_column()[0].as_py()}")
-    if np.isnan(figures[_LOSS]):
-        notes.append("the model has no trigger price at which to value the shares received")
-    if _is_eve_of_exit(day):
-        notes.append("carry is that of the past day, as a call or maturity is due tomorrow")
-    exits, next_exit = day.schedule.exits, day.next_exit[0]
-    next_call = exits[next_exit] if next_exit < len(exits) - 1 else None
-    opening = {"date": day.dates[0], "status": "ok", "notes": "; ".join(notes)}
-    return {"risk": opening | figures | {"dirty_price": price, "next_call_date": next_call}}
+    yield Part("risk", priced.rows, columns | figures)
 
 
 RISK = Output(
-    {"risk": schema(**POSITION, dirty_price=NUMBER, **dict.fromkeys(FIGURES, NUMBER), next_call_date=DATE)}, _rows
+    {"risk": schema(**POSITION, dirty_price=NUMBER, **dict.fromkeys(FIGURES, NUMBER), next_call_date=DATE)}, _parts
 )
 
 
 def with_next_call(risk: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
     """Add the chance of the next call, for the models that have a view of it."""
     names = {"call_date": "next_call_date", "probability": "next_call_probability"}
-    chances = calls[["isin", "model", *names]].rename(columns=names)
+    next_calls = calls[calls["call_date"].isin(risk["next_call_date"])]
+    chances = next_calls[["isin", "model", *names]].rename(columns=names)
     return risk.merge(chances, how="left", on=["isin", "model", "next_call_date"])

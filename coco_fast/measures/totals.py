@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from coco_fast.measures.changes import PARTS
+from coco_fast.measures.attribution import PARTS
 from coco_fast.measures.risk import FIGURES
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from coco_fast._arrays import Floats
-from coco_fast.engine.registry import MODELS
+from coco_fast.engine.registry import built_in_names, model_names
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and two more.
 _PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#d55e00", "#6a51a3")
@@ -17,7 +17,10 @@ INK, GREY, PALE, GRID = "#1b1f24", "#667080", "#b4bcc8", "#e6e9ee"
 
 def colour_of(model: str) -> str:
     """The same for a model in every chart."""
-    return _PALETTE[list(MODELS).index(model) % len(_PALETTE)] if model in MODELS else GREY
+    names = built_in_names("pricer")
+    if model not in names:
+        names = model_names("pricer")
+    return _PALETTE[names.index(model) % len(_PALETTE)] if model in names else GREY
 
 
 @dataclass(frozen=True, eq=False)

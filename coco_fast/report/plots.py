@@ -1,6 +1,5 @@
 """The charts, from tables. Each function gives None where there is nothing to draw."""
 
-import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +9,8 @@ import pandas as pd
 from coco_fast._arrays import Bools, Floats
 from coco_fast.book.bonds import UNIVERSE
 from coco_fast.engine.protocol import Needs
-from coco_fast.engine.registry import MODELS
-from coco_fast.measures.changes import PARTS
+from coco_fast.engine.registry import model_named, pricer_class
+from coco_fast.measures.attribution import PARTS
 from coco_fast.report.charts import BLUE, GREY, INK, ORANGE, PALE, RED, Bar, Bars, Plot, Series, colour_of
 from coco_fast.report.digest import History, Line
 
@@ -26,7 +25,7 @@ _FAR_OUT = 6
 
 def is_in_sample(model: str) -> bool:
     """Whether the model reads the very price against which it is judged."""
-    return model in MODELS and Needs.OWN_PRICE in pkgutil.resolve_name(MODELS[model]).needs
+    return getattr(model_named(model), "pricer", None) is not None and Needs.OWN_PRICE in pricer_class(model).needs
 
 
 def label_of(model: str) -> str:

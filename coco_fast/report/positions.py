@@ -7,7 +7,7 @@ import pandas as pd
 
 from coco_fast.measures.counts import counted
 from coco_fast.measures.risk import FIGURES
-from coco_fast.measures.scenarios import SHOCKS
+from coco_fast.measures.scenario_table import SHOCKS
 from coco_fast.report import plots
 from coco_fast.report.page import (
     Block,

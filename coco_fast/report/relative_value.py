@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from coco_fast.book.bonds import bonds_of
 from coco_fast.book.book import Book
-from coco_fast.book.history import Market, as_of
+from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates
-from coco_fast.engine.observe import observe
-from coco_fast.engine.pricers.closed_form import spread_to_exit
-from coco_fast.engine.protocol import Needs
+from coco_fast.engine.quotes import latest_quotes
 from coco_fast.engine.settings import Settings
+from coco_fast.engine.valuation import Wanted
 from coco_fast.jobs.relative_value import relative_value
 from coco_fast.measures.counts import counted
 from coco_fast.report import plots
@@ -25,22 +23,19 @@ _QUOTES = ("isin", "issuer", "spread_to_call_bp", "reset_spread_bp", "years_to_c
 
 def spreads_to_call(book: Book, date: str, max_age: int) -> pd.DataFrame:
     """The columns of `screen` that the ranking needs. Its yields and triggers would cost ten times as much."""
-    dates, rows = as_dates([date]), []
-    market, settings = Market(book, max_age, with_cds=False), Settings(max_age=max_age)
-    for listing in bonds_of(book):
-        bond, prices = listing.bond, market.prices(listing.isin)
-        found = as_of(prices.dates, dates, max_age)
-        if not (
-            bond and bond.reset_spread is not None and listing.first_day <= dates < listing.end_day and found.usable
-        ):
-            continue
-        observed = observe(market, bond, dates, settings)
-        days, spread = observed.days, found.pick(market.prices(bond.isin, "spread_to_call_bp").values)[0]
-        if np.isnan(spread) and observed.log_for(Needs.CURVE).ok[0]:
-            spread = 1e4 * spread_to_exit(days, found.pick(prices.values) + days.accrued)[0]
-        if np.isfinite(spread) and days.next_exit[0] < len(days.schedule.exits) - 1:
-            rows.append((bond.isin, bond.issuer, spread, round(1e4 * bond.reset_spread, 9), days.years_to_exit[0]))
-    return pd.DataFrame(rows, columns=list(_QUOTES))
+    dates = as_dates([date])
+    market = Market(book, max_age, with_cds=False)
+    live = [each for each in market.listings if each.bond and each.first_day <= dates[0] < each.end_day]
+    if not live:
+        return pd.DataFrame(columns=list(_QUOTES))
+    quotes = latest_quotes(market, [Wanted(listing, dates) for listing in live], Settings(max_age=max_age))
+    days, spreads = quotes.days, quotes.book_spreads_bp
+    own = np.isnan(spreads) & quotes.log.ok
+    spreads[own] = 1e4 * days.take(own).spread_to_exit((quotes.prices + days.accrued)[own])
+    reset_spreads = np.round(1e4 * days.term("reset_spread"), 9)
+    columns = (days.label("isin"), days.label("issuer"), spreads, reset_spreads, days.years_to_call)
+    table = pd.DataFrame(dict(zip(_QUOTES, columns, strict=True)))
+    return table[np.isfinite(spreads + reset_spreads + days.years_to_call)].reset_index(drop=True)
 
 
 def relative_value_section(run: Run) -> Section:

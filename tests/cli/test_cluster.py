@@ -9,6 +9,7 @@ import pytest
 
 import coco_fast as cf
 from coco_fast.cli import cluster as watching
+from coco_fast.engine import chunks
 from coco_fast.files.checkpoints import Checkpoints
 from coco_fast.files.folder import Folder
 from coco_fast.jobs import runner
@@ -95,7 +96,7 @@ def test_a_lost_cluster_ends_the_run_and_keeps_its_chunks(
         empty_cluster.sync(victim.close)
 
     monkeypatch.setattr(watching, "_CONNECT_SECONDS", 2)
-    monkeypatch.setattr(runner, "BONDS_PER_CHUNK", 1)
+    monkeypatch.setattr(chunks, "LEAST_BONDS", 1)
     monkeypatch.setattr(runner, "_CHUNKS_IN_FLIGHT", 1)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Checkpoints, "save", save_then_lose)

@@ -11,7 +11,7 @@ import coco_fast as cf
 from coco_fast.cli.app import app
 from coco_fast.cli.price import MODEL_NAMES
 from coco_fast.contracts.coco_terms import CocoTerms
-from coco_fast.jobs.price import MODELS
+from coco_fast.engine.registry import built_in_names
 from coco_fast.models.capital.capital_ratio import capital_ratio_model
 from coco_fast.models.capital.ratio_processes import RatioProcess
 
@@ -127,4 +127,4 @@ def test_the_manual_shows_what_the_script_prints(capsys, monkeypatch):
         for text in (capsys.readouterr().out, (ROOT / "docs" / "choosing-a-model.md").read_text("utf-8"))
     )
     assert printed == pytest.approx(shown, abs=0.011)
-    assert list(printed) == list(MODELS) == MODEL_NAMES.split(", ")
+    assert list(printed) == built_in_names("formula") == MODEL_NAMES.split(", ")

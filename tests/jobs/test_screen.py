@@ -11,10 +11,10 @@ from coco_fast.book.bonds import bonds_of
 from coco_fast.book.example import example_book
 from coco_fast.book.history import Market
 from coco_fast.engine.settings import Settings
-from coco_fast.engine.valuation import value_bond
 from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.revalue import revalue_job
 from coco_fast.jobs.screen import screen
+from tests.engine.batches import first_valuation
 
 
 @pytest.fixture(scope="module")
@@ -80,14 +80,13 @@ def test_the_books_own_spreads_are_ranked_and_move_the_price_by_the_deviation(bo
 def test_the_model_responds_to_rates_and_spread_after_pickling(book, date):
     job = revalue_job(book, Settings(models=["relative-value"], lag=0, end=date))
     pricers = pickle.loads(pickle.dumps(job.pricers))
-    priced = next(
-        x.priced for bond in job.groups[0] for x in value_bond(job.market, *bond, pricers, job.settings) if x.priced
-    )
+    priced = first_valuation(job).priced
     value, days, calibration = pricers["relative-value"].value, priced.days, priced.calibration
     by_rates = value(replace(days, curves=days.curves.shifted(0.01)), calibration).dirty_price
-    by_spread = value(days, replace(calibration, carried_spread=np.array([0.01]))).dirty_price
+    by_spread = value(days, replace(calibration, carried_spread=np.full(len(days), 0.01))).dirty_price
     assert by_rates == pytest.approx(by_spread)
-    assert 0.5 < np.log(priced.values.dirty_price / by_spread) / 0.01 / days.years_to_exit < 1
+    share_of_life = np.log(priced.values.dirty_price / by_spread) / 0.01 / days.years_to_exit
+    assert ((share_of_life > 0.5) & (share_of_life < 1 + 1e-12)).all()
 
 
 def test_every_bond_that_cannot_be_ranked_has_its_reason(book, date):

@@ -6,12 +6,14 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from coco_fast.book import cds_curves
 from coco_fast.book.book import Book
 from coco_fast.book.history import Market
 from coco_fast.cli.curves import curves
+from coco_fast.contracts.dates import as_dates
 from coco_fast.errors import InputError
 from coco_fast.files.book import write_book
-from coco_fast.jobs.survival import issuer_curves, survival_history
+from coco_fast.jobs.survival import survival_history
 from coco_fast.market.survival import bootstrap_survival
 from tests.credit import naive
 
@@ -44,9 +46,14 @@ def expected(date, **spreads):
     return bootstrap_survival(trade_date=date, tenors=tenors, spreads=quotes, recovery=0.4, discount=0.03).survival(7)
 
 
+def issuer_curves(book, issuer, dates):
+    dates = np.atleast_1d(as_dates(dates))
+    return cds_curves.issuer_curves(Market(book), [issuer], np.zeros(len(dates), dtype=int), dates)
+
+
 def test_each_date_takes_the_latest_day_of_quotes_or_gives_a_reason():
     found = issuer_curves(small_book(), "Alpha", ["2023-02-28", "2023-03-01", "2023-03-02", "2023-03-10", "2023-03-11"])
-    assert found.available.tolist() == [False, True, True, False, False]
+    assert found.curves.available.tolist() == [False, True, True, False, False]
     survival = [np.nan, expected("2023-03-01", y1=100, y5=150), expected("2023-03-02", y5=160), np.nan, np.nan]
     np.testing.assert_allclose(found.curves.survival(7), survival, rtol=1e-13)
     for reason, text in zip(
@@ -57,7 +64,7 @@ def test_each_date_takes_the_latest_day_of_quotes_or_gives_a_reason():
 
 def test_later_rows_change_nothing():
     book, dates = small_book(), ["2023-03-01", "2023-03-02"]
-    full, cut = (issuer_curves(source, "Alpha", dates) for source in (Market(book), book.until("2023-03-02")))
+    full, cut = (issuer_curves(source, "Alpha", dates) for source in (book, book.until("2023-03-02")))
     np.testing.assert_array_equal(full.curves.survival([1, 7]), cut.curves.survival([1, 7]))
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import coco_fast as cf
-from coco_fast.measures.changes import CAUSES, PARTS
+from coco_fast.measures.attribution import CAUSES, PARTS
 from tests.measures.risk_books import THIN, TODAY, book_of, dirty
 from tests.measures.test_risk import WRITE_DOWN, toy  # noqa: F401
 

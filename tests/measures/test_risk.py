@@ -129,14 +129,16 @@ class Toy(Pricer):
     def value(self, days, calibration):
         if (days.volatility > 0.5).any():
             raise ZeroDivisionError("too wild")
-        survival = 1.0 if days.survival is None else np.nan_to_num(days.survival.survival(5.0), nan=1.0)
+        survival = np.nan_to_num(days.survival.survival(5.0), nan=1.0)
         blank = np.zeros(len(days))
         return Values(100 * survival + days.spot + 10 * (days.spot > 30), blank, blank + 5, blank)
 
 
 @pytest.fixture
-def toy(monkeypatch):
-    monkeypatch.setitem(registry.MODELS, "toy", f"{__name__}:Toy")
+def toy():
+    cf.register_model("toy", Toy)
+    yield
+    registry.forget_model("toy")
 
 
 def test_cds_risk_agrees_with_a_changed_book(toy):

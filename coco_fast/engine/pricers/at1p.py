@@ -1,7 +1,9 @@
 """The AT1P model in the jobs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,19 +12,27 @@ from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints, Texts
 from coco_fast.book.history import Market
 from coco_fast.contracts.cds import dated_schedules, standard_maturities
 from coco_fast.engine.bond_days import BondDays
+from coco_fast.engine.events import Events, events_ahead
 from coco_fast.engine.log import RowLog, Status
-from coco_fast.engine.pricers.capital import Expected, implied_levels, remaining_spreads
-from coco_fast.engine.protocol import Calibration, Details, Needs, Pricer, Values
+from coco_fast.engine.pricers.capital import fail_at_level, fail_breached, loss_of, note_low_levels
+from coco_fast.engine.protocol import Calibration, Details, Fit, Needs, Pricer, Values
+from coco_fast.engine.rows import gather_rows, rows_by_group, take_rows
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
 from coco_fast.kernels.curves import START
 from coco_fast.market.curves import RateCurve, pack
 from coco_fast.models.at1p.firm_value import BARRIER, checked_barrier, fit_volatilities
-from coco_fast.models.at1p.model import CALL_RATIO, exits, log_distance, share_at_trigger, still_paying
+from coco_fast.models.at1p.model import CALL_RATIO
+from coco_fast.models.at1p.payoff import Exits, exit_chances, expected_payments, log_distance, share_at_trigger
 from coco_fast.models.cds_quotes import CdsQuotes
+from coco_fast.models.payoffs import Expected, Loss, running_total
+from coco_fast.models.trigger_level import implied_levels
 
 ASSUMED_RATIO = 0.13
 _TENORS = np.array([1.0, 2, 3, 4, 5, 7, 10, 15, 20, 30])
+_ROWS_AT_ONCE = 2048
+
+Found = TypeVar("Found")
 
 
 def _quotes(days: BondDays, recovery: float) -> CdsQuotes:
@@ -30,7 +40,6 @@ def _quotes(days: BondDays, recovery: float) -> CdsQuotes:
 
     A curve knows every quoted maturity but the last. The standard ones that follow take its place.
     """
-    assert days.survival is not None
     today, knots = days.dates[:, None], days.survival.rows[:, START, 1:]
     latest = np.max(knots, axis=1, initial=0.0, where=np.isfinite(knots), keepdims=True)
     standard = days.years_to(standard_maturities(today, _TENORS))
@@ -46,18 +55,39 @@ def _quotes(days: BondDays, recovery: float) -> CdsQuotes:
     return replace(quotes, spreads=spreads)
 
 
+def _in_blocks(days: BondDays, work: Callable[[BondDays, Ints], Found]) -> Found:
+    """Work on rows of a like number of coupons at a time, so that short schedules are not padded to the longest."""
+    periods = np.diff(days.bonds.packed.first_periods)[days.bond]
+    parts = []
+    for _, alike in rows_by_group(np.log2(periods).astype(np.int64)):
+        for start in range(0, len(alike), _ROWS_AT_ONCE):
+            rows = alike[start : start + _ROWS_AT_ONCE]
+            parts.append((rows, work(days.take(rows), rows)))
+    return gather_rows(parts, len(days))
+
+
+@dataclass(frozen=True, eq=False)
+class At1pFit(Fit):
+    trigger_level: Floats
+    ratio: Floats
+    """The capital ratio on the day of the mark."""
+    ratio_was_published: Floats
+    """1 if it was, and 0 if it was assumed."""
+
+
 @dataclass(frozen=True, eq=False)
 class _Steps:
-    """A row a day, and a column for each of the bond's coupon dates and exits. Those that are past have no length."""
+    """A step to each of a row's events. Amounts are present values per 100."""
 
-    times: Floats
+    events: Events
     middles: Floats
     variances: Floats
-    calls: Bools
     coupons: Floats
     redemptions: Floats
     middle_discounts: Floats
     barrier_growth: Floats
+    spot: Floats
+    loss: Loss
     volatility: Floats
     """The firm's, to the first CDS maturity."""
     reasons: Texts
@@ -68,8 +98,7 @@ class At1pPricer(Pricer):
     """`coco_fast.at1p_model` by quadrature, on the bond's own calls and resets.
 
     The firm's volatility is bootstrapped each day from the issuer's CDS curve. A mark implies the capital ratio at
-    which the bond triggers; without one, that is the trigger of the terms. A calibration's ``parameter`` has columns of
-    that level, the ratio on the day of the mark, and 1 if that ratio was a published one.
+    which the bond triggers; without one, that is the trigger of the terms.
 
     Parameters
     ----------
@@ -82,6 +111,7 @@ class At1pPricer(Pricer):
     """
 
     needs = Needs.CURVE | Needs.SHARE | Needs.CDS | Needs.MARK
+    fit_type = At1pFit
 
     def __init__(
         self,
@@ -103,104 +133,109 @@ class At1pPricer(Pricer):
             self.needs = self.needs & ~Needs.MARK  # type: ignore[misc]
 
     def _steps(self, days: BondDays) -> _Steps:
-        quotes, schedule = _quotes(days, self.settings.cds_recovery), days.schedule
-        sigmas, reasons = fit_volatilities(quotes, self._barrier, self._slope)
+        quotes = _quotes(days, self.settings.cds_recovery)
+        volatilities, reasons = fit_volatilities(quotes, self._barrier, self._slope)
         maturities = quotes.schedules.maturities
-        totals = np.cumsum(sigmas * sigmas * np.diff(maturities, axis=1, prepend=0.0), axis=1)
-        totals[reasons != "", 0] = 0.0
-        clock = RateCurve(pack(maturities, totals))
+        variances = np.cumsum(volatilities * volatilities * np.diff(maturities, axis=1, prepend=0.0), axis=1)
+        variances[reasons != "", 0] = 0.0
+        clock = RateCurve(pack(maturities, variances))
 
-        dates = np.union1d(schedule.dates[1:], schedule.exits)
-        times = np.maximum(days.years_to(dates[None]), 0.0)
-        middles = times - 0.5 * np.diff(times, axis=1, prepend=0.0)
-        exit_columns, coupons = np.searchsorted(dates, schedule.exits), days.coupons()
-        paid, accrued, calls = np.zeros(times.shape), np.zeros(times.shape), np.zeros(times.shape, dtype=bool)
-        paid[:, np.searchsorted(dates, schedule.dates[1:])] = coupons
-        earned = np.where(np.isin(schedule.exits, schedule.dates), 0.0, schedule.periods.exit_shares)
-        accrued[:, exit_columns] = earned * coupons[:, np.searchsorted(schedule.dates, schedule.exits) - 1]
-        calls[:, exit_columns] = np.arange(len(exit_columns)) >= days.next_exit[:, None]
-        discounts, to_middles = 100 * np.exp(-days.curves.integral_by_row(times)), days.curves.integral_by_row(middles)
+        events = events_ahead(days)
+        middles = events.times - 0.5 * np.diff(events.times, axis=1, prepend=0.0)
+        discounts = 100 * np.exp(-days.curves.integral_by_row(events.times))
+        rate_to_middles = days.curves.integral_by_row(middles)
         payout = days.dividend_yield[:, None] * middles
         return _Steps(
-            times=times,
+            events=events,
             middles=middles,
-            variances=np.diff(clock.integral_by_row(times), axis=1, prepend=0.0).clip(0),
-            calls=calls,
-            coupons=paid * discounts,
-            redemptions=(1 + accrued) * discounts,
-            middle_discounts=100 * np.exp(-to_middles),
-            barrier_growth=to_middles - payout - self._slope * clock.integral_by_row(middles),
-            volatility=sigmas[:, 0],
+            variances=np.diff(clock.integral_by_row(events.times), axis=1, prepend=0.0).clip(0),
+            coupons=events.coupons * discounts,
+            redemptions=events.redemptions * discounts,
+            middle_discounts=100 * np.exp(-rate_to_middles),
+            barrier_growth=rate_to_middles - payout - self._slope * clock.integral_by_row(middles),
+            spot=days.spot,
+            loss=loss_of(days),
+            volatility=volatilities[:, 0],
             reasons=reasons,
         )
 
-    def _exits(self, steps: _Steps, rows: Ints, ratios: Floats, levels: Floats) -> tuple[Floats, Floats]:
+    def _exits(self, steps: _Steps, ratios: Floats, levels: Floats) -> tuple[Floats, Exits]:
         """ln(V/H) at the trigger, and the chances of a trigger and of repayment in each step."""
         floor = log_distance(np.minimum(levels, ratios), ratios, self._barrier)
-        heights, tops = -math.log(self._barrier) - floor, log_distance(self._call_ratio, ratios, self._barrier) - floor
-        return floor, exits(heights, tops, self._slope - 0.5, steps.variances[rows], steps.calls[rows])
+        heights = -math.log(self._barrier) - floor
+        tops = log_distance(self._call_ratio, ratios, self._barrier) - floor
+        return floor, exit_chances(heights, tops, self._slope - 0.5, steps.variances, steps.events.is_exit)
 
-    def _expected(self, days: BondDays, steps: _Steps, ratios: Floats, rows: Ints, levels: Floats) -> Expected:
-        loss, (floor, (hit, repaid)) = days.bond.loss, self._exits(steps, rows, ratios[rows], levels)
-        recovery = np.full(hit.shape, 1 - loss.fraction)
-        if loss.converts:
-            shares = share_at_trigger(days.spot[rows, None], floor[:, None], self._barrier, steps.barrier_growth[rows])
-            parity = shares / np.maximum(days.conversion_price[rows, None], 1e-100)
-            recovery += loss.fraction * (np.minimum(parity, 1.0) if loss.floored else parity)
-        kept = still_paying(hit, repaid) * steps.coupons[rows] + repaid * steps.redemptions[rows]
-        values = np.hstack([kept, hit * recovery * steps.middle_discounts[rows]])
-        return Expected(values, np.hstack([steps.times[rows], steps.middles[rows]]), hit.sum(axis=1))
+    def _expected(self, steps: _Steps, floor: Floats, exits: Exits) -> Expected:
+        share_prices = share_at_trigger(steps.spot[:, None], floor[:, None], self._barrier, steps.barrier_growth)
+        recoveries = steps.loss.paid_at_trigger(steps.loss.parity(share_prices)) * steps.middle_discounts
+        payments = expected_payments(exits, steps.coupons, steps.redemptions, recoveries)
+        return Expected(payments, np.hstack([steps.events.times, steps.middles]), running_total(exits.triggered))
 
     def _ratios(self, days: BondDays) -> tuple[Floats, Bools]:
         published = (days.cet1 >= 0) & (days.cet1 <= 1)
         return np.where(published, np.maximum(days.cet1, 1e-9), self._assumed_ratio), published
 
-    def _fitted(self, days: BondDays, calibration: Calibration) -> tuple[Floats, Floats, Bools]:
+    def _fitted(self, days: BondDays, fit: At1pFit) -> tuple[Floats, Floats, Bools]:
         """The trigger level, the ratio, and whether that is the day's published one.
 
         A level means nothing against a ratio from another source, so then the mark's own ratio is kept.
         """
         ratios, published = self._ratios(days)
-        if calibration.parameter.ndim == 1:
-            return np.full(len(days), days.bond.cet1_trigger), ratios, published
-        levels, then, was_published = calibration.parameter.T
-        published &= was_published == 1
-        return levels, np.where(published, ratios, then), published
+        marked = ~np.isnan(fit.ratio)
+        published &= ~marked | (fit.ratio_was_published == 1)
+        levels = np.where(marked, fit.trigger_level, days.term("cet1_trigger"))
+        return levels, np.where(marked & ~published, fit.ratio, ratios), published
 
-    def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
-        steps, (ratios, published) = self._steps(days), self._ratios(days)
+    def _calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
+        steps = self._steps(days)
+        ratios, published = self._ratios(days)
 
         def expect(rows: Ints, levels: Floats) -> Expected:
-            return self._expected(days, steps, ratios, np.array(rows, dtype=np.int64), levels)
+            own = take_rows(steps, np.asarray(rows, dtype=np.int64))
+            return self._expected(own, *self._exits(own, ratios[rows], levels))
 
-        levels, unreached = implied_levels(expect, ratios, dirty_prices)
-        carried = np.zeros(len(days))
-        if unreached.size:
-            carried[unreached] = remaining_spreads(expect(unreached, levels[unreached]), dirty_prices[unreached])
+        levels, carried = implied_levels(expect, ratios, dirty_prices)
         # `value` fails such a day, with a better reason than the jobs would give for a missing spread.
         unfitted = steps.reasons != ""
-        levels[unfitted], carried[unfitted] = np.nan, 0.0
-        return Calibration(np.full(len(days), np.nan), carried, np.column_stack([levels, ratios, published]))
+        levels[unfitted] = np.nan
+        carried[unfitted] = 0.0
+        return Calibration.of(days, At1pFit(levels, ratios, published.astype(np.float64)), carried_spread=carried)
 
-    def value(self, days: BondDays, calibration: Calibration) -> Values:
-        steps, (levels, ratios, published), log = self._steps(days), self._fitted(days, calibration), RowLog(len(days))
-        log.fail(days.cet1 < days.bond.cet1_trigger, Status.TRIGGERED, "the CET1 ratio is below the bond's trigger")
-        log.fail(steps.reasons != "", Status.NO_SOLUTION, steps.reasons)
+    def _value(self, days: BondDays, calibration: Calibration) -> Values:
+        steps = self._steps(days)
+        levels, ratios, published = self._fitted(days, calibration.fit)
+        log = RowLog(len(days))
+        fail_breached(days, log)
+        log.fail(steps.reasons != "", Status.NO_SOLUTION, "{reason}", reason=steps.reasons)
         log.fail(np.isnan(levels), Status.NO_SOLUTION, "AT1P cannot fit the CDS curve on the day of the mark")
         log.fail(~published & (ratios <= levels), Status.MISSING_DATA, "no CET1 ratio, and the assumed one is too low")
-        log.fail(ratios <= levels, Status.TRIGGERED, "the CET1 ratio is at or below the trigger level")
-        log.note(~published, np.char.mod("CET1 ratio taken as %g%%", 100 * ratios))
-        log.note(levels < days.bond.cet1_trigger, "the mark implies a CET1 trigger below that of the terms")
-        rows, levels = np.arange(len(days)), np.nan_to_num(levels)
-        expected = self._expected(days, steps, ratios, rows, levels)
-        floor, (hit, repaid) = self._exits(steps, rows, ratios, levels)
-        life = (hit * steps.middles + repaid * steps.times).sum(axis=1)
-        trigger_price = share_at_trigger(days.spot, floor, self._barrier, np.zeros(len(days)))
-        price = expected.price(calibration.carried_spread)
-        return Values(price, expected.probability, life, trigger_price=trigger_price, log=log)
+        fail_at_level(ratios <= levels, log)
+        log.note(~published, "CET1 ratio taken as {percent:g}%", percent=100 * ratios)
+        note_low_levels(days, levels, log)
 
-    def explain(self, day: BondDays, calibration: Calibration) -> Details:
-        steps, (levels, ratios, _) = self._steps(day), self._fitted(day, calibration)
-        _, (_, repaid) = self._exits(steps, np.arange(1), ratios, levels)
-        figures = {"cet1_ratio": ratios[0], "cet1_trigger": levels[0], "firm_volatility": steps.volatility[0]}
-        return Details(repaid[steps.calls], {name: float(x) for name, x in figures.items()})
+        floor, exits = self._exits(steps, ratios, np.nan_to_num(levels))
+        expected = self._expected(steps, floor, exits)
+        return Values(
+            dirty_price=expected.price(calibration.carried_spread),
+            trigger_probability=expected.probability,
+            expected_maturity=exits.expected_life(steps.events.times, steps.middles),
+            trigger_price=share_at_trigger(days.spot, floor, self._barrier, np.zeros(len(days))),
+            log=log,
+        )
+
+    def _explain(self, days: BondDays, calibration: Calibration) -> Details:
+        steps = self._steps(days)
+        levels, ratios, _ = self._fitted(days, calibration.fit)
+        _, exits = self._exits(steps, ratios, levels)
+        figures = {"cet1_ratio": ratios, "cet1_trigger": levels, "firm_volatility": steps.volatility}
+        return Details(steps.events.by_exit(exits.repaid), figures)
+
+    def calibrate(self, days: BondDays, dirty_prices: Floats) -> Calibration:
+        return _in_blocks(days, lambda block, rows: self._calibrate(block, dirty_prices[rows]))
+
+    def value(self, days: BondDays, calibration: Calibration) -> Values:
+        return _in_blocks(days, lambda block, rows: self._value(block, take_rows(calibration, rows)))
+
+    def explain(self, days: BondDays, calibration: Calibration) -> Details:
+        return _in_blocks(days, lambda block, rows: self._explain(block, take_rows(calibration, rows)))

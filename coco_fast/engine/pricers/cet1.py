@@ -8,16 +8,26 @@ from coco_fast.book.history import Market
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.log import RowLog
-from coco_fast.engine.pricers.capital import CapitalPricer, Expect, Expected, Flows
+from coco_fast.engine.pricers.capital import CapitalPricer, flows_to_exit, loss_of
 from coco_fast.engine.protocol import Calibration, Details
 from coco_fast.engine.settings import Settings
-from coco_fast.models.capital.cet1 import distance_to_trigger, historical_cet1_volatility
-from coco_fast.models.closed_form.trigger import trigger_probability
+from coco_fast.models.capital.cet1 import (
+    distance_to_trigger,
+    expected_payments,
+    historical_cet1_volatility,
+    linked_price,
+)
+from coco_fast.models.payoffs import Expected
+from coco_fast.models.trigger_level import Expect
 
 PUBLISHED_VOLATILITY = 0.40
 """That of Johansen's (2018) DNB case."""
 LEAST_RATIOS = 9
 _TINY_RATIO = 1e-9
+
+
+def _share_of_ratio(levels: Floats, ratios: Floats) -> Floats:
+    return np.minimum(levels / np.maximum(ratios, _TINY_RATIO), 1.0)
 
 
 class Cet1Pricer(CapitalPricer):
@@ -41,54 +51,44 @@ class Cet1Pricer(CapitalPricer):
     def _volatilities(self, days: BondDays, known: Ints, log: RowLog) -> Floats:
         if self._volatility is not None:
             return np.full(len(days), self._volatility)
-        volatilities, too_short = np.full(len(days), PUBLISHED_VOLATILITY), np.ones(len(days), dtype=bool)
-        for length in np.unique(known):
-            history = self.history(days, length)
+        volatilities = np.full(len(days), np.nan)
+        for history, rows in self.histories(days, known):
             if np.isfinite(history.values).sum() >= LEAST_RATIOS:
-                years, rows = day_numbers(history.dates) / DAYS_PER_YEAR, known == length
+                years = day_numbers(history.dates) / DAYS_PER_YEAR
                 volatilities[rows] = historical_cet1_volatility(ratios=history.values, times=years)
-                too_short[rows] = False
+        too_short = np.isnan(volatilities)
         remark = f"fewer than {LEAST_RATIOS} CET1 ratios, so the published volatility of {PUBLISHED_VOLATILITY:.0%}"
         log.note(too_short, f"{remark} is used")
-        return volatilities
+        return np.where(too_short, PUBLISHED_VOLATILITY, volatilities)
 
-    def _linked_prices(self, spots: Floats, ratios: Floats, levels: Floats) -> Floats:
-        """The beta link, for levels from zero up to the ratio."""
-        return spots * np.minimum(levels / np.maximum(ratios, _TINY_RATIO), 1.0) ** (1 / self._beta)
-
-    def trigger_prices(self, days: BondDays, levels: Floats) -> Floats | None:
-        return self._linked_prices(days.spot, days.cet1, levels) if days.bond.loss.converts else None
+    def trigger_prices(self, days: BondDays, levels: Floats) -> Floats:
+        prices = linked_price(days.spot, _share_of_ratio(levels, days.cet1), self._beta)
+        return np.where(days.term("loss.converts"), prices, np.nan)
 
     def expectation(self, days: BondDays, known: Ints, log: RowLog) -> Expect:
-        flows, loss = Flows.of(days), days.bond.loss
-        ratios, volatilities = np.maximum(days.cet1, _TINY_RATIO), self._volatilities(days, known, log)
+        flows = flows_to_exit(days)
+        loss = loss_of(days)
+        volatilities = self._volatilities(days, known, log)
 
         def expect(rows: Ints, levels: Floats) -> Expected:
-            share_of_ratio, times = np.minimum(levels / ratios[rows], 1.0)[:, None], flows.times[rows]
-            hit = np.asarray(
-                trigger_probability(
-                    spot=1.0,
-                    trigger_price=share_of_ratio,
-                    rate=0.0,
-                    volatility=volatilities[rows, None],
-                    maturity=times,
-                )
-            )
-            values = flows.values[rows] * (1 - loss.fraction * hit)
-            if loss.converts:
-                share_prices = self._linked_prices(days.spot[rows], ratios[rows], levels)
-                recovery = np.minimum(share_prices / np.maximum(days.conversion_price[rows], 1e-100), 1.0)[:, None]
-                # The shares count as received on the next coupon date.
-                values += 100 * loss.fraction * recovery * flows.discounts[rows] * np.diff(hit, axis=1, prepend=0.0)
-            return Expected(values, times, hit[:, -1])
+            share_of_ratio = _share_of_ratio(levels, days.cet1[rows])
+            share_prices = linked_price(days.spot[rows], share_of_ratio, self._beta)
+            return expected_payments(flows.of_rows(rows), loss[rows], share_of_ratio, volatilities[rows], share_prices)
 
         return expect
 
-    def explain(self, day: BondDays, calibration: Calibration) -> Details:
-        levels, known = self.fitted(day, calibration)
-        volatility = float(self._volatilities(day, known, RowLog(1))[0])
-        figures = {"cet1_ratio": float(day.cet1[0]), "cet1_trigger": float(levels[0]), "cet1_volatility": volatility}
-        if 0 < levels[0] <= 1 and volatility > 0:
-            distance = distance_to_trigger(ratio=day.cet1[0], trigger=levels[0], volatility=volatility)
-            figures["distance_to_trigger"] = float(distance)
+    def explain(self, days: BondDays, calibration: Calibration) -> Details:
+        levels, known = self.fitted(days, calibration.fit)
+        volatilities = self._volatilities(days, known, RowLog(len(days)))
+        has_distance = (levels > 0) & (levels <= 1) & (volatilities > 0)
+        distances = np.full(len(days), np.nan)
+        distances[has_distance] = distance_to_trigger(
+            ratio=days.cet1[has_distance], trigger=levels[has_distance], volatility=volatilities[has_distance]
+        )
+        figures = {
+            "cet1_ratio": days.cet1,
+            "cet1_trigger": levels,
+            "cet1_volatility": volatilities,
+            "distance_to_trigger": distances,
+        }
         return Details(figures=figures)

@@ -1,6 +1,9 @@
 """Extension premium relative value through history: each bond priced at the spread that the others imply."""
 
+import copy
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -8,33 +11,33 @@ import pandas as pd
 from coco_fast._arguments import choice
 from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats, Ints
 from coco_fast.analytics.extension_premium import SPREADS, Method, Outcome, extension_premiums
-from coco_fast.analytics.quotes import Bonds, Positions
-from coco_fast.book.bonds import bonds_of
+from coco_fast.analytics.quotes import Positions
 from coco_fast.book.history import Market
-from coco_fast.contracts.dates import as_dates, day_numbers
-from coco_fast.engine.bond_days import BondDays
+from coco_fast.book.series import SeriesIndex, day_keys
+from coco_fast.contracts.dates import as_dates
+from coco_fast.engine.bond_days import BondDays, labels_of
+from coco_fast.engine.chunks import divide
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.observe import observe
 from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
+from coco_fast.engine.rows import take_rows
 from coco_fast.engine.settings import Settings
+from coco_fast.engine.valuation import Wanted, bond_rows
 from coco_fast.kernels.yields import Z_SPREAD, Solved
 
 
-def years_to_call(days: BondDays) -> Floats:
-    """NaN where no call is ahead."""
-    return np.where(days.next_exit < len(days.schedule.exits) - 1, days.years_to_exit, np.nan)
-
-
 def _solve(days: BondDays, quotes: Floats, to: str, *, from_price: bool) -> Solved:
-    rows = np.arange(len(days))
-    positions = Positions.of(Bonds(days.bond), 0 * rows, days.dates, days.coupon_rate)
+    positions = Positions.of(days.bonds, days.bond, days.dates, days.coupon_rate)
     frequencies = np.full(len(days), Z_SPREAD)
-    return positions.solve(quotes, frequencies, days.curves.rows, rows, from_price=from_price, to=to, resets="forward")
+    curve_rows = np.arange(len(days))
+    return positions.solve(
+        quotes, frequencies, days.curves.rows, curve_rows, from_price=from_price, to=to, resets="forward"
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class _History:
-    """A bond's results on the days on which it has a price. Spreads are decimals."""
+class _Findings:
+    """A row for each bond and day that has a price. Spreads are decimals."""
 
     dates: Dates
     outcomes: Ints
@@ -51,6 +54,8 @@ class RelativeValuePricer(Pricer):
     """
 
     needs = Needs.CURVE | Needs.OWN_PRICE
+    _index: SeriesIndex
+    _findings: _Findings
 
     def __init__(
         self,
@@ -72,55 +77,70 @@ class RelativeValuePricer(Pricer):
             parallel_tolerance=parallel_tolerance,
             max_spread_bp=max_spread_bp,
         )
-        self._histories = self._rank(market)
 
-    def _quotes(self, market: Market) -> dict[str, dict[str, np.ndarray]]:
-        """For each bond, its spreads and terms on the days of the run on which it has a price."""
+    def _priced_days(self, market: Market) -> list[Wanted]:
+        """Each bond with the days of the run on which it is live and has a price."""
         start, end = as_dates([str(self.settings.start or "0001-01-01"), str(self.settings.end or "9999-12-31")])
-        quotes = {}
-        for listing in bonds_of(market.book):
-            given = market.prices(listing.isin, "spread_to_call_bp")
-            wanted = (given.dates >= max(start, listing.first_day)) & (given.dates <= end)
-            wanted &= given.dates < listing.end_day
-            if listing.bond is None or not wanted.any():
-                continue
-            days = observe(market, listing.bond, given.dates[wanted], self.settings).days
-            own = _solve(days, (days.market_price + days.accrued) / 100, self._to, from_price=True).rate
-            vendor = given.values[wanted] / 1e4 if self._to == "call" else np.full(len(days), np.nan)
-            reset_spread = listing.bond.reset_spread
-            quotes[listing.isin] = {
-                "date": days.dates,
-                "issuer": np.full(len(days), listing.issuer, dtype=object),
-                "spread": np.where(np.isnan(vendor), own, vendor),
-                "basis": np.where(np.isnan(vendor), 0.0, vendor - own),
-                "reset_spread": np.full(len(days), np.nan if reset_spread is None else reset_spread),
-                "years_to_call": years_to_call(days),
-            }
-        return quotes
+        priced = []
+        for listing in market.listings:
+            dates = market.prices(listing.isin).dates
+            dates = dates[(dates >= max(start, listing.first_day)) & (dates <= end) & (dates < listing.end_day)]
+            if listing.bond is not None and len(dates):
+                priced.append(Wanted(listing, dates))
+        return priced
 
-    def _rank(self, market: Market) -> dict[str, _History]:
-        quotes = self._quotes(market)
-        if not quotes:
-            return {}
-        rows = {name: np.concatenate([bond[name] for bond in quotes.values()]) for name in next(iter(quotes.values()))}
-        dates, (issuers, names) = pd.factorize(day_numbers(rows["date"]))[0], pd.factorize(rows["issuer"])
-        lines = pd.factorize(dates * len(names) + issuers)[0]
+    def _quotes(self, market: Market, bonds: Sequence[Wanted]) -> pd.DataFrame:
+        days = observe(market, *bond_rows(bonds), self.settings).days
+        own = _solve(days, (days.market_price + days.accrued) / 100, self._to, from_price=True).rate
+        prices = market.index("prices")
+        found = prices.as_of(prices.codes(labels_of(days.bonds, "isin"))[days.bond], days.dates, 0)
+        vendor = found.pick(market.column("prices", "spread_to_call_bp")) / 1e4
+        from_book = ~np.isnan(vendor) & (self._to == "call")
+        quotes = {
+            "issuer": pd.Series(days.label("issuer"), dtype=object),
+            "spread": np.where(from_book, vendor, own),
+            "basis": np.where(from_book, vendor - own, 0.0),
+            "reset_spread": days.term("reset_spread"),
+            "years_to_call": days.years_to_call,
+        }
+        return pd.DataFrame(quotes)
+
+    def survey(self, market: Market) -> None:
+        priced = self._priced_days(market)
+        dates = np.concatenate([as_dates([]), *(dates for _, dates in priced)])
+        lengths = np.array([len(dates) for _, dates in priced], dtype=np.int64)
+        self._index = SeriesIndex([listing.isin for listing, _ in priced], lengths, dates)
+        self._findings = _Findings(dates, np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        if not priced:
+            return
+        quotes = pd.concat([self._quotes(market, bonds) for bonds in divide(priced)])
+        spreads = quotes["spread"].to_numpy()
         found = extension_premiums(
-            dates, lines, 1e4 * rows["spread"], 1e4 * rows["reset_spread"], rows["years_to_call"], self._method
+            pd.factorize(dates.view(np.int64))[0],
+            pd.factorize(day_keys(pd.factorize(quotes["issuer"])[0], dates))[0],
+            1e4 * spreads,
+            1e4 * quotes["reset_spread"].to_numpy(),
+            quotes["years_to_call"].to_numpy(),
+            self._method,
         )
-        ends = np.cumsum([len(bond["date"]) for bond in quotes.values()])[:-1]
-        columns = (rows["date"], found.outcome.astype(np.int8), rows["spread"] + found.deviation / 1e4, rows["basis"])
-        return dict(zip(quotes, map(_History, *(np.split(x, ends) for x in columns)), strict=True))
+        self._findings = _Findings(dates, found.outcome, spreads + found.deviation / 1e4, quotes["basis"].to_numpy())
+
+    def for_bonds(self, isins: Collection[str]) -> Self:
+        narrowed = copy.copy(self)
+        narrowed._index, rows = self._index.select(isins)
+        narrowed._findings = take_rows(self._findings, rows)
+        return narrowed
 
     def value(self, days: BondDays, calibration: Calibration) -> Values:
-        history, log = self._histories[days.bond.isin], RowLog(len(days))
-        rows = np.maximum(np.searchsorted(history.dates, days.dates, "right") - 1, 0)
-        outcomes, basis = history.outcomes[rows], history.basis[rows]
-        for outcome in set(np.unique(outcomes).tolist()) - {Outcome.RANKED}:
+        codes = self._index.codes(labels_of(days.bonds, "isin"))[days.bond]
+        rows = np.maximum(self._index.position(codes, days.dates, "right") - 1, self._index.starts[codes])
+        found = take_rows(self._findings, rows)
+        log = RowLog(len(days))
+        for outcome in set(np.unique(found.outcomes).tolist()) - {Outcome.RANKED}:
             status, reason = self._method.explanations[outcome]
-            log.fail(outcomes == outcome, Status[status.upper()], reason)
-        log.note(basis != 0, "spread to call from the book")
-        spreads = history.fair_spreads[rows] + calibration.carried_spread
-        solved = _solve(days, spreads - basis, self._to, from_price=False)
-        life = (solved.workout_day - day_numbers(days.dates)) / DAYS_PER_YEAR
-        return Values(100 * solved.dirty_price, np.full(len(days), np.nan), life, spreads, log=log)
+            log.fail(found.outcomes == outcome, Status[status.upper()], reason)
+        log.note(found.basis != 0, "spread to call from the book")
+        spreads = found.fair_spreads + calibration.carried_spread
+        solved = _solve(days, spreads - found.basis, self._to, from_price=False)
+        life = (solved.workout_day - days.day_numbers) / DAYS_PER_YEAR
+        return Values(100 * solved.dirty_price, expected_maturity=life, spread=spreads, log=log)

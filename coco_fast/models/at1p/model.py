@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_fast._arguments import choice, count, increasing, number
-from coco_fast._arrays import Floats, Numbers
+from coco_fast._arrays import Floats
 from coco_fast._limits import MAX_CALL_DATES, MAX_STEPS, within_limit
 from coco_fast._sampling import Estimate, Sampling
 from coco_fast.contracts.coco_terms import INSTANT, CocoTerms
 from coco_fast.errors import InputError
-from coco_fast.kernels.at1p import NODE_ROOM, Steps, at1p_paths, exit_probabilities
+from coco_fast.kernels.at1p import Steps, at1p_paths
 from coco_fast.kernels.random import Source
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.models.at1p.firm_value import FirmValue
+from coco_fast.models.at1p.payoff import exit_chances, expected_payments, log_distance, share_at_trigger
+from coco_fast.models.payoffs import Loss
 from coco_fast.models.simulated import SimulatedPrice
 from coco_fast.models.structural import instance, single_curve
 
@@ -79,7 +81,8 @@ def at1p_model(
     middles = np.append(0.0, 0.5 * (times[1:] + times[:-1]))
     growth = curve.integral(middles) - payout * middles - firm.barrier_slope * firm.variance(middles)
     shares = share_at_trigger(spot, level, firm.barrier, growth)
-    in_shares = terms.shares_received(shares) * shares if level > 0 else 0 * shares
+    loss = Loss.of(terms.loss)
+    paid_at_trigger = terms.face * loss.paid_at_trigger(loss.parity(shares))
     coupons, accrued = _coupons(terms, curve, times, calls, reset_spread)
     discounts = np.exp(-curve.integral(times))
     steps = Steps(
@@ -87,41 +90,17 @@ def at1p_model(
         calls=np.bincount(np.searchsorted(times, calls - INSTANT), minlength=len(times)).astype(np.float64),
         coupons=coupons * discounts,
         redemptions=(terms.face + accrued) * discounts,
-        recoveries=(terms.cash_at_trigger + in_shares) * np.exp(-curve.integral(middles)),
+        recoveries=paid_at_trigger * np.exp(-curve.integral(middles)),
         times=times,
         trigger_times=middles,
     )
     drift = firm.barrier_slope - 0.5
     if choice("method", method, ("simulation", "quadrature")) == "simulation":
         return SimulatedPrice.from_estimate(sampling.estimate(partial(_values, height, top, drift, steps)))
-    hit, repaid = exits(np.array([height]), np.array([top]), drift, steps.variances[None], steps.calls[None])[:, 0]
-    price = hit @ steps.recoveries + repaid @ steps.redemptions + still_paying(hit, repaid) @ steps.coupons
-    figures = np.array([price, hit.sum(), hit @ middles + repaid @ times])
+    exits = exit_chances(np.array([height]), np.array([top]), drift, steps.variances[None], steps.calls[None])
+    price = expected_payments(exits, steps.coupons, steps.redemptions, steps.recoveries).sum()
+    figures = np.array([price, exits.triggered.sum(), exits.expected_life(times, middles)[0]])
     return SimulatedPrice.from_estimate(Estimate(figures, np.zeros(3)))
-
-
-def log_distance(level: Numbers, ratio: Numbers, barrier: float) -> Floats:
-    """ln(V/H) at which the capital ratio is ``level``; infinite for one that no firm value reaches."""
-    with np.errstate(divide="ignore"):
-        return -np.log1p(-np.minimum(level / ratio * (1 - barrier), 1.0))
-
-
-def share_at_trigger(spot: Numbers, level: Numbers, barrier: float, barrier_growth: Floats) -> Floats:
-    """The share price when ln(V/H) is ``level`` and the barrier's logarithm has grown by so much."""
-    return spot * np.expm1(level) * barrier / (1 - barrier) * np.exp(np.clip(barrier_growth, -300, 300))
-
-
-def exits(heights: Floats, tops: Floats, drift: float, variances: Floats, calls: ArrayLike) -> Floats:
-    """The chances of a trigger in each step, and of repayment at its end; each a row a bond."""
-    out = np.zeros((2, *variances.shape))
-    steps, call_dates = (np.ascontiguousarray(part, np.float64) for part in (variances, calls))
-    exit_probabilities(heights, tops, drift, steps, call_dates, np.empty((4, NODE_ROOM)), out)
-    return out
-
-
-def still_paying(hit: Floats, repaid: Floats) -> Floats:
-    """The chance that the coupon at the end of each step is paid."""
-    return np.flip(np.cumsum(np.flip(hit + repaid, -1), axis=-1), -1) - hit
 
 
 def _values(height: float, top: float, drift: float, steps: Steps, source: Source, paths: int) -> Floats:

@@ -15,6 +15,7 @@ from coco_fast.errors import InputError
 from coco_fast.kernels.capital_ratio import DAYS_PER_QUARTER, Ratio, Share, ratio_paths, trigger_paths
 from coco_fast.kernels.random import Source
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
+from coco_fast.models.capital.ratio_payoff import payments_until_breach
 from coco_fast.models.capital.ratio_processes import TRADING_DAYS_PER_YEAR, RatioProcess, ShareProcess
 from coco_fast.models.simulated import SimulatedPrice
 
@@ -121,9 +122,13 @@ class Outcomes:
         life = np.append(terms.maturity, np.arange(1, quarters + 1) / 4)
         discount = np.exp(-curve.integral(life))
         coupons = terms.coupons(curve.integral) * np.exp(-curve.integral(terms.coupon_times))
-        paid = np.append(0.0, np.cumsum(coupons))
-        cash = paid[np.searchsorted(terms.coupon_times, life - INSTANT)] + terms.cash_at_trigger * discount
-        cash[0] = paid[-1] + terms.face * discount[0]
+        promised = np.append(coupons, terms.face * discount[0])
+        tests_before = np.floor(4 * (np.append(terms.coupon_times, terms.maturity) + INSTANT)).astype(np.int64)
+        # Case q is certain to breach at test q, and case 0 never does.
+        breached = np.triu(np.ones((quarters + 1, quarters + 1)))
+        breached[0] = 0.0
+        recoveries = terms.cash_at_trigger * discount[1:]
+        cash = payments_until_breach(promised, tests_before[None], recoveries, breached).sum(axis=1)
         return cls(cash, discount, life)
 
 

@@ -12,8 +12,9 @@ from coco_fast._arrays import Floats, Numbers
 from coco_fast._limits import MAX_COUPONS, within_limit
 from coco_fast._threads import for_blocks
 from coco_fast.errors import InputError, NoSolutionError
-from coco_fast.kernels.cet1 import BARRIER, NOTHING, VOLATILITY, value_write_downs
+from coco_fast.kernels.cet1 import BARRIER, NOTHING, VOLATILITY, value_write_downs, write_down_flows
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
+from coco_fast.models.payoffs import Expected, Flows, Loss
 
 _BLOCK = 2048
 
@@ -119,7 +120,26 @@ def beta_trigger_price(
         beta=numbers("beta", beta, above=0),
         intercept=numbers("intercept", intercept),
     )
-    return shaped(spots * np.exp((intercepts + np.log(triggers / ratios)) / betas), shape)
+    return shaped(linked_price(spots, np.exp(intercepts) * triggers / ratios, betas), shape)
+
+
+def linked_price(spot: Floats, share_of_ratio: Floats, beta: Numbers) -> Floats:
+    """The share price once the ratio has fallen to this share of today's."""
+    return spot * share_of_ratio ** (1 / beta)
+
+
+def expected_payments(
+    flows: Flows, loss: Loss, share_of_ratio: Floats, volatility: Floats, trigger_price: Floats
+) -> Expected:
+    """`cet1_model` on any payments, a bond a row. A conversion adds shares at the trigger price, up to par."""
+    kept = np.empty(flows.times.shape)
+    hit = np.empty(flows.times.shape)
+    with np.errstate(divide="ignore"):
+        log_barrier = np.log(share_of_ratio)
+    write_down_flows(flows.times, flows.values, log_barrier, volatility, np.ravel(loss.fraction), kept, hit)
+    # The shares count as received on the next coupon date.
+    shares = 100 * loss.fraction * np.minimum(loss.parity(trigger_price[:, None]), 1.0)
+    return Expected(kept + shares * flows.discounts * np.diff(hit, axis=1, prepend=0.0), flows.times, hit[:, -1])
 
 
 def historical_cet1_volatility(*, ratios: ArrayLike, times: ArrayLike | None = None) -> float:

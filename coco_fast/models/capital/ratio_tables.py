@@ -9,10 +9,11 @@ import functools
 import numpy as np
 from scipy.special import ndtr
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.capital_ratio import count_minima
 from coco_fast.models.capital.capital_ratio import ratio_law
 from coco_fast.models.capital.ratio_processes import TRADING_DAYS_PER_YEAR, RatioProcess
+from coco_fast.models.payoffs import Loss
 
 LEVELS = 512
 _PATHS_AT_ONCE = 1024
@@ -37,6 +38,23 @@ def breach_table(process: RatioProcess, ratio: float, quarters: int, paths: int,
     for first in starts:
         count_minima((seed, first, 1), law, spacing, work, counts[1:])
     return np.minimum(np.cumsum(counts.T[:LEVELS], axis=0) / (len(starts) * _PATHS_AT_ONCE), 1.0)
+
+
+def breach_chances(tables: Floats, columns: Ints, ratios: Floats, levels: Floats) -> Floats:
+    """Read each row's columns of some breach tables, laid side by side, at its trigger level."""
+    position = np.minimum(levels / level_spacing(ratios), LEVELS - 1)[:, None]
+    node = np.minimum(position.astype(np.int64), LEVELS - 2)
+    lower = tables[node, columns]
+    return lower + (position - node) * (tables[node + 1, columns] - lower)
+
+
+def expected_parity(loss: Loss, spot: Floats, growth: Floats, volatility: Floats, time: Floats) -> Floats:
+    """The expected `Loss.parity` at each time, for a forward of spot·e^growth; a bond a row."""
+    parity = loss.parity(spot * np.exp(growth))
+    floored = np.flatnonzero(loss.floored)
+    floors = np.asarray(loss.conversion_price)[floored]
+    parity[floored] = floored_share_value(spot[floored], floors, growth[floored], volatility[floored], time[floored])
+    return parity
 
 
 def floored_share_value(spot: Floats, floor: Floats, growth: Floats, volatility: Floats, time: Floats) -> Floats:

@@ -1,58 +1,52 @@
-"""Laying out the grids on which the extension kernels integrate."""
+"""The tables from which the extension model reads an expected life, and the grids of the extension probabilities."""
 
-import functools
+import weakref
 
 import numpy as np
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
+from coco_fast.contracts.bond_set import BondSet
 from coco_fast.errors import InputError
-from coco_fast.kernels.extension import (
-    OFFSET,
-    PANEL,
-    POINTS,
-    REACH,
-    SPARE_PANELS,
-    Table,
-    fill_table,
-)
+from coco_fast.kernels.extension import LAYOUT_FIELDS, OFFSET, PANEL, POINTS, REACH, Table, Tables
+from coco_fast.kernels.extension_chain import fill_table, lay_out_table
+from coco_fast.kernels.schedules import Schedules
 
 _MAX_NODES = 20_000_000
 LEAST_SPREAD_VOLATILITY = 1e-9
 """Stands in for zero, to give the limit."""
 
+_CALLS_READ = 2
+"""A valuation reads the table at its next call and at the one after."""
+_last_tables: weakref.WeakKeyDictionary[BondSet, tuple[float, Ints, Tables]] = weakref.WeakKeyDictionary()
 
-def _panel_widths(times: Floats, first_gap: float) -> Floats:
-    gaps = np.concatenate([[first_gap], np.diff(times), [np.inf]])
-    return PANEL * np.sqrt(np.minimum(gaps[:-1], gaps[1:]))
 
-
-def _empty_table(layout: Floats, panels: Floats) -> Table:
-    nodes = POINTS * panels
-    if nodes.sum() > _MAX_NODES:
+def _empty_table(layout: Floats, nodes: float) -> Table:
+    if nodes > _MAX_NODES:
         raise InputError("call_times lie too close together to integrate; merge those less than an hour apart")
-    layout[:, OFFSET] = np.cumsum(nodes) - nodes
-    return Table(layout, np.zeros(int(nodes.sum())), np.zeros(int(nodes.sum())))
+    return Table(layout, np.empty(int(nodes)), np.empty(int(nodes)))
 
 
 def forward_grids(times: Floats) -> tuple[Floats, Table]:
     """Each date's panel width, and a work table with room for any date's density."""
-    widths = _panel_widths(times, times[0])
-    most = np.floor(2 * REACH * np.sqrt(times) / widths).max() + 2
-    return widths, _empty_table(np.zeros((2, 6)), np.full(2, most))
+    gaps = np.concatenate([times[:1], np.diff(times), [np.inf]])
+    widths = PANEL * np.sqrt(np.minimum(gaps[:-1], gaps[1:]))
+    room = POINTS * (np.floor(2 * REACH * np.sqrt(times) / widths).max() + 2)
+    layout = np.zeros((2, LAYOUT_FIELDS))
+    layout[1, OFFSET] = room
+    return widths, _empty_table(layout, 2 * room)
 
 
-def backward_table(times: Floats, rewards: Floats, spread_volatility: float) -> Table:
-    """The table for a reward on passing each date, with the levels of a spread that starts at the reset spread."""
-    levels = 0.5 * spread_volatility * times
-    widths = _panel_widths(times, np.inf)[: len(times)]
-    # Above this, no later level is within reach and the shortfall is nil.
-    heights = REACH * np.sqrt(times[-1:] - times) + levels[-1:] - levels
-    panels = np.ceil(heights / widths)
-    dates = np.column_stack([times, levels, np.cumsum(rewards[::-1])[::-1], widths, np.zeros_like(times), panels])
-    spare = [np.nan, 0, 0, 0, 0, SPARE_PANELS]
-    table = _empty_table(np.vstack([dates, spare]), np.append(panels, SPARE_PANELS))
+def backward_table(times: Floats, rewards: Floats, spread_volatility: float, kept: int = _CALLS_READ) -> Table:
+    """The table for a reward on passing each date. It can be read at the first ``kept`` dates."""
+    layout = np.zeros((len(times) + 1, LAYOUT_FIELDS))
+    nodes = lay_out_table(np.array(times, np.float64), np.array(rewards, np.float64), spread_volatility, kept, layout)
+    table = _empty_table(layout, nodes)
     fill_table(table)
-    return table
+    if kept >= len(times):
+        return table
+    used = int(layout[kept, OFFSET])
+    layout[kept] = layout[-1]
+    return Table(layout[: kept + 1], table.nodes[:used], table.masses[:used])
 
 
 def own_copy(table: Table) -> Table:
@@ -60,8 +54,43 @@ def own_copy(table: Table) -> Table:
     return Table(*(array.copy() for array in table))
 
 
-@functools.lru_cache(maxsize=16)
-def life_table(exit_times: tuple[float, ...], spread_volatility: float) -> Table:
-    """The table whose shortfall is the final maturity less the expected one. The last exit is that maturity."""
-    exits = np.array(exit_times, dtype=np.float64)
-    return backward_table(exits[:-1], np.diff(exits), spread_volatility)
+def _packed(tables: list[Table]) -> Tables:
+    return Tables(
+        first_rows=np.cumsum([0, *(len(table.layout) for table in tables)]),
+        first_nodes=np.cumsum([0, *(len(table.nodes) for table in tables)]),
+        layout=np.concatenate([table.layout for table in tables]),
+        nodes=np.concatenate([table.nodes for table in tables]),
+        masses=np.concatenate([table.masses for table in tables]),
+    )
+
+
+NO_TABLES = _packed([Table(np.zeros((1, LAYOUT_FIELDS)), np.zeros(0), np.zeros(0))])
+
+
+def life_tables(schedules: Schedules, spread_volatility: float, latest_exits: Ints) -> Tables:
+    """For each bond, the table whose shortfall is its final maturity less the expected one.
+
+    It serves days whose next exit is no later than the bond's entry in ``latest_exits``.
+    """
+    spread_volatility = max(spread_volatility, LEAST_SPREAD_VOLATILITY)
+    times = schedules.exit_days / DAYS_PER_YEAR
+    gaps = np.diff(times)
+    starts = schedules.first_exits.tolist()
+    return _packed(
+        [
+            backward_table(times[start : end - 1], gaps[start : end - 1], spread_volatility, latest + _CALLS_READ)
+            for start, end, latest in zip(starts[:-1], starts[1:], latest_exits.tolist(), strict=True)
+        ]
+    )
+
+
+def kept_life_tables(bonds: BondSet, spread_volatility: float, bond: Ints, next_exit: Ints) -> Tables:
+    """`life_tables` for these rows. A job values the same bonds many times, so the last tables are kept with them."""
+    needed = np.zeros(len(bonds), dtype=np.int64)
+    np.maximum.at(needed, bond, next_exit)
+    volatility, served, tables = _last_tables.get(bonds, (np.nan, needed, NO_TABLES))
+    if volatility != spread_volatility or (needed > served).any():
+        served = np.maximum(served, needed)
+        tables = life_tables(bonds.packed, spread_volatility, served)
+        _last_tables[bonds] = (spread_volatility, served, tables)
+    return tables

@@ -15,35 +15,44 @@ from coco_fast.errors import InputError
 from coco_fast.kernels.bond_days import Inputs, Outputs, value_bond_days
 from coco_fast.kernels.cash_flows import Periods
 from coco_fast.kernels.closed_form import EXTENSION
-from coco_fast.kernels.extension import SPARE_PANELS, Table
+from coco_fast.kernels.extension import Tables
+from coco_fast.kernels.schedules import Schedules, pack_periods
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
-from coco_fast.models.closed_form.extension_table import LEAST_SPREAD_VOLATILITY, life_table, own_copy
+from coco_fast.models.closed_form.extension_table import LEAST_SPREAD_VOLATILITY, NO_TABLES, life_tables
 
 _BLOCK = 4096
 _INSTANT = 1e-9
 """Days. A coupon due sooner than this is rounding error in the maturity, and counts as paid."""
-_NO_TABLE = Table(np.array([[np.nan, 0, 0, 0, 0, SPARE_PANELS]]), np.zeros(0), np.zeros(0))
+_KINDS = {"bond": np.int64, "next_exit": np.int64, "floored": np.bool_}
+_DEFAULTS = {"bond": 0, "next_exit": 0, "floored": False, "carried_spread": 0.0, "remainder": 0.0}
+
+
+def inputs_of(rows: int, **columns: ArrayLike) -> Inputs:
+    """The kernel's `Inputs`, from columns or single values. One not given is NaN, or 0 where that is neutral."""
+    inputs = {}
+    for name in Inputs._fields:
+        column: np.ndarray = np.asarray(columns.get(name, _DEFAULTS.get(name, np.nan)), _KINDS.get(name, np.float64))
+        inputs[name] = column if column.ndim and column.flags.carray else np.full(rows, column)
+    return Inputs(**inputs)
 
 
 def value_rows(
     model: int,
-    periods: Periods,
+    schedules: Schedules,
     curves: Floats,
     inputs: Inputs,
     *,
-    floored: bool = False,
+    tables: Tables = NO_TABLES,
     spread_volatility: float = 0.0,
     threads: int | None = None,
 ) -> Outputs:
-    """Run the batch kernel on one schedule. Prices are per unit of face."""
+    """Run the batch kernel. Prices are per unit of face. The extension model needs the bonds' life tables."""
     spread_volatility = max(spread_volatility, LEAST_SPREAD_VOLATILITY)
-    table = life_table(tuple(periods.exit_days / DAYS_PER_YEAR), spread_volatility) if model == EXTENSION else _NO_TABLE
-    out = np.empty((len(Outputs._fields), len(curves)))
+    out = np.zeros((len(Outputs._fields), len(curves)))
 
     def value(rows: slice) -> None:
-        block, results = np.array([column[rows] for column in inputs], dtype=np.float64), np.empty(out[:, rows].shape)
-        value_bond_days(model, periods, own_copy(table), spread_volatility, floored, curves[rows], block, results)
-        out[:, rows] = results
+        block = Inputs._make(column[rows] for column in inputs)
+        value_bond_days(model, schedules, tables, spread_volatility, curves[rows], block, Outputs(*out[:, rows]))
 
     for_blocks(value, len(curves), _BLOCK, threads)
     return Outputs(*out)
@@ -146,30 +155,26 @@ def evaluate(
     for index in _groups(rows, by):
         part = replace(rows, columns={name: x[index] for name, x in rows.columns.items()}, curves=rows.curves[index])
         periods, days = layout(part)
-        zeros = np.zeros(len(days))
-        inputs = Inputs(
+        schedules = pack_periods([periods])
+        inputs = inputs_of(
+            len(days),
             day=days,
-            next_exit=zeros,
             coupon=part["coupon"],
             spot=part["spot"],
             dividend_yield=part["dividend_yield"],
             volatility=part["volatility"],
             conversion_price=part["conversion_price"],
-            fraction=part["conversion_fraction"],
-            trigger_price=part.columns.get("trigger_price", zeros),
-            carried_spread=part.columns.get("spread", zeros),
-            held_day=zeros + np.nan,
-            remainder=zeros,
-            target=part.columns.get("price", zeros + np.nan) / part["face"],
-        )
-        spread_volatility = float(part.columns.get("spread_volatility", zeros)[0])
-        out[:, index] = value_rows(
-            model,
-            periods,
-            part.curves,
-            inputs,
             floored=rows.floored,
-            spread_volatility=spread_volatility,
-            threads=threads,
+            fraction=part["conversion_fraction"],
+            trigger_price=part.columns.get("trigger_price", 0.0),
+            carried_spread=part.columns.get("spread", 0.0),
+            target=part.columns.get("price", np.nan) / part["face"],
+        )
+        spread_volatility, tables = 0.0, NO_TABLES
+        if model == EXTENSION:
+            spread_volatility = float(part["spread_volatility"][0])
+            tables = life_tables(schedules, spread_volatility, latest_exits=np.zeros(1, np.int64))
+        out[:, index] = value_rows(
+            model, schedules, part.curves, inputs, tables=tables, spread_volatility=spread_volatility, threads=threads
         )
     return Outputs(*out)

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import coco_fast as cf
-from coco_fast.engine.bond_days import take_rows
+from coco_fast.engine.rows import take_rows
 from coco_fast.engine.settings import Settings
-from coco_fast.engine.valuation import make_pricers, value_bond
 from coco_fast.jobs.backtest import backtest_job
+from tests.engine.batches import first_valuation
 from tests.jobs.books import DAYS, book, tables
 
 KINDS = {
@@ -31,7 +31,7 @@ def valued(frames, **settings):
     """The pricer, with the days that it valued and their calibration."""
     settings = Settings(models=["at1"], **settings)
     job = backtest_job(book(frames), settings)
-    valuation = next(value_bond(job.market, *job.groups[0][0], make_pricers(job.market, settings), settings))
+    valuation = first_valuation(job)
     return valuation.pricer, valuation.priced.days, valuation.priced.calibration
 
 
@@ -101,7 +101,7 @@ def test_the_split_adds_up_with_a_carried_spread():
 def test_a_gap_in_the_cds_quotes_moves_no_price():
     pricer, days, _ = valued(with_cds(tables()), start=DAYS[-1])
     gap = replace(days, survival=replace(days.survival, packed=days.survival.packed * [[1], [np.nan], [np.nan]]))
-    mixes = [days, gap, replace(days, survival=None)]
+    mixes = [days, gap, replace(days, survival=cf.SurvivalCurve.flat([np.nan]))]
     for on_mark in mixes:
         calibration = pricer.calibrate(on_mark, np.array([95.0]))
         assert [pricer.value(today, calibration).dirty_price[0] for today in mixes] == pytest.approx([95] * 3, abs=1e-6)
@@ -115,7 +115,7 @@ def test_the_price_moves_with_the_cds_curve_or_else_the_curve_with_the_share():
         return pricer.value(replace(days, **changed), calibration).dirty_price[0]
 
     assert price(survival=days.survival.shifted(0.01)) < price() - 2
-    unquoted = pricer.value(replace(days, survival=None), calibration)
+    unquoted = pricer.value(replace(days, survival=cf.SurvivalCurve.flat([np.nan])), calibration)
     moved = days.survival.scaled(0.8**-2)
     assert unquoted.dirty_price[0] == pytest.approx(price(survival=moved), abs=1e-9)
     assert "the mark's is moved with the share" in unquoted.log.notes_column()[0].as_py()

@@ -7,10 +7,11 @@ import pytest
 import coco_fast as cf
 from coco_fast.book.bonds import bonds_of
 from coco_fast.book.history import Market
+from coco_fast.contracts.bond_set import BondSet
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.engine.observe import observe
 from coco_fast.engine.pricers.at1p import At1pPricer
-from coco_fast.engine.protocol import Calibration
+from coco_fast.engine.rows import take_rows
 from coco_fast.engine.settings import Settings
 from coco_fast.models.at1p.firm_value import bootstrap_at1p
 from coco_fast.models.at1p.model import at1p_model
@@ -60,12 +61,15 @@ def test_it_returns_the_mark_and_then_follows_the_cds(price):
 
 def test_it_is_smooth_and_each_row_stands_alone():
     market, settings = Market(book(), 7), Settings()
-    days = observe(market, bonds_of(market.book)[0].bond, np.full(41, TODAY, "M8[D]"), settings).days
+    days = observe(
+        market, BondSet([bonds_of(market.book)[0].bond]), np.zeros(41, int), np.full(41, TODAY, "M8[D]"), settings
+    ).days
     days = replace(days, survival=days.survival.shifted(np.arange(41) * 1e-5), cet1=days.cet1 - np.arange(41) * 1e-5)
     pricer = At1pPricer(market, settings)
-    prices = pricer.value(days, Calibration.fixed(41)).dirty_price
+    unmarked = pricer.estimate(days, None)
+    prices = pricer.value(days, unmarked).dirty_price
     assert np.abs(np.diff(prices, 3)).max() < 1e-5 * np.abs(np.diff(prices)).min()
-    assert pricer.value(days.take(np.array([7])), Calibration.fixed(1)).dirty_price[0] == prices[7]
+    assert pricer.value(days.take(np.array([7])), take_rows(unmarked, np.array([7]))).dirty_price[0] == prices[7]
 
 
 def test_risk_and_calls():

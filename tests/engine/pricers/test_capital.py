@@ -12,7 +12,7 @@ from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.terms import LossAbsorption
 from coco_fast.engine.settings import Settings
-from coco_fast.engine.valuation import make_pricers, value_bond
+from coco_fast.engine.valuation import Wanted, make_pricers, value_bonds
 from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.revalue import revalue
@@ -56,7 +56,9 @@ def last_day(book, model, **settings):
 def priced(book, model, isin, **settings):
     settings, market = Settings(models=[model], lag=0, **settings), Market(book)
     listing = next(listing for listing in bonds_of(book) if listing.isin == isin)
-    valuation = next(value_bond(market, listing, as_dates(["2021-03-01"]), make_pricers(market, settings), settings))
+    valuation = next(
+        value_bonds(market, [Wanted(listing, as_dates(["2021-03-01"]))], make_pricers(market, settings), settings)
+    )
     return valuation.pricer, valuation.priced
 
 
@@ -92,7 +94,7 @@ def test_ratio_is_the_full_simulation(isin, ratios):
     pricer, found = priced(book, "ratio", isin, setup="half-price", parameters=parameters)
     days = replace(found.days, volatility=np.array([0.45]), dividend_yield=np.array([0.03]))
     values = pricer.value(days, found.calibration)
-    loss = days.bond.loss
+    loss = days.bonds.terms[0].loss
     expected = capital_ratio_model(
         terms=CocoTerms(coupon=0.07, maturity=3 + 2 / 365, loss=loss),
         ratio=days.cet1[0], trigger=0.07, spot=25, rate=0.02, dividend_yield=0.03, shock=0.2, paths=500_000,

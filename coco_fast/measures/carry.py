@@ -1,0 +1,40 @@
+"""Moving bond-days on by one day with their markets unchanged, which is how carry is measured."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coco_fast._arrays import Bools, Floats, Ints
+from coco_fast.engine.bond_days import BondDays
+
+
+@dataclass(frozen=True, eq=False)
+class DayStep:
+    """For each row, the direction of its step in days (0 if it stays), and any coupon per 100 paid on the way."""
+
+    days: BondDays
+    direction: Ints
+    coupon_paid: Floats
+
+
+def is_eve_of_exit(days: BondDays) -> Bools:
+    return days.day_numbers + 1 >= days.bonds.exit_days(days.bond, days.next_exit)
+
+
+def step_a_day(days: BondDays, moving: Bools) -> DayStep:
+    """On the eve of a call or maturity the step is backwards, since the bank's decision is no part of carry."""
+    bonds = days.bonds
+    direction = np.where(is_eve_of_exit(days), -1, 1) * moving
+    period_now = bonds.periods_on(days.bond, days.day_numbers)
+    period_then = bonds.periods_on(days.bond, days.day_numbers + direction)
+    crosses = period_now != period_then
+    accruals = bonds.packed.accruals
+    coupon_paid = np.where(crosses, 100 * days.coupon_rate * accruals[np.minimum(period_now, period_then)], 0.0)
+
+    rates = days.coupon_rate.copy()
+    resets = np.flatnonzero((bonds.fixing_starts[period_then] > period_now) & (accruals[period_then] > 0))
+    if resets.size:
+        rates[resets] = days.take(resets).coupons(2)[:, 1] / accruals[period_then[resets]]
+    moved = days.on_dates(days.dates + direction.astype("timedelta64[D]"), rates)
+    moved = replace(moved, next_exit=np.where(crosses, moved.next_exit, days.next_exit))
+    return DayStep(moved, direction, coupon_paid)
