@@ -2,9 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 try:
     TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
     """What pandas 3 calls ``"str"``. Under pandas 2 that name gives objects, and turns a gap into the text "nan"."""
 except TypeError:
     TEXT = pd.StringDtype("pyarrow_numpy")
+
+
+def frame_of(table: pa.Table) -> pd.DataFrame:
+    """An Arrow table as a frame, with its text as `TEXT`."""
+    return table.to_pandas(types_mapper={pa.string(): TEXT, pa.large_string(): TEXT}.get)

@@ -249,7 +249,7 @@ def _pence(table: Cleaned) -> None:
     frame = table.frame
     for currency, low, high, cause in SHARE_UNITS:
         if currency in frame["currency"].cat.categories:
-            for issuer, prices in frame[frame["currency"] == currency].groupby("issuer")["price"]:
+            for issuer, prices in frame[frame["currency"] == currency].groupby("issuer", observed=True)["price"]:
                 if low < (usual := prices.median()) < high:
                     message = f"{issuer} at {usual:.6g} {cause}"
                     table.findings.add("warning", message, table.rows[prices.index].min(), "price")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from coco_fast import _text
 from coco_fast._arrays import Ints
 from coco_fast.engine.valuation import Valuation
 
@@ -55,7 +56,7 @@ def _text_column(values: list[Any], sizes: list[int], order: Ints | None) -> Any
         else:
             pieces.append(pa.array(value, TEXT) if _is_column(value) else pa.repeat(pa.scalar(value, TEXT), size))
     column = pa.chunked_array(pieces, TEXT)
-    return pd.array(column if order is None else column.take(order), dtype="str")
+    return pd.array(column if order is None else column.take(order), dtype=_text.TEXT)
 
 
 def _number_column(values: list[Any], sizes: list[int], order: Ints | None, kind: pa.DataType) -> np.ndarray:

@@ -9,6 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from coco_fast._remote import package_digest
+from coco_fast._text import frame_of
 from coco_fast.files.replacing import replacing
 from coco_fast.jobs.runner import Job, Tables
 
@@ -61,7 +62,7 @@ class Checkpoints:
 
     def load(self, index: int) -> Tables:
         with zipfile.ZipFile(self._path(index)) as archive:
-            return {name: pa.ipc.open_stream(archive.read(name)).read_pandas() for name in archive.namelist()}
+            return {name: frame_of(pa.ipc.open_stream(archive.read(name)).read_all()) for name in archive.namelist()}
 
     def clear(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)

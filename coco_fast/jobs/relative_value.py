@@ -8,6 +8,7 @@ import pandas as pd
 
 from coco_fast._arguments import choice, numbers
 from coco_fast._arrays import Floats
+from coco_fast._text import TEXT
 from coco_fast.analytics.extension_premium import SPREADS, Lines, Method, extension_premiums
 from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
@@ -35,7 +36,7 @@ def _years_to_call(table: pd.DataFrame, method: Method) -> Floats:
 
 def _explained(outcomes: np.ndarray, method: Method) -> dict[str, Any]:
     statuses, reasons = zip(*method.explanations, strict=True)
-    return {"status": pd.array(statuses, "str").take(outcomes), "notes": pd.array(reasons, "str").take(outcomes)}
+    return {"status": pd.array(statuses, TEXT).take(outcomes), "notes": pd.array(reasons, TEXT).take(outcomes)}
 
 
 def _line_columns(lines: Lines, method: Method) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from coco_fast._arguments import choice, count, numbers
 from coco_fast._arrays import Floats
+from coco_fast._text import TEXT
 from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
 from coco_fast.measures.metrics import TALLIES, UNIVERSE, measures_of, tally, with_universe
@@ -70,7 +71,7 @@ def comparison_sums(valuations: pd.DataFrame, max_lag: int = MAX_LAG, on: str = 
             sums.append(_pair_sums(prices[model], prices[other], None, max_lag, on))
     names = [*TALLIES, *_VARIATIONS, *_lag_columns(max_lag)]
     figures = pd.DataFrame(np.reshape(sums, (len(sums), len(names))), columns=names)
-    return pd.concat([pd.DataFrame(keys, columns=["isin", *_KEYS], dtype="str"), figures], axis=1)
+    return pd.concat([pd.DataFrame(keys, columns=["isin", *_KEYS], dtype=TEXT), figures], axis=1)
 
 
 def _correlations(sums: pd.DataFrame) -> tuple[np.ndarray, Floats]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from coco_fast._arrays import Floats
 from coco_fast._limits import within_limit
+from coco_fast._text import TEXT
 from coco_fast.book.cells.column import quoted, tidy
 from coco_fast.book.cells.numbers import read_numbers
 from coco_fast.book.cleaning import Sheet
@@ -94,7 +95,7 @@ def checked_scenarios(sheet: Sheet, findings: Findings) -> pd.DataFrame:
         findings.add("fatal", cause, sheet.rows[position])
     names = _texts(columns["scenario"])
     shocks = {name: _shocks(columns[name], name, sheet, findings) if name in columns else 0.0 for name in _RANGES}
-    table = pd.DataFrame({"scenario": pd.Series(names, dtype="str"), **shocks})
+    table = pd.DataFrame({"scenario": pd.Series(names, dtype=TEXT), **shocks})
     named, first_rows = names != "", dict[str, int]()
     for row in sheet.rows[~named & table[list(SHOCKS)].any(axis=1).to_numpy()]:
         findings.add("fatal", "the cell is blank", row, "scenario")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from coco_fast._arguments import choice
 from coco_fast._arrays import Bools
+from coco_fast._text import TEXT
 from coco_fast.book.tables import OBSERVED, TABLES
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class Doubts:
         """
         frame = pd.DataFrame(self.rows, columns=Doubt._fields)
         frame["series"] = [" ".join(filter(None, doubt.key)) for doubt in self.rows]
-        texts = dict.fromkeys(("table", "series", "kind", "file", "reason"), "str")
+        texts = dict.fromkeys(("table", "series", "kind", "file", "reason"), TEXT)
         frame = frame.astype(texts | {"date": "datetime64[s]", "row": "int64"})
         return frame[["table", "series", "date", "kind", "file", "row", "reason"]]
 
