@@ -7,6 +7,7 @@ import pandas as pd
 
 from coco_fast._arrays import Floats, Ints
 from coco_fast.book.bonds import UNIVERSE
+from coco_fast.measures.grouping import Groups, group_by
 
 MEASURES = ["observations", "rmse", "correlation", "change_rmse", "same_sign_share", "last_price_rmse"]
 TALLIES = (
@@ -60,29 +61,32 @@ def tally(prices: Floats, reference: Floats, last_prices: Floats | None = None) 
     return {name: float(total[0]) for name, total in sums.items()}
 
 
-def _pooled(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+def _pooled(own: dict[str, Floats], groups: Groups) -> dict[str, Floats]:
     """Each group's tallies as if its bonds were one series, except that no change runs from one bond to the next."""
-    groups = tallies.groupby(list(by), sort=False, dropna=False).ngroup().to_numpy()
-    first_rows = np.unique(groups, return_index=True)[1]
-    own = {name: tallies[name].to_numpy(np.float64) for name in TALLIES}
-    total: dict[str, np.ndarray] = {name: np.bincount(groups, x) for name, x in own.items()}
-    weights, apart = own["observations"], []
+    pooled = {name: groups.sum(column) for name, column in own.items()}
+    weights = own["observations"]
     for name in ("mean", "reference_mean"):
-        total[name] = np.bincount(groups, weights * own[name]) / np.maximum(total["observations"], 1)
-        apart.append(own[name] - total[name][groups])
-    x, y = apart
-    for name, between in (("variation", x * x), ("reference_variation", y * y), ("covariation", x * y)):
-        total[name] = total[name] + np.bincount(groups, weights * between)
-    return (
-        tallies.iloc[first_rows][["isin", *by]]
-        .assign(**total, isin=UNIVERSE)
-        .astype(tallies[["isin", *TALLIES]].dtypes)
-    )
+        pooled[name] = groups.sum(weights * own[name]) / np.maximum(pooled["observations"], 1)
+    apart = own["mean"] - pooled["mean"][groups.of_row]
+    reference_apart = own["reference_mean"] - pooled["reference_mean"][groups.of_row]
+    pooled["variation"] += groups.sum(weights * apart**2)
+    pooled["reference_variation"] += groups.sum(weights * reference_apart**2)
+    pooled["covariation"] += groups.sum(weights * apart * reference_apart)
+    return pooled
 
 
 def with_universe(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """The tallies of each bond with observations, then the universe's within each group of the columns ``by``."""
-    return pd.concat([tallies[tallies["observations"] > 0], _pooled(tallies, by)], ignore_index=True)
+    own = {name: tallies[name].to_numpy(np.float64) for name in TALLIES}
+    groups = group_by(tallies[name].array for name in by)
+    pooled = _pooled(own, groups)
+    observed = np.flatnonzero(own["observations"] > 0)
+    rows = np.append(observed, groups.first_rows)
+    isins = tallies["isin"].array.take(observed).tolist() + [UNIVERSE] * len(groups.first_rows)
+    columns = {"isin": pd.array(isins, dtype=tallies["isin"].dtype)}
+    columns |= {name: tallies[name].array.take(rows) for name in by}
+    columns |= {name: np.append(own[name][observed], pooled[name]) for name in TALLIES}
+    return pd.DataFrame(columns, copy=False)
 
 
 def measures(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
@@ -90,18 +94,21 @@ def measures(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     return measures_of(with_universe(tallies, by), by)
 
 
-def measures_of(sums: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+def measures_of(tallies: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """The measures of each row of tallies."""
-    days, changes = (sums[name].where(sums[name] > 0) for name in ("observations", "changes"))
-    spread = np.sqrt(sums["variation"] * sums["reference_variation"])
-    return sums[["isin", *by]].assign(
-        observations=sums["observations"].astype(np.int64),
-        rmse=np.sqrt(sums["squared_error"] / days),
-        # A constant series has no correlation; what is left of its variation is rounding.
-        correlation=(sums["covariation"] / spread)
-        .where(sums[["variation", "reference_variation"]].min(axis=1) > 1e-20)
-        .clip(-1, 1),
-        change_rmse=np.sqrt(sums["change_squared_error"] / changes),
-        same_sign_share=sums["same_sign"] / changes,
-        last_price_rmse=np.sqrt(sums["last_price_squared_error"] / days),
-    )
+    sums = {name: tallies[name].to_numpy(np.float64) for name in TALLIES}
+    days = np.where(sums["observations"] > 0, sums["observations"], np.nan)
+    changes = np.where(sums["changes"] > 0, sums["changes"], np.nan)
+    # A constant series has no correlation; what is left of its variation is rounding.
+    both_vary = np.minimum(sums["variation"], sums["reference_variation"]) > 1e-20
+    scale = np.sqrt(np.where(both_vary, sums["variation"] * sums["reference_variation"], np.nan))
+    columns = {
+        **{name: tallies[name].array for name in ("isin", *by)},
+        "observations": sums["observations"].astype(np.int64),
+        "rmse": np.sqrt(sums["squared_error"] / days),
+        "correlation": np.clip(sums["covariation"] / scale, -1, 1),
+        "change_rmse": np.sqrt(sums["change_squared_error"] / changes),
+        "same_sign_share": sums["same_sign"] / changes,
+        "last_price_rmse": np.sqrt(sums["last_price_squared_error"] / days),
+    }
+    return pd.DataFrame(columns, index=tallies.index)

@@ -1,0 +1,29 @@
+"""Grouping rows with NumPy. On a night's small tables, pandas's own cost for each call would exceed the work."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coco_fast._arrays import Floats, Ints
+
+
+class Groups(NamedTuple):
+    """Groups are numbered in the order in which they first appear."""
+
+    of_row: Ints
+    first_rows: Ints
+
+    def sum(self, values: np.ndarray) -> Floats:
+        """NaN for a group in which any value is."""
+        return np.bincount(self.of_row, values, minlength=len(self.first_rows)).astype(np.float64)
+
+
+def group_by(keys: Iterable[Any]) -> Groups:
+    """By at least one column. Blank is a key like any other."""
+    numbers: Any = 0
+    for column in keys:
+        codes, distinct = pd.factorize(column)
+        numbers = pd.factorize(numbers * (len(distinct) + 1) + codes + 1)[0]
+    return Groups(numbers, np.unique(numbers, return_index=True)[1])
