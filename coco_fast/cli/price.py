@@ -12,7 +12,7 @@ from coco_fast.cli.console import say, show_table
 from coco_fast.cli.options import Threads
 from coco_fast.errors import InputError
 
-MODEL_NAMES = "credit, equity, extension, cet1, ratio, at1, pennacchi, beta-vg, at1p, madan, madan-reduced"
+MODEL_NAMES = "credit, equity, extension, cet1, ratio, at1, spread, pennacchi, beta-vg, at1p, madan, madan-reduced"
 
 
 def _option(panel: str, text: str, default: str | bool = False, **more: Any) -> Any:
@@ -52,11 +52,18 @@ def price(
     ratio: Annotated[float | None, _option(_MARKET, "Today's capital ratio.")] = None,
     trigger_price: Annotated[float | None, _option(_TRIGGER, "The share price that stands for the trigger.")] = None,
     trigger: Annotated[float | None, _option(_TRIGGER, "The capital ratio at which the bond triggers.")] = None,
-    price: Annotated[float | None, _option(_TRIGGER, "Imply the trigger from this dirty price.")] = None,
-    spread: Annotated[float | None, _option(_TRIGGER, "Imply the trigger from this spread: 0.045 for 450 bp.")] = None,
+    price: Annotated[
+        float | None, _option(_TRIGGER, "Imply the trigger, or under spread the spread, from this dirty price.")
+    ] = None,
+    spread: Annotated[
+        float | None,
+        _option(_TRIGGER, "Imply the trigger from this spread, or under spread price at it: 0.045 for 450 bp."),
+    ] = None,
     call_times: Annotated[str | None, _option(_CALLS, "Years to each call, as 5,10,15.", metavar="LIST")] = None,
     reset_spread: Annotated[float | None, _option(_CALLS, "The margin of the coupon after a reset.")] = None,
-    spread_volatility: Annotated[float | None, _option(_CALLS, "The volatility of the bond's spread.", "0.35")] = None,
+    spread_volatility: Annotated[
+        float | None, _option(_CALLS, "The volatility of the bond's spread.", "0.35; 0.25 under spread")
+    ] = None,
     first_reset: Annotated[float | None, _option(_CALLS, "Years to the first reset.", "the first call")] = None,
     reset_years: Annotated[float | None, _option(_CALLS, "Years between resets; 0 for none.", "5")] = None,
     paths: Annotated[int | None, _option(_PATHS, "The number of paths.", "100000")] = None,
@@ -113,10 +120,16 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def is_spread(figure: str) -> bool:
+    """Whether a figure is best read in basis points."""
+    name = figure.rpartition(".")[2]
+    return "spread" in name and "duration" not in name
+
+
 def _shown(name: str, value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(_shown(name, x) for x in value)}]"
     if not isinstance(value, float):
         return str(value)
     text = f"{value + 0.0:.6f}"
-    return f"{text}  ({1e4 * value:,.2f} bp)" if "spread" in name.rpartition(".")[2] else text
+    return f"{text}  ({1e4 * value:,.2f} bp)" if is_spread(name) else text

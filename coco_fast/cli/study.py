@@ -227,7 +227,7 @@ def sweep(
         raise typer.Exit(1)
     show = choice("--show", show.replace("-", "_"), [*figures, *over])
     shown = table if table["notes"].any() else table.drop(columns="notes")
-    in_bp = [name for name in figures if "spread" in name]
+    in_bp = [name for name in figures if one_bond.is_spread(name)]
     shown = shown.assign(**{name: 1e4 * shown[name] for name in in_bp})
     headers = [name.replace("_", " ") + ", bp" * (name in in_bp) for name in shown]
     x, by = [*over, None][:2]

@@ -13,6 +13,7 @@ from coco_fast.book.history import Market
 from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.log import RowLog
 from coco_fast.engine.settings import Settings
+from coco_fast.engine.spreads import SpreadRules
 
 
 class Needs(Flag):
@@ -163,10 +164,13 @@ class Pricer(ABC):
         The inputs that every row must have.
     fit_type
         The class of ``Calibration.fit``.
+    spread_rules
+        The parameters of the spread model from which its rows take their durations.
     """
 
     needs: ClassVar[Needs]
     fit_type: ClassVar[type[Fit]] = Fit
+    spread_rules: SpreadRules = SpreadRules()
 
     def __init__(self, market: Market, settings: Settings) -> None:
         self.settings = settings

@@ -73,6 +73,11 @@ _BUILT_IN = {
         private=("trigger_price",),
     ),
     "at1": Model(f"{_PRICERS}.at1:At1Pricer", f"{_MODELS}.at1.model:at1", implied={"trigger_price": "search"}),
+    "spread": Model(
+        f"{_PRICERS}.spread:SpreadPricer",
+        f"{_MODELS}.spread.model:spread_model",
+        implied={"spread": f"{_MODELS}.spread.model:call_adjusted_spread"},
+    ),
     "pennacchi": Model(formula=f"{_MODELS}.pennacchi.model:pennacchi_model"),
     "beta-vg": Model(formula=f"{_MODELS}.beta_vg.model:beta_vg_model"),
     "at1p": Model(f"{_PRICERS}.at1p:At1pPricer", f"{_MODELS}.at1p.model:at1p_model"),

@@ -23,10 +23,13 @@ _BUILDERS = {
         "market.curves:DiscountCurve.from_discount_factors",
     ],
     "SurvivalCurve": ["market.survival:bootstrap_survival", "market.survival:SurvivalCurve.from_hazard_rates"],
-    "RatioProcess": ["models.ratio_processes:RatioProcess", "models.ratio_processes:RatioProcess.published"],
-    "FirmValue": ["models.firm_value:FirmValue", "models.firm_value:bootstrap_at1p"],
-    "BetaVarianceGamma": ["models.beta_vg_process:BetaVarianceGamma", "models.beta_vg_calibration:calibrate_beta_vg"],
-    "BalanceSheet": ["models.balance_sheet:BalanceSheet", "models.madan_calibration:calibrate_madan"],
+    "RatioProcess": [
+        "models.capital.ratio_processes:RatioProcess",
+        "models.capital.ratio_processes:RatioProcess.published",
+    ],
+    "FirmValue": ["models.at1p.firm_value:FirmValue", "models.at1p.firm_value:bootstrap_at1p"],
+    "BetaVarianceGamma": ["models.beta_vg.process:BetaVarianceGamma", "models.beta_vg.calibration:calibrate_beta_vg"],
+    "BalanceSheet": ["models.madan.balance_sheet:BalanceSheet", "models.madan.calibration:calibrate_madan"],
 }
 """The ways to make a type from a table, where its constructor is not the only one. The table's names choose."""
 

@@ -109,7 +109,7 @@ def price_bond(model: str, parameters: Values | None = None, overrides: Values |
         if name in unused and not set(QUOTES) & set(values):
             raise InputError(f"{model} needs a {name} of its own, under [models.{model}] or as an option")
     solution = _implied(model, entry.implied, values)
-    values = {name: x for name, x in values.items() if name not in QUOTES} | solution
+    values = {name: x for name, x in values.items() if name not in _quotes(entry.implied)} | solution
     if solution and (missing := missing_names(formula, values)):
         return Quotation(solution, unused, [f"a price also needs {', '.join(missing)}"])
     fits: dict[str, Any] = {}
@@ -120,6 +120,11 @@ def price_bond(model: str, parameters: Values | None = None, overrides: Values |
         unused,
         ["the share is at or below the trigger price"] * int(triggered),
     )
+
+
+def _quotes(implied: Mapping[str, str]) -> list[str]:
+    """A spread is no quote to a model that takes it as an argument."""
+    return [kind for kind in QUOTES if kind not in implied]
 
 
 def _names(model: str) -> list[str]:
@@ -163,7 +168,7 @@ def _merged(values: Values, layer: Values) -> dict[str, Any]:
 
 
 def _implied(model: str, solvers: Mapping[str, str], values: Values) -> dict[str, float]:
-    kinds = [kind for kind in QUOTES if kind in values]
+    kinds = [kind for kind in _quotes(solvers) if kind in values]
     if not kinds:
         return {}
     if len(kinds) > 1:

@@ -21,6 +21,7 @@ _ONE_BOND = _SHARE | {
     **{"coupon": 0.07, "conversion_floor": 20, "ratio": 0.09, "trigger": 0.07, "paths": 64},
     **{"call_times": [1], "reset_spread": 0.05},
     "models": {
+        "spread": {"spread": 0.05},
         "cet1": {"volatility": 0.15},
         "at1p": {"firm": {"tenors": ["5Y"], "spreads": [0.014], "recovery": 0.4}},
         "beta-vg": {"process": {"c": 5, "alpha1": 3, "beta1": 4, "alpha2": 2, "beta2": 2.5}},

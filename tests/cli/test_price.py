@@ -128,3 +128,15 @@ def test_the_manual_shows_what_the_script_prints(capsys, monkeypatch):
     )
     assert printed == pytest.approx(shown, abs=0.011)
     assert list(printed) == built_in_names("formula") == MODEL_NAMES.split(", ")
+
+
+def test_the_spread_model_takes_a_spread_or_a_price():
+    bond = "--model spread --rate 0.03 --coupon 0.06 --coupons-per-year 2 --reset-spread 0.04"
+    bond += " --call-times 5,10,15,20,25,30,35,40,45"
+    assert figures(f"{bond} --spread 0.045")["price"] == pytest.approx(87.517, abs=0.002)
+    implied = figures(f"{bond} --price 87.517")
+    assert (implied["spread"], implied["price"]) == pytest.approx((0.045, 87.517), abs=1e-5)
+    assert figures("--model spread --price 95", ONE_BOND)["price"] == pytest.approx(95)
+    assert run(f"{bond} --price 90 --spread 0.04").exit_code == 2
+    swept = cf.sweep("spread", over={"price": [90, 95]}, rate=0.03, coupon=0.06, maturity=5)
+    assert swept["spread"].is_monotonic_decreasing
