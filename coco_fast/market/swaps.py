@@ -12,10 +12,9 @@ from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats
 from coco_fast.contracts.cds import MAX_YEARS
 from coco_fast.contracts.dates import DAY_COUNTS, add_months, days_between, year_fraction
 from coco_fast.errors import InputError, NoSolutionError
+from coco_fast.kernels.forward_rates import solve_forwards
 from coco_fast.market.curves import DiscountCurve, pack
 from coco_fast.market.tenors import tenor_years
-
-_NEWTON_STEPS = 50
 
 
 @dataclass(frozen=True)
@@ -94,14 +93,16 @@ def _bootstrap(instruments: list[_Instrument]) -> DiscountCurve:
         flows = np.column_stack([np.full(len(rate), -1.0), np.outer(rate, instrument.accruals)])
         flows[:, -1] += 1.0
         time_in_piece = np.clip(instrument.times - nodes[:-1, None], 0.0, np.diff(nodes)[:, None])
-        with np.errstate(all="ignore"):
-            for _ in range(_NEWTON_STEPS):
-                values = flows * np.exp(-forwards @ time_in_piece)
-                step = values.sum(axis=1) / (values @ time_in_piece[piece])
-                forwards[:, piece] += step
-                if not (np.abs(step) > 1e-11).any():
-                    break
-        forwards[~(np.abs(step) <= 1e-11)] = np.nan
+        # Piece by piece, since a matrix product would round one curve differently in a batch.
+        settled = np.zeros(flows.shape)
+        for earlier in range(piece):
+            settled += np.outer(forwards[:, earlier], time_in_piece[earlier])
+        found = np.zeros(len(rate))
+        with np.errstate(over="ignore", invalid="ignore"):
+            amounts = np.ascontiguousarray(flows * np.exp(-settled))
+        solve_forwards(amounts, np.tile(time_in_piece[piece], (len(rate), 1)), 0.0, found)
+        forwards[:, piece] = found
+        forwards[np.isnan(found)] = np.nan
         if not shape and np.isnan(forwards).any():
             raise NoSolutionError(f"no forward rate reprices the {instrument.label} at {rate[0]:.4%}")
     return DiscountCurve(
