@@ -37,7 +37,17 @@ from coco_fast.kernels.at1_grid import (
 )
 from coco_fast.kernels.at1_steps import EXIT, REDEMPTION, Steps
 from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
-from coco_fast.kernels.compiler.lanes import LANES, Lanes, any_positive, every, if_above, load, magnitude, store
+from coco_fast.kernels.compiler.lanes import (
+    LANES,
+    Lanes,
+    any_positive,
+    every,
+    if_above,
+    load,
+    magnitude,
+    multiply_add,
+    store,
+)
 from coco_fast.kernels.diffusion import (
     GAMMA,
     ON_COUPON_DATE,
@@ -113,11 +123,11 @@ def _fit_to_curve(work: Work, count: int) -> None:
 
 
 @helper
-def _call(live: Floats, par: Lanes, strike: Lanes, calls: Floats, slot: int) -> None:
+def _call(live: Floats, par: Lanes, strike: Lanes, payment: Lanes, calls: Floats, slot: int) -> None:
     """Redeem at par where the value is above the strike, and keep the weights of that choice if there is a slot.
 
     Next to the boundary, the choice is averaged over each node's hat function. The price then moves smoothly as the
-    boundary passes a node.
+    boundary passes a node. The day's coupon is paid in the same sweep.
     """
     last = len(live) - 1
     value = load(live, 0, VALUE)
@@ -135,7 +145,7 @@ def _call(live: Floats, par: Lanes, strike: Lanes, calls: Floats, slot: int) -> 
             moved = if_above(excess, 0.0, -0.5, 0.5) * near * near
             weight += moved
             chosen += if_above(near, 0.0, moved * (par - strike) - rise * near * near * near * (1.0 / 6.0), 0.0)
-        store(live, i, VALUE, chosen)
+        store(live, i, VALUE, multiply_add(payment, load(live, i, ON_COUPON_DATE), chosen))
         if slot >= 0:
             store(calls, slot, i, weight)
         below, value = value, above
@@ -153,7 +163,7 @@ def _write_up(live: Floats, dormant: Floats, coupon_date: Lanes) -> None:
 @helper
 def _pay_coupon(live: Floats, payment: Lanes) -> None:
     for i in range(len(live)):
-        store(live, i, VALUE, load(live, i, VALUE) + payment * load(live, i, ON_COUPON_DATE))
+        store(live, i, VALUE, multiply_add(payment, load(live, i, ON_COUPON_DATE), load(live, i, VALUE)))
 
 
 @helper
@@ -174,14 +184,15 @@ def _backward(work: Work, count: int, keep_calls: bool) -> int:
     slots = 0
     for step in range(count - 1, -1, -1):
         coupon_date = load(plan, step, IS_COUPON_DATE)
+        payment = load(plan, step, PAYMENT)
         par = load(plan, step, PAR)
         if can_write_up and any_positive(coupon_date):
             _write_up(live, dormant, coupon_date)
         if any_positive(par):
-            _call(live, par, load(plan, step, STRIKE), work.calls, slots if keep_calls else -1)
+            _call(live, par, load(plan, step, STRIKE), payment, work.calls, slots if keep_calls else -1)
             slots += 1
-        if any_positive(coupon_date):
-            _pay_coupon(live, load(plan, step, PAYMENT))
+        elif any_positive(coupon_date):
+            _pay_coupon(live, payment)
 
         opening = load(plan, step, OPENING)
         closing = load(plan, step, CLOSING)

@@ -254,9 +254,10 @@ def _fill_grid(grid: Floats, work: Work, level: Lanes) -> None:
 @helper
 def _copy_steps(plan: Floats, table: Floats, block: Block, count: int) -> None:
     """Put each field of the steps where `_fill_plan` will work on it. A lane repeats its last step up to the count."""
-    for step in range(count):
-        for lane in range(LANES):
-            source = np.uint64(block.first_steps[lane] + min(step, block.step_counts[lane] - 1))
+    # Unsigned indices spare a test for negative ones.
+    for step in range(np.uint64(count)):
+        for lane in range(np.uint64(LANES)):
+            source = np.uint64(block.first_steps[lane] + min(as_int(step), block.step_counts[lane] - 1))
             plan[step, YEARS, lane] = table[source, TIME]
             plan[step, DRIFT, lane] = table[source, RATE_INTEGRAL]
             plan[step, HAZARD, lane] = table[source, HAZARD_INTEGRAL]

@@ -12,6 +12,7 @@ from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.cash_flows import AMOUNT, count_up_to, project
 from coco_fast.kernels.compiler.jit import as_bool, as_int, helper, kernel
 from coco_fast.kernels.curves import integral_in, piece_at
+from coco_fast.kernels.exits import exit_price, most_exits, seen_from
 from coco_fast.kernels.maths import exp
 from coco_fast.kernels.schedules import Schedules, most_periods, periods_of
 
@@ -48,7 +49,7 @@ def most_steps(schedules: Schedules, bonds: Ints, days: Floats, next_exits: Ints
 @helper
 def _fill_integrals(table: Floats, first: int, end: int, curves: Floats, row: int, field: int) -> None:
     piece = as_int(0)
-    for step in range(first, end):
+    for step in range(np.uint64(first), np.uint64(end)):
         piece = piece_at(curves, row, table[step, TIME], piece)
         table[step, field] = integral_in(curves, row, piece, table[step, TIME])
 
@@ -80,10 +81,11 @@ def lay_out_steps(
     """Fill ``steps``, whose table has room for `most_steps` of each row."""
     table = steps.table
     flows = np.empty((3, most_periods(schedules) + 1))
+    room_for_exits = np.empty((3, most_exits(schedules)))
     step = as_int(0)
     for row in range(len(days)):
-        periods = periods_of(schedules, bonds[row])
         today = days[row]
+        periods = seen_from(periods_of(schedules, bonds[row]), today, next_exits[row], room_for_exits)
         horizon = periods.exit_days[-1]
         project(periods, today, horizon, coupons[row], curves, row, as_bool(False), flows)
         first_period = max(count_up_to(periods.days, today) - 1, 0)
@@ -110,7 +112,8 @@ def lay_out_steps(
                 table[step - 1, COUPON] = coupon
                 period += 1
             if day == periods.exit_days[exit_]:
-                table[step - 1, REDEMPTION] = 1.0 if paid else 1.0 + periods.exit_shares[exit_] * coupon
+                accrued = 0.0 if paid else periods.exit_shares[exit_] * coupon
+                table[step - 1, REDEMPTION] = exit_price(periods, exit_) + accrued
                 table[step - 1, EXIT] = exit_ - next_exits[row]
                 if exit_ == next_exits[row]:
                     steps.to_first_exit[row] = step - first_step
@@ -119,6 +122,6 @@ def lay_out_steps(
         steps.firsts[row] = first_step
         _fill_integrals(table, first_step, step, curves, row, as_int(RATE_INTEGRAL))
         _fill_integrals(table, first_step, step, hazards, row, as_int(HAZARD_INTEGRAL))
+        for i in range(np.uint64(first_step), np.uint64(step)):
+            table[i, DISCOUNT] = exp(-table[i, RATE_INTEGRAL])
     steps.firsts[len(days)] = step
-    for i in range(step):
-        table[i, DISCOUNT] = exp(-table[i, RATE_INTEGRAL])

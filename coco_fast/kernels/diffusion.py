@@ -24,7 +24,8 @@ from coco_fast.kernels.compiler.lanes import Lanes, any_positive, every, if_abov
 GAMMA = 1.0 - math.sqrt(0.5)
 """The first stage ends this far into a step. It is also the second stage's weight in an integral over the step."""
 _REACH = (1.0 - GAMMA) / GAMMA
-_PAIRS_BEFORE_OVERFLOW = 3
+_RESCALING = 2.0**330
+"""Brings a minor back into range. A power of two changes no digit, so it does not matter when it is applied."""
 
 GRID_FIELDS = 7
 VALUE, STAGE, _INVERSE, CLOSENESS, WIDTH, SHAPED_WIDTH, ON_COUPON_DATE = range(GRID_FIELDS)
@@ -57,6 +58,16 @@ class Mass(NamedTuple):
     shaped: Lanes
 
 
+class _Minor(NamedTuple):
+    """A leading minor of the matrix, and its part that is not due to the last node's link upwards.
+
+    Each pivot is a ratio of two minors, whose recurrence need not wait for a division.
+    """
+
+    whole: Lanes
+    rest: Lanes
+
+
 class _Links(NamedTuple):
     """The entries beside the diagonal of the matrix that is being solved, and its exceptions at either end."""
 
@@ -79,16 +90,31 @@ def _up(grid: Floats, i: int, variance: Lanes, drift: Lanes) -> Lanes:
 
 
 @inline
-def _next_minor(grid: Floats, i: int, step: Step, links: tuple[Lanes, Lanes], earlier: tuple[Lanes, Lanes]) -> tuple:
-    """The leading minor that ends at node i, and its part that is not due to the link upwards.
+def _next_minor(grid: Floats, i: int, killing: Lanes, down: Lanes, up: Lanes, earlier: _Minor) -> _Minor:
+    staying = multiply_add(killing, load(grid, i, SHAPED_WIDTH), load(grid, i, WIDTH))
+    rest = multiply_add(staying, earlier.whole, down * earlier.rest)
+    return _Minor(multiply_add(up, earlier.whole, rest), rest)
 
-    Each pivot is a ratio of two such minors, whose recurrence need not wait for a division.
-    """
-    down, up = links
-    minor, rest = earlier
-    staying = multiply_add(step.killing, load(grid, i, SHAPED_WIDTH), load(grid, i, WIDTH))
-    rest = multiply_add(staying, minor, down * rest)
-    return multiply_add(up, minor, rest), rest
+
+@inline
+def _inner_minor(grid: Floats, i: int, step: Step, earlier: _Minor) -> _Minor:
+    variance, drift, killing = step
+    return _next_minor(grid, i, killing, _down(grid, i, variance, drift), _up(grid, i, variance, drift), earlier)
+
+
+@inline
+def _pair_of_pivots(grid: Floats, i: int, step: Step, earlier: _Minor) -> tuple[Lanes, Lanes, _Minor]:
+    """One over the pivots of nodes i and i + 1, from a single division; and the minor to go on from."""
+    lower = _inner_minor(grid, i, step, earlier)
+    upper = _inner_minor(grid, i + 1, step, lower)
+    product = lower.whole * upper.whole
+    shared = 1.0 / product
+    lower_inverse = earlier.whole * upper.whole * shared
+    upper_inverse = lower.whole * lower.whole * shared
+    if any_positive(product + shared - 1e200):
+        scale = if_above(product, 1e100, 1.0 / _RESCALING, if_above(shared, 1e100, _RESCALING, 1.0))
+        upper = _Minor(upper.whole * scale, upper.rest * scale)
+    return lower_inverse, upper_inverse, upper
 
 
 @inline
@@ -102,37 +128,26 @@ def _eliminate(grid: Floats, i: int, inverse: Lanes, down: Lanes, below: Lanes) 
 @inline
 def _first_stage_up(grid: Floats, step: Step, links: _Links, absorbs: Lanes, held: Lanes, boundary: Lanes) -> None:
     """Find the pivots, and eliminate. Where ``held``, node 0 takes the boundary value."""
-    variance, drift, _ = step
+    variance, _, killing = step
     last = len(grid) - 1
-    zero, one = every(0.0), every(1.0)
+    zero = every(0.0)
 
     first_up = (1.0 - absorbs) * variance * load(grid, 0, CLOSENESS)
-    first = _next_minor(grid, 0, step, (zero, first_up), (one, zero))
-    running = if_above(held, 0.0, boundary, _eliminate(grid, 0, 1.0 / first[0], zero, zero))
+    first = _next_minor(grid, 0, killing, zero, first_up, _Minor(every(1.0), zero))
+    running = if_above(held, 0.0, boundary, _eliminate(grid, 0, 1.0 / first.whole, zero, zero))
     store(grid, 0, STAGE, running)
-    earlier = _next_minor(grid, 1, step, (_down(grid, 1, variance, drift), _up(grid, 1, variance, drift)), first)
-    running = _eliminate(grid, 1, first[0] / earlier[0], links.second_down, running)
+    minor = _inner_minor(grid, 1, step, first)
+    running = _eliminate(grid, 1, first.whole / minor.whole, links.second_down, running)
 
-    pairs_left = _PAIRS_BEFORE_OVERFLOW - 1
     for i in range(2, last, 2):
-        lower_links = _down(grid, i, variance, drift), _up(grid, i, variance, drift)
-        upper_links = _down(grid, i + 1, variance, drift), _up(grid, i + 1, variance, drift)
         lower_down = _down(grid, i, variance, links.drift)
         upper_down = _down(grid, i + 1, variance, links.drift)
-        lower = _next_minor(grid, i, step, lower_links, earlier)
-        upper = _next_minor(grid, i + 1, step, upper_links, lower)
-        # One division serves two nodes.
-        shared = 1.0 / (lower[0] * upper[0])
-        running = _eliminate(grid, i, earlier[0] * upper[0] * shared, lower_down, running)
-        running = _eliminate(grid, i + 1, lower[0] * lower[0] * shared, upper_down, running)
-        earlier = upper
-        pairs_left -= 1
-        if pairs_left == 0:
-            earlier = one, upper[1] * lower[0] * shared
-            pairs_left = _PAIRS_BEFORE_OVERFLOW
+        lower_inverse, upper_inverse, minor = _pair_of_pivots(grid, i, step, minor)
+        running = _eliminate(grid, i, lower_inverse, lower_down, running)
+        running = _eliminate(grid, i + 1, upper_inverse, upper_down, running)
 
-    final = _next_minor(grid, last, step, (variance * load(grid, last - 1, CLOSENESS), zero), earlier)
-    _eliminate(grid, last, earlier[0] / final[0], links.last_down, running)
+    final = _next_minor(grid, last, killing, variance * load(grid, last - 1, CLOSENESS), zero, minor)
+    _eliminate(grid, last, minor.whole / final.whole, links.last_down, running)
 
 
 @inline

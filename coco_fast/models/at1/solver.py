@@ -16,6 +16,7 @@ from coco_fast.kernels.at1_steps import STEP_FIELDS, Steps, lay_out_steps, most_
 from coco_fast.kernels.compiler.lanes import LANES, lane_array
 from coco_fast.kernels.curves import RATE
 from coco_fast.kernels.diffusion import GRID_FIELDS
+from coco_fast.kernels.exits import FirstExit, find_exits
 from coco_fast.kernels.schedules import Schedules
 from coco_fast.models.closed_form.credit_derivative import recovery
 
@@ -92,12 +93,25 @@ def no_hazards(rows: int) -> Floats:
     return np.tile([[0.0], [0.0], [np.nan]], (rows, 1, 1))
 
 
+def _for_kernel(column: np.ndarray, kind: type) -> np.ndarray:
+    return np.require(column, kind, ["C", "W"])
+
+
+def _next_exits(schedules: Schedules, inputs: Inputs) -> dict[str, Floats]:
+    """The fields of `FirstExit`, which follow a call window or an announced call."""
+    day = _for_kernel(inputs.day, np.float64)
+    columns = np.empty((len(FirstExit._fields), len(inputs)))
+    find_exits(schedules, _for_kernel(inputs.bond, np.int64), day, day, inputs.next_exit.astype(np.int64), columns)
+    return dict(zip(FirstExit._fields, columns, strict=True))
+
+
 def days_to_exit(schedules: Schedules, inputs: Inputs) -> Floats:
-    return schedules.exit_days[schedules.first_exits[inputs.bond] + inputs.next_exit] - inputs.day
+    return _next_exits(schedules, inputs)["day"] - inputs.day
 
 
 def exits_left(schedules: Schedules, inputs: Inputs) -> Ints:
-    return np.diff(schedules.first_exits)[inputs.bond] - inputs.next_exit
+    scheduled = np.diff(schedules.first_exits)[inputs.bond] - inputs.next_exit
+    return np.where(_next_exits(schedules, inputs)["final"], 1, scheduled)
 
 
 def _is_sharp(schedules: Schedules, inputs: Inputs) -> Bools:
@@ -134,9 +148,10 @@ class Solution:
 
 
 def _lay_out(schedules: Schedules, inputs: Inputs, refinement: int) -> Steps:
-    bond, next_exit = (np.require(x, np.int64, ["C", "W"]) for x in (inputs.bond, inputs.next_exit))
+    bond = _for_kernel(inputs.bond, np.int64)
+    next_exit = _for_kernel(inputs.next_exit, np.int64)
     columns = (inputs.day, inputs.coupon, inputs.curves, inputs.hazards)
-    day, coupon, curves, hazards = (np.require(x, np.float64, ["C", "W"]) for x in columns)
+    day, coupon, curves, hazards = (_for_kernel(column, np.float64) for column in columns)
     room = refinement * most_steps(schedules, bond, day, next_exit).sum()
     steps = Steps(
         table=np.empty((room, STEP_FIELDS)),
