@@ -98,6 +98,9 @@ def lowest_roots(rough: Miss, exact: Miss, highest: Floats, tolerance: float) ->
     ladders = highest[:, None] * _LADDER
     misses = np.full(ladders.shape, _UNTRIED)
     misses[:, :_FIRST_RUNGS] = _on_ladders(rough, rows, ladders[:, :_FIRST_RUNGS])
+    # With no trigger, a CDS curve and a high volatility, the rough grid is too wide and its price collapses.
+    collapsed = np.flatnonzero(misses[:, 0] < misses[:, 1:_FIRST_RUNGS].max(axis=1) - _ROUGH_ERROR)
+    misses[collapsed, 0] = exact(collapsed, ladders[collapsed, 0])
     climbing = np.flatnonzero(misses.min(axis=1) > -_ROUGH_ERROR)
     misses[climbing, _FIRST_RUNGS:] = _on_ladders(rough, climbing, ladders[climbing, _FIRST_RUNGS:])
     crossed = np.logical_or.accumulate(misses <= 0, axis=1)
