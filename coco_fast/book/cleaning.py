@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from coco_fast._text import TEXT
 from coco_fast.book.cells.column import Parsed, Undecided, distinct, quoted, tidy
 from coco_fast.book.cells.dates import Dates, read_dates
 from coco_fast.book.cells.labels import ISIN, PENCE, Spellings, read_labels
@@ -21,6 +22,7 @@ from coco_fast.market.tenors import tenor_years
 
 Positions = NDArray[np.intp]
 _MOST_POUNDS = 25
+_NO_LABELS = pd.CategoricalDtype(pd.Index([], dtype=TEXT))
 
 
 @dataclass
@@ -99,9 +101,9 @@ def clean(sheet: Sheet | None, table: Table, reading: Reading, findings: Finding
     for column in table.columns:
         values = columns.pop(column.name)[order] if column.name in columns else _blanks(column, len(rows))
         if column.is_text and table.name == "bonds":
-            values = pd.Series(values).astype("str").fillna("")
+            values = pd.array(np.array([*values.categories.tolist(), ""], dtype=object)[values.codes], dtype=TEXT)
         final[column.name] = values
-    final |= {name: pd.Series(values[keep][order], dtype="str") for name, values in extra.items()}
+    final |= {name: pd.array(values[keep][order], dtype=TEXT) for name, values in extra.items()}
     return Cleaned(pd.DataFrame(final, copy=False), rows, findings, places, repeats, decimal or "point", spoiled)
 
 
@@ -114,7 +116,9 @@ def _match_headers(sheet: Sheet, table: Table, findings: Findings) -> dict[str, 
         if key not in names:
             if key and (table.name, key) != ("bonds", "problem"):
                 unknown[key] = tidy(header)
-        elif not sheet.columns[places.setdefault(names[key], place)].equals(sheet.columns[place]):
+        elif names[key] not in places:
+            places[names[key]] = place
+        elif not sheet.columns[places[names[key]]].equals(sheet.columns[place]):
             findings.add("fatal", "two different columns have this name; remove one", sheet.header_row, names[key])
             usable = False
     for key, name in names.items():
@@ -231,7 +235,8 @@ def _data_rows(
     if not len(suspects):
         return keep
     filled = {name: ~np.isin(suspects, cells.blank()) for name, cells in parsed.items() if name not in sheet.supplied}
-    texts = sheet.columns[places[date]].iloc[suspects].astype("str").fillna("")
+    texts = sheet.columns[places[date]].iloc[suspects].astype(object)
+    texts = texts.where(texts.notna(), "").map(str).astype(TEXT)
     is_header = texts.isin([text for text in texts.unique() if header_key(text) == header_key(date)]).to_numpy()
     is_remark = sum(marks.astype(int) for name, marks in filled.items() if table[name].kind != "number") < 2
     is_remark &= ~texts.str.fullmatch(r"[\d\W]*\d[\d\W]*").to_numpy()  # a mistyped date is an error
@@ -332,23 +337,25 @@ def _report(
 def _values(column: Column, cells: Parsed, keep: NDArray[np.bool_]) -> Any:
     """The kept rows' values, in memory of their own."""
     if cells.codes is None:
-        return cells.values[keep]
+        return cells.values.copy() if keep.all() else cells.values[keep]
     codes = cells.codes if keep.all() else cells.codes[keep]
     if column.kind == "flag":
         return cells.values.astype(bool)[codes]
     if not column.is_text:
-        return cells.values[codes]
-    used = np.zeros(len(cells.values), dtype=bool)
-    used[codes] = True
+        return cells.values.take(codes)
+    used = np.ones(len(cells.values), dtype=bool)
+    if codes is not cells.codes or column.kind == "share_currency":  # only then may a label have lost its rows
+        used[:] = False
+        used[codes] = True
     labels = sorted(set(cells.values[used]) - {None}, key=tenor_years if column.kind == "tenor" else str)
     ranks = {label: rank for rank, label in enumerate(labels)}
     recode = np.array([ranks.get(label, -1) for label in cells.values], dtype=np.min_scalar_type(-len(labels) - 1))
-    return pd.Categorical.from_codes(recode[codes], pd.Index(labels, dtype="str"), validate=False)
+    return pd.Categorical.from_codes(recode.take(codes), pd.Index(labels, dtype=TEXT), validate=False)
 
 
 def _blanks(column: Column, size: int) -> Any:
     if column.is_text:
-        return pd.Categorical.from_codes(np.full(size, -1), pd.Index([], dtype="str"))
+        return pd.Categorical.from_codes(np.full(size, -1, dtype=np.int8), dtype=_NO_LABELS, validate=False)
     blank = {"date": np.datetime64("NaT", "s"), "number": np.nan, "flag": False}[column.kind]
     return np.full(size, blank)
 

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
+_NOT_IN_A_KEY = re.compile(r"[\W_]")
+
 Kind = Literal[
     "date",
     "number",
@@ -99,8 +101,10 @@ class Table:
 
 def header_key(header: object) -> str:
     """A header without case, spaces or punctuation: ``Coupon (%)`` and ``coupon_pct`` give the same key."""
-    key = re.sub(r"[\W_]", "", str(header).casefold().replace("%", "pct"))
-    return re.sub("percent$", "pct", re.sub("bps$", "bp", key))
+    key = _NOT_IN_A_KEY.sub("", str(header).casefold().replace("%", "pct"))
+    if key.endswith("percent"):
+        return key.removesuffix("percent") + "pct"
+    return key[:-1] if key.endswith("bps") else key
 
 
 def _added(name: str, kind: Kind, **options: Any) -> Column:

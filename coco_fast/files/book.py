@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from coco_fast._paths import path_argument
 from coco_fast.book.book import Book, announce, assemble, clean_tables, is_unused
 from coco_fast.book.cleaning import Cleaned, Sheet
 from coco_fast.book.problems import Findings, refuse_fatal
@@ -80,7 +81,7 @@ def read_book(
         If a required table or column is missing, or a file is damaged, too large or ambiguous.
         A bad row is only recorded in ``book.problems``, with a `DataWarning`.
     """
-    book, _ = inspect_book(Path(folder), Reading(dates, decimal, encoding, duplicates, timezone))
+    book, _ = inspect_book(path_argument("folder", folder), Reading(dates, decimal, encoding, duplicates, timezone))
     announce(book.problems)
     return book
 
@@ -168,7 +169,7 @@ def write_book(book: Book, folder: str | PathLike[str], *, excel: bool = False) 
     excel
         Start each file with a byte-order mark, without which Excel garbles accents.
     """
-    folder = Path(folder)
+    folder = path_argument("folder", folder)
     frames = {name: getattr(book, name) for name in TABLES}
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -10,12 +10,13 @@ import pyarrow as pa
 import pyarrow.csv
 
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
+from coco_fast._text import TEXT
 from coco_fast.book.cells.column import tidy
 from coco_fast.book.cleaning import Sheet
 from coco_fast.book.problems import Findings
 from coco_fast.book.tables import Table, header_key
 from coco_fast.errors import InputError
-from coco_fast.files.arrow import POOL, as_series
+from coco_fast.files.arrow import LABELS, POOL, as_series
 from coco_fast.files.headers import CERTAIN, MAX_TITLE_ROWS, HeaderFinder
 from coco_fast.files.text import SEPARATORS, records
 
@@ -23,7 +24,6 @@ MAX_COLUMNS = 16_384
 _HEAD_BYTES = 1 << 18
 _BATCH_CELLS = 200_000
 _CELLS_IN_ANY_FILE = 2_000_000
-_LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,10 @@ def find_layout(utf8: bytes, find_header: HeaderFinder) -> Layout:
         raise InputError("is not a CSV, Excel or Parquet file")
     candidates = []
     for separator in [mark for mark in SEPARATORS if mark.encode() in head] or [","]:
-        first = list(islice(records(head, separator), MAX_TITLE_ROWS + 1))
+        stream = records(head, separator)
+        first = list(islice(stream, 1))
+        if not first or find_header([first[0][1]]).score != CERTAIN:
+            first += islice(stream, MAX_TITLE_ROWS)
         within_limit("the number of columns", max((len(cells) for _, cells in first), default=0), MAX_COLUMNS)
         score, position = find_header([cells for _, cells in first])
         if score < 0:
@@ -82,7 +85,7 @@ def _regular_columns(utf8: bytes, layout: Layout, is_number: list[bool], typed: 
         _check_cells(len(is_number) * (utf8.count(b"\n") + utf8.count(b"\r") - utf8.count(b"\r\n")), end)
     names = [str(place) for place in range(len(is_number))]
     for number_type in [pa.float64()] * typed + [pa.string()]:
-        types = {name: number_type if number else _LABELS for name, number in zip(names, is_number, strict=True)}
+        types = {name: number_type if number else LABELS for name, number in zip(names, is_number, strict=True)}
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(pa.py_buffer(utf8)[offset:]),
@@ -129,7 +132,7 @@ def _irregular_sheet(utf8: bytes, layout: Layout, findings: Findings) -> Sheet:
             odd = np.setdiff1d(np.flatnonzero(np.array(sizes) == size), list(broken)).astype(np.intp)
             message = f"there are {size} cells where most rows have {counts.most_common(1)[0][0]}; are they in place?"
             findings.once("warning", rows[odd], "", message)
-    columns = [pa.chunked_array(chunk, pa.string()).to_pandas(memory_pool=POOL) for chunk in chunks]
+    columns = as_series(pa.table([pa.chunked_array(chunk, pa.string()) for chunk in chunks], header))
     return Sheet(header, columns, rows, header_row, broken=broken)
 
 
@@ -137,7 +140,7 @@ def _distrust_overflow(sheet: Sheet, numbers: set[str]) -> None:
     """An unquoted 101,25 in the last named column leaves 101 there, and 25 under an empty header."""
     named = [place for place, header in enumerate(sheet.headers) if tidy(header)]
     if named and named[-1] + 1 < len(sheet.headers) and header_key(sheet.headers[named[-1]]) in numbers:
-        spilt = sheet.columns[named[-1] + 1].astype("str").str.fullmatch(r"[0-9]+(?:\.[0-9]+)?")
+        spilt = sheet.columns[named[-1] + 1].astype(TEXT).str.fullmatch(r"[0-9]+(?:\.[0-9]+)?", na=False)
         last = pd.to_numeric(sheet.columns[named[-1]], errors="coerce")
         for position in np.flatnonzero(spilt & (last % 1 == 0)):
             sheet.broken.setdefault(int(position), "digits follow under an empty header; is a ',' unquoted?")

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import choice
+from coco_fast._paths import path_argument
 from coco_fast.book.cells.labels import Spellings
 from coco_fast.book.cleaning import Cleaned, Sheet, clean, differ, shown
 from coco_fast.book.plausibility import look_for_slips
@@ -120,8 +121,9 @@ def import_file(
         pair, currency = currency, None
     flags = {"isin": isin, "issuer": issuer, "currency": currency, "pair": pair, "tenor": tenor, "quote": quote}
     request = checked_request(schema, flags, column, date_column, map, set)
+    file, book = path_argument("file", file), path_argument("book", book)
     try:
-        return _import(Path(file), Path(book), request, reading, sheet, on_conflict, dry_run)
+        return _import(file, book, request, reading, sheet, on_conflict, dry_run)
     except OSError as error:
         raise InputError(f"{book} cannot be written, and is as it was: {error.strerror or error}") from None
 
@@ -137,8 +139,6 @@ def _import(
 ) -> Imported:
     table = request.table
     export, findings = read_export(file, request, reading, sheet)
-    if "\0" in str(folder):
-        raise InputError(f"{str(folder)!r} cannot be the name of a folder")
     if folder.exists() and (workbook := book_workbook(folder)) and not workbook.samefile(file):
         raise InputError(
             f"{workbook} holds the whole book, and import does not write workbooks; "

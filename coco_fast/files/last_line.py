@@ -50,6 +50,8 @@ def find_cut(utf8: bytes, offset: int, separator: str, width: int) -> Cut | None
 
 def _looks_short(text: str, above: list[str]) -> bool:
     filled = [cell for cell in above if cell]
+    if above[-1:] == [text]:
+        return False
     if not text:
         return 2 * len(filled) > len(above)
     if text in filled and not _NUMBER.fullmatch(text):

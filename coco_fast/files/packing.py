@@ -27,6 +27,8 @@ _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "xl/workbook.bin", 
 # Tables shrink to between a third and a fortieth. What swells far more is no table, and would only fill the memory.
 _ANY_FILE_MAY_UNPACK_TO = 16 * 1024**2
 _MOST_SWELLING = 200
+_LINES_IN_ANY_FILE = 500_000
+_MOST_LINES_PER_BYTE = 10
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -77,7 +79,10 @@ def unpack(data: bytes) -> tuple[bytes, Packing | None]:
         raise InputError(
             f"its {len(data):,} bytes unpack to more than the limit of {limit:,}; unpack it if it is sound"
         )
-    return content.getvalue(), Packing(kind, member)
+    unpacked = content.getvalue()
+    lines, most = max(map(unpacked.count, (b"\n", b"\r"))), max(_LINES_IN_ANY_FILE, _MOST_LINES_PER_BYTE * len(data))
+    within_limit(f"the number of lines to which these {len(data):,} bytes unpack", lines, most)
+    return unpacked, Packing(kind, member)
 
 
 def _most_unpacked(packed: int) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,7 +28,7 @@ _TYPES = {
 _KINDS = {"f": "number", "i": "count", "u": "count", "b": "flag", "M": "date"}
 # A spreadsheet runs a cell that starts with one of the first six as a formula. The apostrophe that stops it is itself
 # guarded, so that reading can take exactly one off again.
-_GUARDED = pa.array(["=", "+", "-", "@", "\t", "\r", "'"])
+_GUARDED = "=+-@\t\r'"
 
 
 def column_kinds(frame: pd.DataFrame) -> dict[str, str]:
@@ -38,13 +39,35 @@ def _schema(kinds: Mapping[str, str]) -> pa.Schema:
     return pa.schema((name, _TYPES[kind]) for name, kind in kinds.items())
 
 
-def _for_csv(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    if column.type == _TYPES["date"]:
-        return column.cast(pa.date32())
-    if column.type != _TYPES["text"]:
+def _as_arrow(cells: pd.Series) -> pa.Array:
+    if cells.dtype == np.float64:
+        return pa.array(cells.to_numpy(), from_pandas=True)
+    array = pa.array(cells)
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def _for_csv(column: pa.Array, kind: str) -> pa.Array:
+    if kind == "date":
+        return column.cast(_TYPES["date"]).cast(pa.date32())
+    if kind != "text":
+        return column.cast(_TYPES[kind])
+    if pa.types.is_dictionary(column.type):
+        return _for_csv(column.dictionary, kind).take(column.indices)
+    column = column.cast(_TYPES["text"])
+    if not _may_need_guarding(column):
         return column
-    risky = pc.is_in(pc.utf8_slice_codeunits(column, 0, 1), _GUARDED)
-    return pc.if_else(risky, pc.binary_join_element_wise("'", column, ""), column) if pc.any(risky).as_py() else column
+    risky = pc.is_in(pc.utf8_slice_codeunits(column, 0, 1), pa.array(list(_GUARDED)))
+    return pc.if_else(risky, pc.binary_join_element_wise("'", column, ""), column)
+
+
+def _may_need_guarding(column: pa.StringArray) -> bool:
+    """By the byte at which each cell starts, which for an empty cell is the next one's."""
+    _, offsets, text = column.buffers()
+    if not text or not len(column):
+        return False
+    starts = np.frombuffer(offsets, np.int32)[column.offset : column.offset + len(column)]
+    first_bytes = np.frombuffer(text, np.uint8).take(starts, mode="clip").tobytes()
+    return any(letter.encode() in first_bytes for letter in _GUARDED)
 
 
 class TableWriter:
@@ -60,17 +83,17 @@ class TableWriter:
         first = not self.kinds
         self.kinds = self.kinds or column_kinds(frame)
         layout = _schema(self.kinds)
-        table = pa.table([pa.chunked_array(pa.array(frame[name])) for name in frame], layout.names).cast(layout)
+        columns = [_as_arrow(cells) for _, cells in frame.items()]
         if self._format == "csv":
             if first:
                 self._stream.write(self._mark + record_text(list(map(guarded, layout.names)), ",", "\n").encode())
-            safe = pa.table([_for_csv(column) for column in table.columns], layout.names)
+            safe = pa.table(list(map(_for_csv, columns, self.kinds.values())), layout.names)
             pyarrow.csv.write_csv(safe, self._stream, pyarrow.csv.WriteOptions(include_header=False))
             return
         from pyarrow import parquet
 
         self._parquet = self._parquet or parquet.ParquetWriter(self._stream, layout)
-        self._parquet.write_table(table.combine_chunks())
+        self._parquet.write_table(pa.table(columns, layout.names).cast(layout))
 
     def __enter__(self) -> Self:
         return self

@@ -20,6 +20,8 @@ _NO_VALUE = re.compile(rf"{_NO_NAME.pattern}|#?n\.? ?a\.?|#nv|#n/[bd]|nd|none|na
 def tidy(cell: object) -> str:
     """A cell's text with single plain spaces, less invisible marks and a spreadsheet's ``="..."`` wrapper."""
     text = str(cell)
+    if text.isalnum() and text.isascii():
+        return text
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     text = " ".join(text.split())

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from coco_fast.book.cells.column import Undecided, distinct, is_blank, quoted, tidy
@@ -148,9 +149,9 @@ def _without_doubt(values: pd.Index) -> NDArray[np.datetime64] | None:
     """The dates, if all are typed or all are valid ISO text."""
     if isinstance(values, pd.DatetimeIndex):
         return values.tz_localize(None).to_numpy()
-    if isinstance(values.dtype, pd.StringDtype) and values.str.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}").all():
-        with contextlib.suppress(ValueError):
-            return np.array(values.tolist(), dtype="datetime64[D]")
+    if isinstance(values.dtype, pd.StringDtype):
+        with contextlib.suppress(pa.ArrowInvalid):
+            return np.asarray(pa.array(values.array).cast(pa.date32()))
     return None
 
 
