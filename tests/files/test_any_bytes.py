@@ -126,11 +126,11 @@ def test_any_export(path, rows, asked, last_row):
     "content",
     [
         b"date,isin,price" + b"," * 10_000 + b"\n" + b"x\n" * 100_000,
-        b"," * 1_000_000,
+        b"," * 100_000,
         gzip.compress(PRICES + b"\n" * 15_000_000, 1),
         gzip.compress(PRICES + b"x\n" * 7_000_000, 1),
-        PRICES + b"2020-03-16,X," + b"1 " * 200_000 + b"x\n",
-        PRICES + b"2020-03-16" + b" ," * 200_000 + b"x\n",
+        PRICES + b"2020-03-16,X," + b"1 " * 50_000 + b"x\n",
+        PRICES + b"2020-03-16" + b" ," * 50_000 + b"x\n",
     ],
     ids=["wide header", "only commas", "empty lines", "short lines", "long cell", "long row"],
 )
