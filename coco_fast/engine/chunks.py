@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from coco_fast._arrays import Ints
 from coco_fast.book.history import Market
-from coco_fast.engine.log import RowLog, Status
+from coco_fast.engine.log import RowLog, Status, after_doubts
 from coco_fast.engine.protocol import Pricer
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.tables import TEXT, Columns, Output, Part, frame_by_bond
@@ -62,8 +62,23 @@ def _confined_parts(output: Output, valuation: Valuation, whole: Valuation, rows
         log = RowLog(len(valuation))
         log.fail(True, Status.NO_SOLUTION, reason)
         parts = list(output.parts(replace(valuation, log=log, columns={}, priced=None)))
+    if valuation is not whole:
+        whole.log.adopt_doubts(valuation.log, rows)
     for part in parts:
         yield replace(part, rows=rows[part.rows])
+
+
+def _with_quality(part: Part, log: RowLog) -> Columns:
+    """The part's columns, with the doubts of the valuation's rows and then any in a log under ``doubts``."""
+    own = log.take(part.rows)
+    if "doubts" in part.columns:
+        own.adopt_doubts(part.columns["doubts"], np.arange(len(own)))
+    columns = {**part.columns, "quality": own.quality_column()}
+    if own.doubtful.any():
+        notes = columns.get("notes", "")
+        notes = pa.repeat(pa.scalar(notes, TEXT), len(own)) if isinstance(notes, str) else pa.array(notes, TEXT)
+        columns["notes"] = after_doubts(own.doubts(), notes)
+    return columns
 
 
 def run_chunk(chunk: Chunk) -> Tables:
@@ -72,12 +87,13 @@ def run_chunk(chunk: Chunk) -> Tables:
     parts: dict[str, list[Columns]] = {name: [] for name in schemas}
     for valuation in value_bonds(chunk.market, chunk.bonds, chunk.pricers, chunk.settings):
         # The first output has the notes, so it is made last: it then tells of a fault in any other.
-        for output in reversed(chunk.outputs):
-            for part in _confined_parts(output, valuation, valuation, np.arange(len(valuation))):
-                wanted = valuation.wanted[part.rows]
-                keys = {"wanted": wanted, "date": valuation.dates[part.rows], "isin": isins.take(wanted)}
-                parts[part.table].append(
-                    {**keys, "model": valuation.model, "setup": chunk.settings.setup, **part.columns}
-                )
+        rows = np.arange(len(valuation))
+        made = [part for output in chunk.outputs[::-1] for part in _confined_parts(output, valuation, valuation, rows)]
+        # Any output may raise a doubt, so they are written only now.
+        for part in made:
+            wanted = valuation.wanted[part.rows]
+            keys = {"wanted": wanted, "date": valuation.dates[part.rows], "isin": isins.take(wanted)}
+            columns = _with_quality(part, valuation.log) if "quality" in schemas[part.table].names else part.columns
+            parts[part.table].append({**keys, "model": valuation.model, "setup": chunk.settings.setup, **columns})
     tables = {name: frame_by_bond(layout, parts[name]) for name, layout in schemas.items()}
     return tables | chunk.derive(tables["valuations"]) if chunk.derive else tables

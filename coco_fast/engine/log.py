@@ -22,6 +22,16 @@ class Status(IntEnum):
 
 
 _STATUS_NAMES = pa.array([status.name.lower() for status in Status])
+# Wrong numbers can cause these two failures, so a doubt still matters there.
+_RESTS_ON_NUMBERS = np.array([status in (Status.OK, Status.NO_SOLUTION, Status.TRIGGERED) for status in Status])
+_QUALITIES = pa.array(["", "good", "doubtful"])
+DOUBT = "doubt: "
+"""What each doubt begins with in a row's notes, where the doubts come first."""
+
+
+def doubts_in(notes: str) -> list[str]:
+    """The doubts among a row's notes."""
+    return [note.removeprefix(DOUBT) for note in notes.split("; ") if note.startswith(DOUBT)]
 
 
 class RowLog:
@@ -33,9 +43,9 @@ class RowLog:
 
     def __init__(self, rows: int) -> None:
         self.status = np.zeros(rows, dtype=np.int8)
-        self.doubtful = np.zeros(rows, dtype=bool)
         self._codes = np.zeros(rows, dtype=np.int64)
         self._texts = [""]
+        self._doubts: Texts | None = None
 
     def __len__(self) -> int:
         return len(self.status)
@@ -43,6 +53,10 @@ class RowLog:
     @property
     def ok(self) -> Bools:
         return self.status == Status.OK.value
+
+    @property
+    def doubtful(self) -> Bools:
+        return np.zeros(len(self), dtype=bool) if self._doubts is None else self.doubts() != ""
 
     def _append(self, rows: Ints, texts: list[str], codes: Ints | int) -> None:
         new_codes, pairs = pd.factorize(self._codes[rows] * len(texts) + codes)
@@ -71,9 +85,33 @@ class RowLog:
             self._write(np.flatnonzero(where & self.ok), text, fields)
 
     def doubt(self, where: Bools | bool, text: str, /, **fields: Any) -> None:
-        """Add a remark that also puts the rows in doubt."""
-        self.doubtful |= where & self.ok
-        self.note(where, text, **fields)
+        """Add a remark that also puts the rows in doubt. It outlasts a failure that wrong numbers could cause."""
+        if np.count_nonzero(where):
+            worded = RowLog(len(self))
+            worded.note(where, text, **fields)
+            self.add_doubts(np.arange(len(self)), worded.notes())
+
+    def add_doubts(self, rows: Ints, texts: Texts) -> None:
+        """Put each of these rows in doubt, unless its text is empty. A row is told the same thing only once."""
+        given = texts != ""
+        marked = {text: DOUBT + text.replace("; ", ", ") for text in set(texts[given].tolist())}
+        self._join_doubts(rows[given], [marked[text] for text in texts[given].tolist()])
+
+    def adopt_doubts(self, other: "RowLog", rows: Ints) -> None:
+        """Take on the doubts of a log that covers ``rows``."""
+        if other._doubts is not None:
+            given = other._doubts != ""
+            self._join_doubts(rows[given], other._doubts[given].tolist())
+
+    def _join_doubts(self, rows: Ints, texts: list[str]) -> None:
+        if not texts:
+            return
+        if self._doubts is None:
+            self._doubts = np.full(len(self), "", dtype=object)
+        self._doubts[rows] = [
+            "; ".join(dict.fromkeys([*old.split("; "), *new.split("; ")])) if old else new
+            for old, new in zip(self._doubts[rows].tolist(), texts, strict=True)
+        ]
 
     def fail(self, where: Bools | bool, status: Status, reason: str, /, **fields: Any) -> None:
         """Fail the rows that have not failed already."""
@@ -93,16 +131,18 @@ class RowLog:
     def take(self, rows: Ints | Bools) -> "RowLog":
         taken = RowLog(0)
         taken.status = self.status[rows]
-        taken.doubtful = self.doubtful[rows]
+        taken._doubts = None if self._doubts is None else self._doubts[rows]
         taken._codes = self._codes[rows]
         taken._texts = list(self._texts)
         return taken
 
     def merge(self, other: "RowLog", rows: Ints | None = None, *, notes: bool = True) -> None:
         """Take on the failures of a log that covers ``rows``, and with ``notes`` its remarks and doubts too."""
-        if len(other._texts) == 1:
+        if len(other._texts) == 1 and other._doubts is None:
             return
         rows = np.arange(len(self)) if rows is None else rows
+        if notes:
+            self.adopt_doubts(other, rows)
         still_ok = self.ok[rows]
         failing = still_ok & ~other.ok
         self.status[rows[failing]] = other.status[failing]
@@ -110,13 +150,38 @@ class RowLog:
         written = still_ok & (other._codes > 0) if notes else failing
         if written.any():
             self._append(rows[written], other._texts, other._codes[written])
-            self.doubtful[rows[written]] |= other.doubtful[written]
 
     def notes(self) -> Texts:
+        """Each row's notes, or the reason for its failure, without its doubts."""
         return np.array(self._texts, dtype=object)[self._codes]
+
+    def doubts(self) -> Texts:
+        """Each row's doubts, as they stand in its notes in the tables."""
+        if self._doubts is None:
+            return np.full(len(self), "", dtype=object)
+        return np.where(_RESTS_ON_NUMBERS[self.status], self._doubts, "")
 
     def status_column(self) -> pa.Array:
         return _STATUS_NAMES.take(self.status)
 
     def notes_column(self) -> pa.Array:
+        """The remarks alone. A table that has the column ``quality`` gets its doubts when its chunk is finished."""
         return pa.array(self._texts, pa.string()).take(self._codes)
+
+    def quality_column(self) -> pa.Array:
+        return qualities(self.ok, self.doubtful)
+
+
+def qualities(is_valued: Bools, is_doubtful: Bools) -> pa.Array:
+    """A row with no price has no quality either, unless a doubt may be why it has none."""
+    return _QUALITIES.take(np.where(is_doubtful, 2, is_valued.view(np.int8)))
+
+
+def after_doubts(doubts: Texts, notes: pa.Array) -> pa.Array:
+    """A column of notes, each led by its row's doubts. Arrow joins them many times faster than Python."""
+    import pyarrow.compute as pc
+
+    is_both = (doubts != "") & (pc.binary_length(notes).to_numpy() > 0)
+    return pc.binary_join_element_wise(
+        pa.array(doubts, pa.string()), notes, pa.array(["", "; "]).take(is_both.view(np.int8))
+    )

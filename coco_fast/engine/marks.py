@@ -12,7 +12,7 @@ from coco_fast._arrays import Bools, Dates, Floats, Ints
 from coco_fast.book.history import Market
 from coco_fast.book.series import NO_DATE, day_keys
 from coco_fast.contracts.bond_set import BondSet
-from coco_fast.engine.bond_days import labels_of
+from coco_fast.engine.bond_days import BondDays, labels_of
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.observe import Observed, issue_dates, observe, spots_at_issue
 from coco_fast.engine.protocol import Calibration, Needs, Pricer
@@ -28,6 +28,11 @@ class Calibrated:
 
     calibration: Calibration
     dates: Dates
+    marked: Bools
+    at_issue: Bools
+    """Whether the mark is the issue price."""
+    days: BondDays
+    """The market on which to value each row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +129,14 @@ class Marks:
         mixed |= today.dividend_yield_assumed != then.dividend_yield_assumed[chosen.positions]
         log.note(marked & mixed, "volatility or dividend yield is given for only one of this day and the mark's")
 
+    def _with_comparable_yields(self, chosen: _Chosen, marked: Bools, log: RowLog) -> BondDays:
+        """A dividend yield that comes or goes after the mark is no news about the bond, so the mark's is kept."""
+        today, then = self.observed, chosen.observed
+        mixed = marked & (today.dividend_yield_assumed != then.dividend_yield_assumed[chosen.positions])
+        log.note(mixed, "the mark's dividend yield is kept")
+        yields = np.where(mixed, then.days.dividend_yield[chosen.positions], today.days.dividend_yield)
+        return replace(today.days, dividend_yield=yields) if mixed.any() else today.days
+
     def _to_marks(self, pricer: Pricer, chosen: _Chosen, marked: Bools, log: RowLog) -> tuple[Ints, Calibration]:
         """The rows that are calibrated to their marks, and their calibration."""
         # A market mark is read knowing which calls have since been missed. Otherwise a price taken days before a call
@@ -175,12 +188,17 @@ class Marks:
         takes_marks = Needs.MARK in pricer.needs and self._settings.setup != "half-price"
         marked = self._of_standing_bonds(np.isnan(triggers) & takes_marks, log)
         parts = []
+        days = self.observed.days
+        at_issue = np.zeros(len(log), dtype=bool)
         if marked.any():
             chosen = self._choose(pricer.needs, marked, log)
             marked = self._of_standing_bonds(marked, log)
             dates[marked] = self._dates_of(self._bond, chosen.marks)[marked]
+            at_issue = marked & (chosen.marks == AT_ISSUE)
             if marked.any():
                 parts.append(self._to_marks(pricer, chosen, marked, log))
+            if Needs.SHARE in pricer.needs:
+                days = self._with_comparable_yields(chosen, marked, log)
 
         unmarked = np.flatnonzero(log.ok & ~marked)
         if unmarked.size:
@@ -193,4 +211,4 @@ class Marks:
         nothing = Calibration(np.zeros(0), np.zeros(0), pricer.fit_type.blank(0))
         calibration = gather_rows([(np.zeros(0, np.int64), nothing), *parts], len(log))
         calibration.trigger_price[~log.ok] = np.nan
-        return Calibrated(calibration, dates)
+        return Calibrated(calibration, dates, marked, at_issue, days)

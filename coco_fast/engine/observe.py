@@ -7,6 +7,7 @@ import pandas as pd
 
 from coco_fast._arrays import Bools, Dates, Floats, Ints, Texts
 from coco_fast.book.cds_curves import issuer_curves
+from coco_fast.book.dividends import lasting_yields
 from coco_fast.book.history import LEAST_RETURNS, Market, is_built
 from coco_fast.book.series import AsOf
 from coco_fast.contracts.bond_set import BondSet
@@ -51,6 +52,17 @@ def _require(log: RowLog, found: AsOf, what: str, max_age: int, where: Bools | b
     log.fail(where & found.missing, Status.MISSING_DATA, f"no {what} on or before this date", **fields)
     reason = f"the last {what} is from {{dated}}, more than {max_age} days earlier"
     log.fail(where & found.stale, Status.STALE_DATA, reason, dated=found.dated, **fields)
+
+
+def _lasting_yields(market: Market) -> Floats:
+    """A column for the shares table."""
+    shares, index = market.shares, market.index("shares")
+    yields = shares.dividend_yields.copy()
+    for issuer in index.names:
+        rows = index.span(issuer)
+        if (yields[rows] != yields[rows.start]).any():
+            yields[rows] = lasting_yields(shares.dates[rows], shares.prices[rows], yields[rows])
+    return yields
 
 
 class _Observer:
@@ -149,7 +161,8 @@ class _Observer:
 
     def dividend_yields(self, log: RowLog) -> tuple[Floats, Bools]:
         """With the rows in which the yield is assumed."""
-        yields = self._latest_percentage("dividend_yield_pct")
+        found = self.market.latest_filled("shares", "dividend_yield_pct", self.share_codes, self.dates)
+        yields = found.pick(self.market.once("lasting yields", lambda: _lasting_yields(self.market)))
         assumed = np.isnan(yields)
         log.note(assumed, "dividend yield taken as 0")
         return np.where(assumed, 0.0, yields), assumed

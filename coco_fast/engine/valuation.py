@@ -12,6 +12,7 @@ from coco_fast.book.bonds import Listing
 from coco_fast.book.history import Market
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.engine.bond_days import BondDays, labels_of
+from coco_fast.engine.doubts import doubt_wild_prices, trace_doubts
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.marks import Marks
 from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
@@ -117,9 +118,10 @@ def fail_triggered(pricer: Pricer, days: BondDays, calibration: Calibration, log
         log.fail(days.spot <= calibration.trigger_price, Status.TRIGGERED, "the share is at or below the trigger price")
 
 
-def _price(pricer: Pricer, marks: Marks, log: RowLog, columns: dict[str, np.ndarray]) -> Priced | None:
+def _price(market: Market, pricer: Pricer, marks: Marks, log: RowLog, columns: dict[str, np.ndarray]) -> Priced | None:
     pricer.vet(marks.observed.days, log)
     calibrated = marks.calibrate(pricer, log)
+    trace_doubts(market, pricer, calibrated, log)
     columns["calibration_date"] = calibrated.dates
     columns["trigger_price"] = calibrated.calibration.trigger_price.copy()
     fail_triggered(pricer, marks.observed.days, calibrated.calibration, log)
@@ -127,7 +129,7 @@ def _price(pricer: Pricer, marks: Marks, log: RowLog, columns: dict[str, np.ndar
     rows = np.flatnonzero(standing)
     if not rows.size:
         return None
-    days = marks.observed.days.take(standing)
+    days = calibrated.days.take(standing)
     calibration = take_rows(calibrated.calibration, standing)
     values, own_log = checked_values(pricer.value(days, calibration), days)
     log.merge(own_log, rows)
@@ -150,6 +152,7 @@ def _result_columns(priced: Priced, log: RowLog) -> dict[str, Floats]:
         "default_probability": -np.expm1(-days.survival.integral_by_row(life)),
     }
     columns = {name: scattered(column, priced.rows, len(log)) for name, column in results.items()}
+    doubt_wild_prices(columns["clean_price"], log)
     too_safe = columns["default_probability"] > columns["trigger_probability"]
     log.note(too_safe, "the issuer's default probability exceeds the trigger probability, though a CoCo triggers first")
     return columns
@@ -189,7 +192,7 @@ class _Batch:
             log.note(Needs.OWN_PRICE in pricer.needs, "in-sample: uses the day's own price")
             columns = {"accrued": days.accrued, "market_price": days.market_price, "last_price": marks.last_prices}
             try:
-                priced = _price(pricer, marks, log, columns)
+                priced = _price(self.market, pricer, marks, log, columns)
                 columns |= _result_columns(priced, log) if priced else {}
             except FAULTS as error:
                 if len(own) > 1:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from coco_fast._arguments import DateLike, day
 from coco_fast.book.book import Book
+from coco_fast.book.plausibility import latest_credible_day
 from coco_fast.contracts.dates import as_dates
 from coco_fast.engine.chunks import Tables
 from coco_fast.engine.registry import DEFAULT_MODELS
@@ -22,15 +23,22 @@ from coco_fast.measures.inputs import INPUTS
 from coco_fast.measures.metrics import measures
 from coco_fast.measures.risk import RISK, with_next_call
 from coco_fast.measures.scenarios import Scenarios
-from coco_fast.measures.totals import amount, change_totals, scenario_totals, totals, with_positions
+from coco_fast.measures.totals import amount, at_end, change_totals, scenario_totals, totals, with_positions
 from coco_fast.measures.valuations import DETAILS, VALUATIONS
 
 
 def valuation_date(book: Book, settings: Settings) -> np.datetime64:
-    """``settings.end``, by default the date of the book's latest share price."""
-    if settings.end is None and book.shares.empty:
-        raise InputError("the book has no share prices, so give the date to value")
-    return day("date", settings.end or book.shares["date"].max())
+    """``settings.end``, by default the date of the book's latest share price, or else of its latest bond price.
+
+    A date in the future is a slip, and is passed over unless there is no other.
+    """
+    if settings.end is not None:
+        return day("date", settings.end)
+    dates = (book.prices if book.shares.empty else book.shares)["date"].to_numpy()
+    if not len(dates):
+        raise InputError("the book has no share prices or bond prices, so give the date to value")
+    credible = dates[dates <= latest_credible_day()]
+    return day("date", (credible if len(credible) else dates).max())
 
 
 def revalue_job(
@@ -44,15 +52,26 @@ def revalue_job(
 
     def summarise(tables: Tables) -> Tables:
         risk = with_next_call(with_positions(tables["risk"], book.bonds), tables["calls"])
-        summary = {"metrics": measures(tables["tallies"], by=["model", "setup"]), "risk": risk, "totals": totals(risk)}
+        summary = {
+            "metrics": measures(tables["tallies"], by=["model", "setup"]),
+            "risk": at_end(risk, "quality"),
+            "totals": totals(risk),
+        }
         if shocks:
             table = with_positions(tables["scenarios"], book.bonds)
             table["pnl"] = amount(table, table["change_pts"])
-            summary |= {"scenarios": shocks.completed(table), "scenario_totals": scenario_totals(table)}
+            summary |= {
+                "scenarios": at_end(shocks.completed(table), "quality"),
+                "scenario_totals": scenario_totals(table),
+            }
         if changes:
             table = with_positions(changes.completed(tables["changes"], date, tuple(settings.models)), book.bonds)
             table["pnl"] = amount(table, table["change_pts"] + table["income_pts"])
-            summary |= {"changes": table, "change_totals": change_totals(table, settings.models), **changes.kept}
+            summary |= {
+                "changes": at_end(table, "dividend_pts", "quality"),
+                "change_totals": at_end(change_totals(table, settings.models), "dividend"),
+                **changes.kept,
+            }
         return summary
 
     # Carry values tomorrow, and a model that reads history must not find tomorrow's data there.

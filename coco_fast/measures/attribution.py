@@ -19,12 +19,21 @@ from coco_fast.market.survival import SurvivalCurve
 from coco_fast.measures.inputs import CALIBRATION, MARKET, Stored
 from coco_fast.measures.repricing import reprice
 
-CAUSES = ("time_pts", "share_pts", "volatility_pts", "rates_pts", "credit_pts", "cet1_pts", "remarking_pts")
+CAUSES = (
+    "time_pts",
+    "share_pts",
+    "dividend_pts",
+    "volatility_pts",
+    "rates_pts",
+    "credit_pts",
+    "cet1_pts",
+    "remarking_pts",
+)
 PARTS = (*CAUSES, "unexplained_pts")
-_TIME, _SHARE, _VOLATILITY, _RATES, _CREDIT, _CET1, _REMARKING = range(len(CAUSES))
+_TIME, _SHARE, _DIVIDEND, _VOLATILITY, _RATES, _CREDIT, _CET1, _REMARKING = range(len(CAUSES))
 _CAUSE_OF_INPUT = {
     "share_price": _SHARE,
-    "dividend_yield": _SHARE,
+    "dividend_yield": _DIVIDEND,
     "volatility": _VOLATILITY,
     "cet1": _CET1,
     "market_price": _REMARKING,

@@ -8,10 +8,10 @@ import pandas as pd
 
 from coco_fast._arguments import day
 from coco_fast._arrays import Floats, Ints, Texts
-from coco_fast.engine.log import RowLog
+from coco_fast.engine.log import DOUBT, RowLog, doubts_in
 from coco_fast.engine.results import Results
 from coco_fast.engine.rows import take_rows
-from coco_fast.engine.tables import DATE, NUMBER, Columns, Output, Part, schema, to_frame
+from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, Output, Part, schema, to_frame
 from coco_fast.engine.valuation import Priced, Valuation
 from coco_fast.errors import InputError
 from coco_fast.measures.attribution import PARTS, Earlier, coupons_paid, split_changes
@@ -22,6 +22,7 @@ _LAYOUT = schema(
     **POSITION,
     previous_date=DATE,
     **dict.fromkeys(("previous_price", "clean_price", "change_pts", *PARTS, "income_pts"), NUMBER),
+    quality=TEXT,
 )
 _ABSENT = -1
 
@@ -92,6 +93,14 @@ class Changes:
         columns = {"status": "ok", "notes": log.notes_column(), "change_pts": changes, "income_pts": income}
         return columns | dict(zip(PARTS, parts.T, strict=True))
 
+    def _earlier_doubts(self, places: Ints) -> RowLog:
+        """A change is only as good as the price from which it is measured."""
+        log = RowLog(len(places))
+        for row, notes in enumerate(self.notes[places].tolist()):
+            for doubt in doubts_in(notes) if DOUBT in notes and np.isfinite(self.clean_prices[places[row]]) else ():
+                log.add_doubts(np.array([row]), np.array([f"in the previous run, {doubt}"], dtype=object))
+        return log
+
     def _parts(self, valuation: Valuation) -> Iterator[Part]:
         keys = ((isin, valuation.model) for isin in valuation.isins.tolist())
         places = np.array([self.places.get(key, _ABSENT) for key in keys], dtype=np.int64)
@@ -100,7 +109,7 @@ class Changes:
 
         def part(rows: Ints, columns: Columns) -> Part:
             both = {"previous_date": self.since, "previous_price": previous_prices[rows], "clean_price": prices[rows]}
-            return Part("changes", rows, {**both, **columns})
+            return Part("changes", rows, {**both, **columns, "doubts": self._earlier_doubts(places[rows])})
 
         yield part(valuation.unpriced, {**not_valued(valuation, valuation.unpriced), "status": "failed"})
         if valuation.priced is None:

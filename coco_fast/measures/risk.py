@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from coco_fast._arrays import Bools, Floats, Texts
+from coco_fast._arrays import Bools, Floats, Ints, Texts
 from coco_fast.engine.log import RowLog
 from coco_fast.engine.protocol import Needs, Pricer
 from coco_fast.engine.rows import take_rows
-from coco_fast.engine.tables import DATE, NUMBER, Output, Part, schema
+from coco_fast.engine.tables import DATE, NUMBER, TEXT, Output, Part, schema
 from coco_fast.engine.valuation import Priced, Valuation
 from coco_fast.measures.carry import is_eve_of_exit, step_a_day
 from coco_fast.measures.repricing import (
@@ -45,6 +45,9 @@ _BUMPED_DOWN = np.arange(SHOCK_COLUMNS) != CDS
 _GAMMA, _CARRY, _LOSS = "gamma_pts_per_share_pct2", "carry_pts_per_day", "loss_on_trigger_pts"
 FIGURES = (_SLOPES[0], _GAMMA, *_SLOPES[1:], _CARRY, _LOSS)
 """The figures that add up over positions. Each is in points: price per 100 of face."""
+
+_BEYOND_REASON = dict(zip(_SLOPES, (10.0, 10.0, 1.0, 1.0, 2.0, 100.0), strict=True)) | {_GAMMA: 10.0, _CARRY: 5.0}
+"""Sizes at which an everyday move in the input would move the price by tens of points."""
 
 _NEARNESS = 0.1
 """A bump covers at most this much of the way to a trigger or to zero, so that it never measures the jump."""
@@ -127,6 +130,15 @@ def _smooth_moves(priced: Priced, pricer: Pricer, bumps: Floats, log: RowLog) ->
     return moves
 
 
+def _doubt_wild_figures(figures: dict[str, Floats], rows: Ints, log: RowLog) -> None:
+    """A model that gives such a figure has been fitted to a cliff's edge, so its price is in doubt too."""
+    own = RowLog(len(rows))
+    for name, limit in _BEYOND_REASON.items():
+        is_wild = (np.abs(figures[name]) > limit) & ~own.doubtful
+        own.doubt(is_wild, f"{name} is {{figure:,.1f}}, which is beyond all reason", figure=figures[name])
+    log.adopt_doubts(own, rows)
+
+
 def _parts(valuation: Valuation) -> Iterator[Part]:
     yield Part("risk", valuation.unpriced, not_valued(valuation, valuation.unpriced))
     priced, pricer = valuation.priced, valuation.pricer
@@ -143,6 +155,7 @@ def _parts(valuation: Valuation) -> Iterator[Part]:
     figures[_GAMMA] = ((moves.up + moves.down) * per_bump**2)[:, SHARE]
     figures[_CARRY] = moves.carry
     figures[_LOSS] = prices - recovery(days, trigger_prices)
+    _doubt_wild_figures(figures, priced.rows, valuation.log)
 
     log.note(np.isnan(figures[_LOSS]), "the model has no trigger price at which to value the shares received")
     log.note(is_eve_of_exit(days), "carry is that of the past day, as a call or maturity is due tomorrow")
@@ -156,7 +169,12 @@ def _parts(valuation: Valuation) -> Iterator[Part]:
 
 
 RISK = Output(
-    {"risk": schema(**POSITION, dirty_price=NUMBER, **dict.fromkeys(FIGURES, NUMBER), next_call_date=DATE)}, _parts
+    {
+        "risk": schema(
+            **POSITION, dirty_price=NUMBER, **dict.fromkeys(FIGURES, NUMBER), next_call_date=DATE, quality=TEXT
+        )
+    },
+    _parts,
 )
 
 

@@ -25,7 +25,7 @@ LEAST_VOLATILITY = 0.01
 
 _PER_DECIMAL = np.array([1e4 if name.endswith("bp") else 100 for name in SHOCKS])
 _LIKELY_DECIMALS = {"share_pct": 1, "volatility_pct": 0.5, "rates_bp": 0.5, "spread_bp": 0.5, "cds_bp": 0.5}
-_LAYOUT = schema(scenario=TEXT, **POSITION, clean_price=NUMBER, change_pts=NUMBER)
+_LAYOUT = schema(scenario=TEXT, **POSITION, clean_price=NUMBER, change_pts=NUMBER, quality=TEXT)
 _ROWS_AT_ONCE = 16_384
 
 

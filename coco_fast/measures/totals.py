@@ -16,15 +16,23 @@ def with_positions(table: pd.DataFrame, bonds: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**texts, notional=terms["notional"].to_numpy())
 
 
+def at_end(table: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """With these columns last, so that older ones keep their places."""
+    return table[[*table.columns.drop(list(names)), *names]]
+
+
 def amount(table: pd.DataFrame, points: pd.Series) -> pd.Series:
     """From points to an amount in the bond's currency. Adding 0 turns a short position's −0 into 0."""
     return points * table["notional"] / 100 + 0.0
 
 
 def _add_up(
-    table: pd.DataFrame, by: Sequence[str], valued: pd.Series, figures: Mapping[str, pd.Series]
+    table: pd.DataFrame, by: Sequence[str], valued: pd.Series, figures: Mapping[str, pd.Series], main: str
 ) -> pd.DataFrame:
-    """A row for each group that has a position. A figure that any valued position lacks is blank."""
+    """A row for each group that has a position. A figure that any valued position lacks is blank.
+
+    The last columns give the part of the positions, the notional and the ``main`` figure that is in doubt.
+    """
     held = table["notional"].notna()
     counted = held & valued
     counts = {
@@ -35,7 +43,12 @@ def _add_up(
         "notional_missing": table["notional"].where(held & ~valued, 0.0),
     }
     columns = pd.DataFrame(counts | {name: x.where(counted, 0) for name, x in figures.items()})
-    sums = columns.groupby([table[name] for name in by], sort=False).sum(skipna=False)
+    doubtful = counted & (table["quality"] == "doubtful")
+    columns["positions_doubtful"] = doubtful
+    columns["notional_doubtful"] = table["notional"].where(doubtful, 0.0)
+    columns[f"{main}_doubtful"] = figures[main].where(doubtful, 0.0)
+    keys = [table[name] for name in by]
+    sums = columns.groupby(keys, sort=False).sum().mask(columns.isna().groupby(keys, sort=False).any())
     amounts = [name for name, x in figures.items() if x.dtype.kind == "f"]
     sums.loc[sums["positions"] == sums["positions_missing"], amounts] = np.nan
     return sums[sums["positions"] > 0].reset_index()
@@ -51,7 +64,13 @@ def totals(risk: pd.DataFrame) -> pd.DataFrame:
     figures = {"market_value": amount(risk, risk["dirty_price"]), **_in_money(risk, FIGURES)}
     valued = risk["status"] == "ok"
     parts = [
-        _add_up(risk.assign(by=by, issuer=issuer), ["date", "by", "currency", "issuer", "model"], valued, figures)
+        _add_up(
+            risk.assign(by=by, issuer=issuer),
+            ["date", "by", "currency", "issuer", "model"],
+            valued,
+            figures,
+            "market_value",
+        )
         for by, issuer in (("currency", ""), ("issuer", risk["issuer"]))
     ]
     return pd.concat(parts, ignore_index=True)
@@ -60,7 +79,7 @@ def totals(risk: pd.DataFrame) -> pd.DataFrame:
 def scenario_totals(scenarios: pd.DataFrame) -> pd.DataFrame:
     """Each scenario's profit or loss by currency."""
     figures = {"positions_triggered": (scenarios["status"] == "triggered").astype(np.int64), "pnl": scenarios["pnl"]}
-    return _add_up(scenarios, ["date", "scenario", "currency", "model"], scenarios["pnl"].notna(), figures)
+    return _add_up(scenarios, ["date", "scenario", "currency", "model"], scenarios["pnl"].notna(), figures, "pnl")
 
 
 def change_totals(changes: pd.DataFrame, models: Sequence[str]) -> pd.DataFrame:
@@ -69,4 +88,4 @@ def change_totals(changes: pd.DataFrame, models: Sequence[str]) -> pd.DataFrame:
     # A blank cause is already counted in the unexplained rest.
     parts = _in_money(changes.fillna(dict.fromkeys(PARTS, 0.0)), [*PARTS, "income_pts"])
     by = ["date", "previous_date", "currency", "model"]
-    return _add_up(changes, by, changes["pnl"].notna(), {"pnl": changes["pnl"], **parts})
+    return _add_up(changes, by, changes["pnl"].notna(), {"pnl": changes["pnl"], **parts}, "pnl")

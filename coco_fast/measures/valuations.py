@@ -50,6 +50,7 @@ VALUATIONS = Output(
             **dict.fromkeys(("trigger_probability", "expected_maturity"), NUMBER),
             calibration_date=DATE,
             **dict.fromkeys(("last_price", "carried_spread_bp", "default_probability"), NUMBER),
+            quality=TEXT,
         ),
         "tallies": schema(isin=TEXT, model=TEXT, setup=TEXT, **dict.fromkeys(TALLIES, NUMBER)),
     },

@@ -15,7 +15,11 @@ from coco_fast.report.charts import BLUE, GREY, INK, ORANGE, PALE, RED, Bar, Bar
 from coco_fast.report.digest import History, Line
 
 CAUSE_NAMES = dict(
-    zip(PARTS, ("Time", "Share", "Volatility", "Rates", "CDS", "CET1", "Re-marking", "Unexplained"), strict=True)
+    zip(
+        PARTS,
+        ("Time", "Share", "Dividend", "Volatility", "Rates", "CDS", "CET1", "Re-marking", "Unexplained"),
+        strict=True,
+    )
 )
 _CALL_HORIZON = 16 * 365
 """Days after the next call. The decades that follow would only squeeze the part that moves."""

@@ -22,7 +22,7 @@ def change(before, after, dates=(TODAY, LATER), terms=None, model="credit"):
 
 def test_the_causes_are_successive_changes_of_the_thin_function():
     row = change({}, {"share": 17.0, "dividend": 4.0, "volatility": 42.0, "rate": 1.5})
-    steps = [{"maturity": 2 - 7 / 365}, {"spot": 17, "dividend_yield": 0.04}, {"volatility": 0.42}, {"rate": 0.015}]
+    steps = [{"maturity": 2 - 7 / 365}, {"spot": 17}, {"dividend_yield": 0.04}, {"volatility": 0.42}, {"rate": 0.015}]
     arguments, prices = dict(THIN), [cf.credit_derivative(**THIN).price]
     for step in steps:
         arguments |= step
@@ -65,7 +65,7 @@ def test_a_new_ratio_moves_a_model_that_follows_it():
 
 def test_a_revised_history_changes_nothing():
     previous, after = cf.revalue(book_of()), {"share": 18.0}
-    honest, revised = (book_of({TODAY: old, LATER: after}) for old in ({}, {"share": 30.0, "rate": 5.0}))
+    honest, revised = (book_of({TODAY: old, LATER: after}) for old in ({}, {"share": 22.0, "rate": 2.8}))
     tables = [cf.revalue(book, previous=previous).changes for book in (honest, revised)]
     pd.testing.assert_frame_equal(*tables, check_exact=True)
 

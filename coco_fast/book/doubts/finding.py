@@ -39,4 +39,6 @@ def find_doubts(book: "Book") -> Doubts:
         check_fx(ledgers["fx"])
     splits = check_issuers(ledgers, ledgers["prices"].values)
     rows = [doubt for name, ledger in ledgers.items() for doubt in ledger.doubts(_SUBJECTS[name])]
-    return Doubts(tuple(rows), tuple(splits))
+    origin = ledgers["bonds"].origin
+    places = [f"{origin.file or 'bonds'}, row {row}" for row in origin.rows.tolist()]
+    return Doubts(tuple(rows), tuple(splits), dict(zip(book.bonds["isin"].tolist(), places, strict=True)))

@@ -50,6 +50,10 @@ class DoubtIndex:
         for split in doubts.splits:
             self._splits[split.issuer].append(split)
         self._tables = {table for table, _ in self._series}
+        self.places_of_bonds = doubts.places_of_bonds
+
+    def __bool__(self) -> bool:
+        return bool(self._series or self._splits)
 
     def covers(self, table: str) -> bool:
         """Whether any row of the table is in doubt."""

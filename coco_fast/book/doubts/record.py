@@ -65,6 +65,8 @@ class Doubts:
 
     rows: tuple[Doubt, ...] = ()
     splits: tuple[Split, ...] = ()
+    places_of_bonds: dict[str, str] = field(default_factory=dict)
+    """The file and row of each ISIN's terms, for doubts that only a valuation can raise."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -135,14 +137,15 @@ class Doubts:
             for doubt in self.rows
             if not doubt.date > last
         )
-        return Doubts(rows, tuple(split for split in self.splits if split.known <= last))
+        return Doubts(rows, tuple(split for split in self.splits if split.known <= last), self.places_of_bonds)
 
     def about(self, book: "Book") -> "Doubts":
         """Those that concern the series which a part of the book still has."""
         tables = {doubt.table for doubt in self.rows} | ({"shares"} if self.splits else set())
         kept = {name: set(getattr(book, name)[TABLES[name].series[0]].unique()) for name in tables}
         rows = tuple(doubt for doubt in self.rows if doubt.key[0] in kept[doubt.table])
-        return Doubts(rows, tuple(split for split in self.splits if split.issuer in kept["shares"]))
+        splits = tuple(split for split in self.splits if split.issuer in kept["shares"])
+        return Doubts(rows, splits, {isin: self.places_of_bonds[isin] for isin in book.bonds["isin"].tolist()})
 
 
 @dataclass(frozen=True, eq=False)
