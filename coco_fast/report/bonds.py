@@ -39,7 +39,7 @@ def _terms(run: Run, isin: str) -> str:
     bond = run.terms.get(isin)
     if bond is None:
         return ""
-    parts = [bond["issuer"], bond["currency"]]
+    parts = [isin, bond["issuer"], bond["currency"]]
     if not bond["problem"]:
         parts += [f"{bond['coupon_pct']:g}%", f"{bond['loss_absorption']} at {bond['cet1_trigger_pct']:g}% CET1"]
         parts[-1] = parts[-1].replace("_down", "-down").replace("_", " ")
@@ -127,11 +127,11 @@ def _entry(run: Run, isin: str) -> Record:
 def _panels(run: Run, isins: list[str]) -> tuple[list[Panel], int]:
     """The essentials of as many bonds as fit; then, in order, the rest for as many as fit, and how many those are."""
     essentials, more = (_price_chart, _more_history) if run.is_backtest else (_figures_of_day, _more_of_day)
-    writer, room, panels = Writer((), run.models), _ROOM, list[tuple[str, str, list[Block]]]()
+    writer, room, panels = Writer(run.names, (), run.models), _ROOM, list[tuple[str, str, list[Block]]]()
     for isin in isins:
         failures = bond_failures(run.digest.histories[isin].failures.values(), run)
         terms, opening, closing = _terms(run, isin), writer.blocks(essentials(run, isin)), writer.blocks([failures])
-        room -= _ENTRY_BYTES + len((opening + closing + 2 * (isin + terms)).encode())
+        room -= _ENTRY_BYTES + len((opening + closing + 2 * (run.name(isin) + terms)).encode())
         if room < 0:
             break
         panels.append((isin, terms, [opening, closing]))
@@ -143,7 +143,7 @@ def _panels(run: Run, isins: list[str]) -> tuple[list[Panel], int]:
             break
         blocks.insert(1, rest)
         in_full += 1
-    return [Panel(*panel) for panel in panels], in_full
+    return [Panel(isin, run.name(isin), terms, blocks) for isin, terms, blocks in panels], in_full
 
 
 def bonds_section(run: Run) -> Section | None:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coco_fast.report.charts import GREY, GRID, Bars, Chart, Plot
-from coco_fast.report.svg import signed
+from coco_fast.report.ticks import signed
 
 _STYLES: dict[str, dict] = {
     "line": {"linewidth": 1.1},

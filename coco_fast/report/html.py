@@ -1,11 +1,9 @@
 """The report: one HTML file that works offline."""
 
-import functools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jinja2
 import pandas as pd
 
 from coco_fast.book.book import Book
@@ -16,7 +14,7 @@ from coco_fast.measures.counts import counted
 from coco_fast.report.bonds import bonds_section, points_a_line
 from coco_fast.report.digest import Digest
 from coco_fast.report.faults import failures_section, inputs_section
-from coco_fast.report.markup import Writer
+from coco_fast.report.markup import Writer, template
 from coco_fast.report.page import Section, Text, date_text
 from coco_fast.report.positions import opening_section, scenarios_section, totals_section
 from coco_fast.report.relative_value import relative_value_section
@@ -39,13 +37,6 @@ def _made(make: Callable[[Run], Section | None], run: Run) -> Section | None:
         text = f"This section could not be made ({type(error).__name__}: {error}). The tables are not affected."
         warnings.warn(f"report, {title}: {text}", RuntimeWarning, stacklevel=2)
         return Section(title, [Text(text, "plain")])
-
-
-@functools.cache
-def _template() -> jinja2.Template:
-    loader = jinja2.PackageLoader("coco_fast.report")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return environment.get_template("report.html")
 
 
 def _heading(run: Run) -> tuple[str, str]:
@@ -80,14 +71,14 @@ class Report:
         run = Run(self._job, self._settings, self._book, self._digest, tables)
         sections = [section for make in _SECTIONS[self._job] if (section := _made(make, run))]
         title, facts = _heading(run)
-        return _template().render(
+        return template("report.html").render(
             title=title,
             facts=facts,
             synthetic=run.is_synthetic,
             problems=summary(problem for problem in run.book.problems if problem.severity != "note"),
             models=run.models if not run.is_backtest and len(run.models) > 1 else (),
             sections=sections,
-            writer=Writer([panel.isin for section in sections for panel in section.panels], run.models),
+            writer=Writer(run.names, [panel.isin for section in sections for panel in section.panels], run.models),
         )
 
 

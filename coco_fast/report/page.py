@@ -11,10 +11,12 @@ import pandas as pd
 from markupsafe import Markup
 
 from coco_fast.report.charts import Chart
-from coco_fast.report.svg import signed, svg_figure
+from coco_fast.report.svg import svg_figure
+from coco_fast.report.ticks import signed
 
 Record = Mapping[Any, Any]
 _LONGEST_TEXT = 400
+_OPEN_LINKS = 3
 
 
 class Links(NamedTuple):
@@ -22,6 +24,14 @@ class Links(NamedTuple):
 
     isins: Sequence[str]
     most: int = 300
+
+    @property
+    def shown(self) -> Sequence[str]:
+        return self.isins[:_OPEN_LINKS]
+
+    @property
+    def folded(self) -> Sequence[str]:
+        return self.isins[_OPEN_LINKS:]
 
 
 class Column(NamedTuple):
@@ -64,6 +74,10 @@ class Table:
     rows: Sequence[Sequence[Any]]
     left_out: str = ""
 
+    @property
+    def kinds(self) -> list[str]:
+        return [column.kind for column in self.columns]
+
     @classmethod
     def of(cls, records: Sequence[Record], columns: Iterable[Column], most: int = 0, rest_in: str = "") -> "Table":
         """The first ``most`` records, without the columns that are blank in all of them."""
@@ -100,6 +114,7 @@ class Panel:
     """What is shown of the chosen bond."""
 
     isin: str
+    name: str
     terms: str
     blocks: Sequence[Block]
 

@@ -23,7 +23,7 @@ from coco_fast.report.page import (
     records,
 )
 from coco_fast.report.run import Run
-from coco_fast.report.svg import signed
+from coco_fast.report.ticks import signed
 
 _MOST_MOVES, _MOST_ISSUERS, _MOST_SCENARIOS = 12, 200, 50
 _RISKS = (

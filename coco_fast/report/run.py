@@ -1,5 +1,6 @@
 """A finished run, arranged for the sections of the page."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
+from coco_fast.book.bonds import names_of
 from coco_fast.book.book import Book
 from coco_fast.report.digest import Digest
 from coco_fast.report.page import Record, grouped, records
@@ -46,6 +48,16 @@ class Run:
     @cached_property
     def terms(self) -> dict[str, Record]:
         return {bond["isin"]: bond for bond in records(self.book.bonds)}
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """Each bond's name by its ISIN. Bonds that share a name have the ISIN beside it."""
+        names = names_of(self.book)
+        uses = Counter(names.values())
+        return {isin: name if uses[name] == 1 else f"{name} ({isin})" for isin, name in names.items()}
+
+    def name(self, isin: str) -> str:
+        return self.names.get(isin, isin)
 
     def issuer(self, isin: str) -> str:
         return self.terms[isin]["issuer"] if isin in self.terms else ""

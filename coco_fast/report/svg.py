@@ -1,7 +1,5 @@
 """Drawing a chart as inline SVG. A page has hundreds, and each would cost Matplotlib a hundred times as long."""
 
-import datetime
-import math
 from collections.abc import Iterator
 from html import escape
 
@@ -10,46 +8,13 @@ from markupsafe import Markup
 
 from coco_fast._arrays import Floats
 from coco_fast.report.charts import Bars, Chart, Plot, Series
+from coco_fast.report.ticks import date_ticks, number_ticks, signed
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 14, 8, 22
 _LETTER = 7
 """About the width of a letter, in pixels."""
 _BAR_PITCH = 22
 _LONGEST_LABEL = 30
-_EPOCH = datetime.date(1970, 1, 1)
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-
-Ticks = list[tuple[float, str]]
-
-
-def signed(text: str) -> str:
-    """A formatted number with a true minus sign, and no sign on a zero."""
-    return text.replace("-", "−") if text.strip("+-0.,%") else text.lstrip("+-")
-
-
-def _number_ticks(low: float, high: float, most: int) -> Ticks:
-    rough = (high - low) / most
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
-    style = f",.{max(0, -math.floor(math.log10(step)))}f" if max(high, -low) < 1e5 else ".3g"
-    places = range(math.ceil(low / step), math.floor(high / step) + 1)
-    return [(place * step, signed(format(place * step, style))) for place in places]
-
-
-def _date_ticks(low: float, high: float, most: int) -> Ticks:
-    first, last = (_EPOCH + datetime.timedelta(day) for day in (math.ceil(low), math.floor(high)))
-    if high - low < 70:
-        days = range(0, (last - first).days + 1, math.ceil((high - low) / max(most - 2, 1)))
-        dates = [first + datetime.timedelta(day) for day in days]
-        return [((date - _EPOCH).days, f"{date.day} {_MONTHS[date.month - 1]} {date.year}") for date in dates]
-    step = next(
-        (n for n in (1, 2, 3, 6, 12, 24, 60, 120, 240) if (high - low) / 30.4 / n <= most * (1 if n < 12 else 1.4)),
-        1200,
-    )
-    begin = 12 * first.year + first.month - (first.day == 1)
-    months = range(begin + -begin % step, 12 * last.year + last.month, step)
-    dates = [datetime.date(month // 12, month % 12 + 1, 1) for month in months]
-    return [((date - _EPOCH).days, f"{_MONTHS[date.month - 1]} " * (step < 12) + str(date.year)) for date in dates]
 
 
 def _span(values: Floats, margin: float) -> tuple[float, float]:
@@ -85,9 +50,9 @@ def _plot(plot: Plot, width: int, height: int) -> Iterator[str]:
     x_low, x_high = _span(np.concatenate([series.x for series in plot.series]), 0.04 if plot.x_label else 0.005)
     y_low, y_high = _span(np.concatenate([*(series.y for series in plot.series), plot.y_reaches]), 0.04)
     x_scale, y_scale = (right - _LEFT) / (x_high - x_low), (bottom - _TOP) / (y_high - y_low)
-    x_ticks = (_number_ticks if plot.x_label else _date_ticks)(x_low, x_high, width // 65)
+    x_ticks = (number_ticks if plot.x_label else date_ticks)(x_low, x_high, width // 65)
     across = [(round(_LEFT + (x - x_low) * x_scale), text) for x, text in x_ticks]
-    up = [(round(bottom - (y - y_low) * y_scale), text) for y, text in _number_ticks(y_low, y_high, height // 30)]
+    up = [(round(bottom - (y - y_low) * y_scale), text) for y, text in number_ticks(y_low, y_high, height // 30)]
 
     grid = [f"M{x} {_TOP}V{bottom}" for x, _ in across] + [f"M{_LEFT} {y}H{right}" for y, _ in up]
     yield f'<path class="grid" d="{"".join(grid)}"/><g class="end">'

@@ -59,7 +59,8 @@ if (filter) {
   filter.addEventListener("input", () => {
     const words = filter.value.toLowerCase().split(/\s+/);
     for (const row of all("#list tbody tr")) {
-      const names = all(".l", row).map((cell) => cell.textContent.toLowerCase()).join(" ");
+      const texts = all(".l", row).map((cell) => cell.textContent);
+      const names = [...texts, row.querySelector("a").title].join(" ").toLowerCase();
       row.hidden = !words.every((word) => names.includes(word));
     }
     if (listed().length) showBond(anchorOf(listed()[0]));

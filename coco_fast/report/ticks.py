@@ -1,0 +1,60 @@
+"""Where an axis has its ticks, by Matplotlib's locators, and what is written at each."""
+
+import datetime
+import functools
+import math
+
+from matplotlib.dates import DAILY, MONTHLY, AutoDateLocator, date2num, num2date
+from matplotlib.ticker import MaxNLocator
+
+Ticks = list[tuple[float, str]]
+
+_GRAINS = 8
+_SHORTEST_DAYS = 4
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+"""Not from the locale, so that a page is the same wherever it is made."""
+_EPOCH = float(date2num(datetime.date(1970, 1, 1)))
+
+
+def signed(text: str) -> str:
+    """A formatted number with a true minus sign, and no sign on a zero."""
+    return text.replace("-", "−") if text.strip("+-0.,%") else text.lstrip("+-")
+
+
+def _widened(low: float, high: float) -> tuple[float, float]:
+    """The range rounded outwards a little. A page has hundreds of like axes, and a locator is slow to ask."""
+    grain = 2.0 ** math.floor(math.log2((high - low) / _GRAINS))
+    return grain * math.floor(low / grain), grain * math.ceil(high / grain)
+
+
+@functools.lru_cache(maxsize=4096)
+def _numbers(low: float, high: float, most: int) -> Ticks:
+    places = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high).tolist()
+    decimals = max(0, -math.floor(math.log10(1.001 * (places[1] - places[0]))))
+    style = f",.{decimals}f" if max(high, -low) < 1e5 else ".3g"
+    return [(place, signed(format(place, style))) for place in places]
+
+
+@functools.lru_cache(maxsize=4096)
+def _dates(low: float, high: float, most: int) -> Ticks:
+    locator = AutoDateLocator(tz="UTC", minticks=2, maxticks=most)
+    locator.intervald[MONTHLY] = [1, 2, 3, 6, 12]
+    locator.intervald[DAILY] = [1, 2, 4, 7, 14, 31]
+    places = locator.tick_values(*num2date([_EPOCH + low, _EPOCH + max(high, low + _SHORTEST_DAYS)], "UTC"))
+    dates = num2date(places, "UTC")
+    shows_days = any(date.day != 1 for date in dates)
+    shows_months = shows_days or any(date.month != 1 for date in dates)
+    return [
+        (place - _EPOCH, f"{date.day} " * shows_days + f"{_MONTHS[date.month - 1]} " * shows_months + str(date.year))
+        for place, date in zip(places.tolist(), dates, strict=True)
+    ]
+
+
+def number_ticks(low: float, high: float, most: int) -> Ticks:
+    return [tick for tick in _numbers(*_widened(low, high), most) if low <= tick[0] <= high]
+
+
+def date_ticks(low: float, high: float, most: int) -> Ticks:
+    """For days since 1970. A tick that names its day is wider, so there are fewer of those."""
+    most = most if high - low > 120 else max(most - 3, 3)
+    return [tick for tick in _dates(*_widened(math.floor(low), high), most) if low <= tick[0] <= high]
