@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import Floats, Ints
 from coco_fast.engine.registry import built_in_names, model_names
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and two more.
@@ -25,14 +25,19 @@ def colour_of(model: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A NaN breaks a line. ``names`` says what each point is."""
+    """A NaN breaks a line. ``names`` says what each point is. A ``band`` reaches from ``y`` up to ``y_high``."""
 
     label: str
     x: Floats
     y: Floats
     colour: str
-    style: Literal["line", "dashed", "points", "rings"] = "line"
+    style: Literal["line", "dashed", "points", "rings", "band"] = "line"
     names: Sequence[str] = ()
+    y_high: Floats | None = None
+
+    @property
+    def heights(self) -> Floats:
+        return self.y if self.y_high is None else np.append(self.y, self.y_high)
 
     @property
     def is_line(self) -> bool:
@@ -73,15 +78,30 @@ class Bars:
 Chart = Plot | Bars
 
 
-def thinned(x: Floats, y: Floats, points: int) -> tuple[Floats, Floats]:
+def telling_points(y: Floats, points: int) -> Ints:
     """About this many points of a line: its ends, and of each stretch the lowest, the highest and any break."""
-    if len(x) <= points:
-        return x, y
-    width = -(-2 * len(x) // points)
-    stretches = np.append(y, np.full(-len(y) % width, y[-1])).reshape(-1, width)
-    gaps, starts = np.isnan(stretches), np.arange(0, len(x), width)
-    lowest, highest = np.where(gaps, np.inf, stretches).argmin(1), np.where(gaps, -np.inf, stretches).argmax(1)
-    known = np.flatnonzero(~np.isnan(y))
-    keep = [starts + lowest, starts + highest, (starts + gaps.argmax(1))[gaps.any(1)], known[:1], known[-1:]]
-    rows = np.unique(np.concatenate(keep))
+    if len(y) <= points:
+        return np.arange(len(y))
+    width = -(-2 * len(y) // points)
+    stretches = np.full(-(-len(y) // width) * width, y[-1])
+    stretches[: len(y)] = y
+    stretches = stretches.reshape(-1, width)
+    gaps = np.isnan(stretches)
+    starts = np.arange(0, len(y), width)
+    kept = np.zeros(len(y), dtype=bool)
+    if gaps.any():
+        kept[(starts + gaps.argmax(1))[gaps.any(1)]] = True
+        known = np.flatnonzero(~np.isnan(y))
+        kept[known[:1]] = kept[known[-1:]] = True
+        kept[starts + np.where(gaps, np.inf, stretches).argmin(1)] = True
+        kept[starts + np.where(gaps, -np.inf, stretches).argmax(1)] = True
+    else:
+        kept[0] = kept[-1] = True
+        kept[starts + stretches.argmin(1)] = True
+        kept[starts + stretches.argmax(1)] = True
+    return np.flatnonzero(kept)
+
+
+def thinned(x: Floats, y: Floats, points: int) -> tuple[Floats, Floats]:
+    rows = telling_points(y, points)
     return x[rows], y[rows]

@@ -54,6 +54,8 @@ def _line(days: Floats, values: Floats, points: int) -> Line:
     if len(days) < 2:
         return days.copy(), values.copy()
     gaps = np.flatnonzero(np.diff(days) > _LONGEST_JOIN) + 1
+    if not gaps.size:
+        return thinned(days, values, points)
     return thinned(np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan), points)
 
 
@@ -91,7 +93,9 @@ class Digest:
         (bonds, isins), (models, names), (statuses, status_names), (notes, texts) = (
             (codes, labels.tolist())
             for name in ("isin", "model", "status", "notes")
-            for codes, labels in [pd.factorize(valuations[name].fillna(""))]
+            for codes, labels in [
+                pd.factorize(valuations[name].fillna("") if valuations[name].hasnans else valuations[name])
+            ]
         )
         days = valuations["date"].to_numpy().astype("datetime64[D]").astype(np.float64)
         columns = {name: valuations[name].to_numpy(np.float64) for name in _LATEST}

@@ -18,7 +18,12 @@ _STYLES: dict[str, dict] = {
 def _plot(axes: Axes, plot: Plot) -> None:
     for series in plot.series:
         x = series.x if plot.x_label else series.x.astype("int64").astype("datetime64[D]")
-        axes.plot(x, series.y, color=series.colour, label=series.label, **_STYLES[series.style])
+        if series.y_high is None:
+            axes.plot(x, series.y, color=series.colour, label=series.label, **_STYLES[series.style])
+        else:
+            axes.fill_between(
+                x, series.y, series.y_high, color=series.colour, label=series.label, alpha=0.2, linewidth=0
+            )
     if not plot.x_label:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.update_datalim([(0, y) for y in plot.y_reaches], updatex=False)

@@ -1,5 +1,7 @@
 """Drawing a chart as inline SVG. A page has hundreds, and each would cost Matplotlib a hundred times as long."""
 
+import functools
+import itertools
 from collections.abc import Iterator
 from html import escape
 
@@ -15,6 +17,8 @@ _LETTER = 7
 """About the width of a letter, in pixels."""
 _BAR_PITCH = 22
 _LONGEST_LABEL = 30
+_LONGEST_STEP = 2400
+"""In half pixels, more than any chart is wide."""
 
 
 def _span(values: Floats, margin: float) -> tuple[float, float]:
@@ -24,14 +28,35 @@ def _span(values: Floats, margin: float) -> tuple[float, float]:
     return low - room, high + room
 
 
+@functools.cache
+def _step_texts() -> np.ndarray:
+    """The text of each step, with the space or the sign that sets it apart. A negative step counts from the end."""
+    steps = [*range(_LONGEST_STEP + 1), *range(-_LONGEST_STEP, 0)]
+    return np.array([str(step) if step < 0 else f" {step}" for step in steps], dtype=object)
+
+
 def _path(x: Floats, y: Floats) -> str:
     """Whole steps in half pixels, each from the point before, which is the shortest text. A lone point is a dot."""
     known = np.isfinite(x + y)
-    starts = np.flatnonzero(np.diff(known, prepend=False)[known])
-    steps = np.diff(np.rint(2 * np.array([x[known], y[known]])).astype(np.int64), prepend=0).T.ravel().tolist()
-    runs = zip(2 * starts, np.append(2 * starts[1:], len(steps)), strict=False)
-    text = "".join("m" + " ".join(map(str, steps[start:end])) + " 0 0" * bool(end - start == 2) for start, end in runs)
-    return text.replace(" -", "-")
+    places = np.zeros((np.count_nonzero(known) + 1, 2), dtype=np.int64)
+    places[1:, 0] = np.rint(2 * x[known])
+    places[1:, 1] = np.rint(2 * y[known])
+    steps = _step_texts()[(places[1:] - places[:-1]).ravel()].tolist()
+    follows_gap = np.append(True, ~known[:-1])[known]
+    edges = [*(2 * np.flatnonzero(follows_gap)).tolist(), len(steps)]
+    runs = (steps[start:end] for start, end in itertools.pairwise(edges))
+    return "".join("m" + "".join(run).lstrip() + " 0 0" * (len(run) == 2) for run in runs)
+
+
+def _band(series: Series, x: Floats, low: Floats, high: Floats) -> str:
+    """Out along the top and back along the bottom, for each unbroken stretch."""
+    known = np.isfinite(x + low + high)
+    edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).tolist()
+    stretches = [slice(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+    outline_x = [np.concatenate([x[rows], x[rows][::-1], [np.nan]]) for rows in stretches]
+    outline_y = [np.concatenate([high[rows], low[rows][::-1], [np.nan]]) for rows in stretches]
+    outline = _path(np.concatenate([[], *outline_x]), np.concatenate([[], *outline_y]))
+    return f'<path class="band" style="fill:{series.colour}" d="{outline}"/>'
 
 
 def _marks(series: Series, x: Floats, y: Floats) -> Iterator[str]:
@@ -48,7 +73,7 @@ def _marks(series: Series, x: Floats, y: Floats) -> Iterator[str]:
 def _plot(plot: Plot, width: int, height: int) -> Iterator[str]:
     right, bottom = width - _RIGHT, height - _BOTTOM - 16 * bool(plot.x_label)
     x_low, x_high = _span(np.concatenate([series.x for series in plot.series]), 0.04 if plot.x_label else 0.005)
-    y_low, y_high = _span(np.concatenate([*(series.y for series in plot.series), plot.y_reaches]), 0.04)
+    y_low, y_high = _span(np.concatenate([*(series.heights for series in plot.series), plot.y_reaches]), 0.04)
     x_scale, y_scale = (right - _LEFT) / (x_high - x_low), (bottom - _TOP) / (y_high - y_low)
     x_ticks = (number_ticks if plot.x_label else date_ticks)(x_low, x_high, width // 65)
     across = [(round(_LEFT + (x - x_low) * x_scale), text) for x, text in x_ticks]
@@ -65,7 +90,12 @@ def _plot(plot: Plot, width: int, height: int) -> Iterator[str]:
         yield f'<text x="{(_LEFT + right) // 2}" y="{height - 4}">{escape(plot.x_label)}</text>'
     yield "</g>"
     for series in plot.series:
-        yield from _marks(series, _LEFT + (series.x - x_low) * x_scale, bottom - (series.y - y_low) * y_scale)
+        across_at = _LEFT + (series.x - x_low) * x_scale
+        up_at = bottom - (series.y - y_low) * y_scale
+        if series.y_high is None:
+            yield from _marks(series, across_at, up_at)
+        else:
+            yield _band(series, across_at, up_at, bottom - (series.y_high - y_low) * y_scale)
 
 
 def _bars(chart: Bars, width: int) -> Iterator[str]:

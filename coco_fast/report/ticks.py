@@ -1,11 +1,11 @@
-"""Where an axis has its ticks, by Matplotlib's locators, and what is written at each."""
+"""Where an axis has its ticks, by Matplotlib's locators, and what is written at each.
+
+Matplotlib is imported only when a chart has an axis, which saves a night's run the time.
+"""
 
 import datetime
 import functools
 import math
-
-from matplotlib.dates import DAILY, MONTHLY, AutoDateLocator, date2num, num2date
-from matplotlib.ticker import MaxNLocator
 
 Ticks = list[tuple[float, str]]
 
@@ -13,7 +13,7 @@ _GRAINS = 8
 _SHORTEST_DAYS = 4
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 """Not from the locale, so that a page is the same wherever it is made."""
-_EPOCH = float(date2num(datetime.date(1970, 1, 1)))
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 
 def signed(text: str) -> str:
@@ -29,6 +29,8 @@ def _widened(low: float, high: float) -> tuple[float, float]:
 
 @functools.lru_cache(maxsize=4096)
 def _numbers(low: float, high: float, most: int) -> Ticks:
+    from matplotlib.ticker import MaxNLocator
+
     places = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high).tolist()
     decimals = max(0, -math.floor(math.log10(1.001 * (places[1] - places[0]))))
     style = f",.{decimals}f" if max(high, -low) < 1e5 else ".3g"
@@ -37,16 +39,21 @@ def _numbers(low: float, high: float, most: int) -> Ticks:
 
 @functools.lru_cache(maxsize=4096)
 def _dates(low: float, high: float, most: int) -> Ticks:
-    locator = AutoDateLocator(tz="UTC", minticks=2, maxticks=most)
+    from matplotlib.dates import DAILY, MONTHLY, AutoDateLocator, num2date
+
+    locator = AutoDateLocator(tz=datetime.UTC, minticks=2, maxticks=most)
     locator.intervald[MONTHLY] = [1, 2, 3, 6, 12]
     locator.intervald[DAILY] = [1, 2, 4, 7, 14, 31]
-    places = locator.tick_values(*num2date([_EPOCH + low, _EPOCH + max(high, low + _SHORTEST_DAYS)], "UTC"))
-    dates = num2date(places, "UTC")
+    ends = (_EPOCH + datetime.timedelta(day) for day in (low, max(high, low + _SHORTEST_DAYS)))
+    dates = num2date(locator.tick_values(*ends), datetime.UTC)
     shows_days = any(date.day != 1 for date in dates)
     shows_months = shows_days or any(date.month != 1 for date in dates)
     return [
-        (place - _EPOCH, f"{date.day} " * shows_days + f"{_MONTHS[date.month - 1]} " * shows_months + str(date.year))
-        for place, date in zip(places.tolist(), dates, strict=True)
+        (
+            (date - _EPOCH).days,
+            f"{date.day} " * shows_days + f"{_MONTHS[date.month - 1]} " * shows_months + str(date.year),
+        )
+        for date in dates
     ]
 
 

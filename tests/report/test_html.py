@@ -116,7 +116,8 @@ def test_a_revaluation_opens_with_the_largest_moves(book, revaluation):
     page = Page(report_html(revaluation, book))
     assert list(page.text)[1:5] == ["largest-moves", "failed-rows", "totals", "scenarios"]
     changes = revaluation.changes.query("model == 'credit'").set_index("isin")["change_pts"]
-    assert [row[0] for row in page.rows["largest-moves"][1:4]] == changes.abs().nlargest(3).index.tolist()
+    largest = changes.abs().nlargest(3).index
+    assert [row[0] for row in page.rows["largest-moves"][1:4]] == [book.bond(isin).name for isin in largest]
     assert f"{revaluation.totals['market_value'][0]:,.0f}" in page.rows["totals"][1]
     assert [row[:2] for row in page.rows["scenarios"][1:3]] == [["Crash", "share −90%"], ["Mild", "share −5%"]]
 
@@ -140,7 +141,9 @@ def test_the_page_gives_the_command_for_its_ranking(book, revaluation):
 
 def test_failures_are_counted_by_reason_and_problems_are_listed():
     days = {str(day.date()): {"share": 7.0 if day.day < 3 else 20.0} for day in pd.bdate_range(TODAY, periods=5)}
-    book = book_of(days, [{}, {"isin": "B", "issuer": "Other"}, {"isin": "C", "day_count": "lunar"}])
+    book = book_of(
+        days, [{"name": "A"}, {"isin": "B", "name": "B", "issuer": "Other"}, {"isin": "C", "day_count": "lunar"}]
+    )
     page = Page(report_html(cf.backtest(book), book))
     assert "21 of 45 rows failed (46.7%), in 3 bonds. 1 bond got no price at all" in page.text["failed-rows"]
     rows = {row[0]: row[2:] for row in page.rows["failed-rows"][1:]}
@@ -261,10 +264,10 @@ def test_a_figure_says_what_it_lacks(backtest, revaluation):
 
 READER = """<script>
 const shown = (selector) => all(selector).filter((x) => x.offsetParent);
-const bond = () => shown("article h3").map((x) => x.firstChild.textContent.trim());
+const bond = () => shown("article h3").map((x) => x.lastChild.textContent.split(" ")[0]);
 const seen = {first: bond()};
 all("#list th")[0].click();
-filter.value = "bank 02"; filter.dispatchEvent(new Event("input"));
+filter.value = "bank 02 SYN0"; filter.dispatchEvent(new Event("input"));
 seen.filtered = bond();
 filter.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowDown"}));
 seen.next = bond();
@@ -281,7 +284,8 @@ def test_a_reader_can_sort_filter_step_and_change_the_model(tmp_path, book, reva
     options = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
     command = ["chromium", *options, f"--user-data-dir={tmp_path / 'profile'}", path.as_uri()]
     seen = json.loads(subprocess.run(command, capture_output=True, text=True, timeout=120).stdout.split("SEEN")[1])
-    of_issuer = sorted(set(revaluation.risk.query("issuer == 'Synthetic Bank 02'")["isin"]))
+    of_issuer = revaluation.risk.query("issuer == 'Synthetic Bank 02'")["isin"].unique()
+    of_issuer = sorted(of_issuer, key=lambda isin: float(book.bond(isin).name.split()[3]))
     assert seen == {
         "first": [revaluation.changes["isin"][0]],
         "filtered": of_issuer[:1],
