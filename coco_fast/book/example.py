@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import count
+from coco_fast._arguments import number as number_argument
 from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats
 from coco_fast._limits import within_limit
 from coco_fast.book.book import Book
@@ -20,6 +21,7 @@ from coco_fast.market.tenors import tenor_years
 _FIRST_DAY = np.datetime64("2015-01-02")
 _MAX_BOND_DAYS = 50_000_000
 _CRASH_AT, _CRASH_DAYS = 0.89, 18
+_QUIET_SPELL_DAYS = 8
 _CURVE_TENORS = ("3M", "1Y", "2Y", "5Y", "10Y", "30Y")
 _CDS_SHAPE = {"1Y": 0.55, "3Y": 0.8, "5Y": 1.0, "10Y": 1.2}
 # Short rate, slope, kind of quote, and dollars a unit.
@@ -178,10 +180,48 @@ def _cds(world: _World, bank: _Bank) -> list[pd.DataFrame]:
     ]
 
 
-def example_book(*, bonds: int = 171, issuers: int = 42, days: int = 1500, seed: int = 1) -> Book:
+def _with_gaps(prices: pd.DataFrame, share: float, random: np.random.Generator) -> pd.DataFrame:
+    """One bond's prices without about this share of its days, which go in spells, as they do when it does not trade."""
+    quietness = _wander(random, len(prices), 1.0, _QUIET_SPELL_DAYS)
+    return prices[quietness <= np.quantile(quietness, 1 - share)] if share and len(prices) else prices
+
+
+def example_book(
+    *,
+    bonds: int = 171,
+    issuers: int = 42,
+    days: int = 1500,
+    seed: int = 1,
+    gaps: float = 0.0,
+    unpriced: int = 0,
+    unlisted: int = 0,
+) -> Book:
     """A synthetic book: correlated shares, a crash, calls and extensions, and CDS quotes for every third issuer.
 
-    The same arguments give the same book. There are never more issuers than bonds.
+    The same arguments give the same book. The last three only take data away, so the full book holds the truth.
+
+    Parameters
+    ----------
+    bonds, issuers, days
+        How many bonds, banks and business days. There are never more banks than bonds.
+    seed
+        Another seed gives another book.
+    gaps
+        The share of each bond's days that have no price.
+    unpriced
+        How many bonds, the last in the table, have no price at all.
+    unlisted
+        How many banks, the last in the table, have no share price.
+
+    Returns
+    -------
+    Book
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> cf.example_book(bonds=6, issuers=2, days=60, unpriced=1).prices["isin"].nunique()
+    5
     """
     bonds, days = count("bonds", bonds, limit=100_000), count("days", days, at_least=2, limit=10_000)
     within_limit("bonds times days", bonds * days, _MAX_BOND_DAYS)
@@ -189,6 +229,11 @@ def example_book(*, bonds: int = 171, issuers: int = 42, days: int = 1500, seed:
     mood = _wander(world.random, days, 0.1, 250)
     banks = [_bank(world, number, mood) for number in range(min(count("issuers", issuers), bonds))]
     terms, prices = zip(*(_bond(world, banks[number % len(banks)], number) for number in range(bonds)), strict=True)
+    gaps = number_argument("gaps (a decimal)", gaps, at_least=0, below=1)
+    priced = bonds - count("unpriced", unpriced, at_least=0, limit=bonds)
+    listed = len(banks) - count("unlisted", unlisted, at_least=0, limit=len(banks))
+    spells = np.random.default_rng([int(seed), 1])
+    prices = tuple(_with_gaps(own, gaps, spells) for own in prices[:priced])
     curves = [
         {
             "currency": name,
@@ -202,9 +247,9 @@ def example_book(*, bonds: int = 171, issuers: int = 42, days: int = 1500, seed:
     fx = [{"pair": f"{name}USD", "rate": rate.round(5)} for name, rate in world.dollars.items() if name != "USD"]
     return Book(
         bonds=pd.DataFrame(terms),
-        shares=pd.concat([_shares(world, bank) for bank in banks]),
+        shares=pd.concat([_shares(world, bank) for bank in banks[:listed]]) if listed else None,
         curves=pd.concat([pd.DataFrame({"date": world.dates, **series}) for series in curves]),
-        prices=pd.concat(prices),
+        prices=pd.concat(prices) if prices else None,
         fx=pd.concat([pd.DataFrame({"date": world.dates, **series}) for series in fx]),
         cet1=pd.concat([_cet1(world, bank) for bank in banks]),
         cds=pd.concat([quotes for bank in banks[::3] for quotes in _cds(world, bank)]),
