@@ -78,7 +78,8 @@ def _program(
 ) -> None:
     """Value bank contingent convertible bonds (CoCos, AT1s).
 
-    Exit 0: finished. Exit 1: nothing valued, or a row failed under --strict. Exit 2: unusable input or arguments.
+    Exit 0: finished. Exit 1: nothing valued, a row failed under --strict, or one is doubtful under --fail-on doubtful.
+    Exit 2: unusable input or arguments.
     """
 
 

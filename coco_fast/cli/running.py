@@ -31,6 +31,7 @@ from coco_fast.measures.counts import Counts, counted
 from coco_fast.report.html import Report
 
 WAIT_SECONDS = 600
+FAIL_ON = ("doubtful", "nothing")
 READING = ("dates", "decimal", "encoding", "duplicates", "timezone")
 
 
@@ -93,6 +94,7 @@ def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
     started, out = time.monotonic(), Path(options["out"])
     settings = Settings(**{field.name: options[field.name] for field in fields(Settings) if field.name in options})
     format, threads = choice("--format", options.get("format", "csv"), FORMATS), thread_count(options.get("threads"))
+    fail_on = choice("--fail-on", options.get("fail_on", "nothing"), FAIL_ON)
     wait = number("--wait", options.get("wait", WAIT_SECONDS), at_least=0)
     cluster_wait = number("--cluster-wait", options.get("cluster_wait", cluster.WAIT_SECONDS), at_least=0, at_most=1e6)
     book = load_book(options["book"], *map(options.get, READING))
@@ -105,6 +107,8 @@ def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
     excel = bool(options.get("excel"))
     if excel:
         record["excel"] = True
+    if fail_on != "nothing":
+        record["fail_on"] = fail_on
     folder, saved = Folder(out), None
     try:
         with (
@@ -127,13 +131,14 @@ def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
 
     parts = [
         summary.headline(job, counts),
+        counts.doubtful and summary.doubts(counts, tables.get("totals")),
         counts.failed and summary.failures(counts),
         summary.errors(job, tables["metrics"]),
     ]
     parts.append(f"Wrote {len(kinds)} tables and {out / REPORT} in {time.monotonic() - started:.1f} s.")
-    text, failed = (
-        "\n\n".join(str(part) for part in parts if part),
-        not counts.valued or (options.get("strict") and counts.failed),
+    text = "\n\n".join(str(part) for part in parts if part)
+    failed = (
+        not counts.valued or (options.get("strict") and counts.failed) or (fail_on == "doubtful" and counts.doubtful)
     )
     journal.info(text)
     if failed and journal.quiet:

@@ -24,6 +24,20 @@ def headline(job: Job, counts: Counts) -> str:
     )
 
 
+def doubts(counts: Counts, totals: pd.DataFrame | None) -> str:
+    """Doubtful rows with their commonest reasons, and how much of each total rests on them."""
+    rows, bonds = counted(counts.doubtful, "row"), counted(counts.bonds_doubtful, "bond")
+    lines = [f"{rows} of {bonds} {'is' if counts.doubtful == 1 else 'are'} doubtful, with an example of each reason:"]
+    lines += [f"    {size:>7,}  {doubt}" for doubt, size in counts.doubts.most_common(_REASONS_SHOWN)]
+    if (rest := len(counts.doubts) - _REASONS_SHOWN) > 0:
+        lines.append(f"    {'':>7}  and {counted(rest, 'other reason')}, given in the notes column")
+    if totals is not None:
+        for total in totals[(totals["by"] == "currency") & (totals["positions_doubtful"] > 0)].itertuples():
+            part = f"{total.market_value_doubtful:,.0f} of {total.market_value:,.0f}"
+            lines.append(f"  {total.currency} under {total.model}: {part} in market value is doubtful.")
+    return "\n".join(lines)
+
+
 def failures(counts: Counts) -> str:
     """Failed rows by status, each with its commonest reasons. One reason stands for those that differ only in dates."""
     lines = [f"{counted(counts.failed, 'row')} failed:"]

@@ -34,6 +34,10 @@ def doubts_in(notes: str) -> list[str]:
     return [note.removeprefix(DOUBT) for note in notes.split("; ") if note.startswith(DOUBT)]
 
 
+def without_doubts(notes: str) -> str:
+    return "; ".join(note for note in notes.split("; ") if not note.startswith(DOUBT))
+
+
 class RowLog:
     """A row keeps its first failure, whose reason then replaces its notes. Each distinct text is stored once.
 

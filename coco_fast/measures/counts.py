@@ -1,4 +1,4 @@
-"""How many rows were valued, and why the others were not."""
+"""How many rows were valued, which of them are in doubt, and why the others were not valued."""
 
 import re
 from collections import Counter
@@ -7,7 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from coco_fast.engine.log import doubts_in, without_doubts
+
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_FIGURE = re.compile(r"\S*\d\S*")
 
 
 def counted(number: int, noun: str) -> str:
@@ -28,17 +31,32 @@ class Counts:
     bonds: int = 0
     bonds_valued: int = 0
     dates: list[str] = field(default_factory=list)
+    doubtful: int = 0
+    bonds_doubtful: int = 0
+    doubts: Counter[str] = field(default_factory=Counter)
+    """Rows by doubt. The first met stands for all that differ from it only in figures, dates and identifiers."""
+    _examples: dict[str, str] = field(default_factory=dict)
 
     def add(self, valuations: pd.DataFrame) -> None:
         if valuations.empty:
             return
         ok = valuations["status"] == "ok"
         self.statuses.update(valuations["status"].value_counts().to_dict())
-        self.failures.update(valuations.loc[~ok, ["status", "notes"]].value_counts().to_dict())
+        for (status, notes), rows in valuations.loc[~ok, ["status", "notes"]].value_counts().to_dict().items():
+            self.failures[status, without_doubts(notes)] += rows
+        if "quality" in valuations:  # the first format of results lacks it
+            self._add_doubts(valuations.loc[valuations["quality"] == "doubtful", ["isin", "notes"]])
         self.bonds += valuations["isin"].nunique()
         self.bonds_valued += valuations["isin"][ok].nunique()
         dates = [*self.dates, *(f"{date:%Y-%m-%d}" for date in valuations["date"].agg(["min", "max"]))]
         self.dates = [min(dates), max(dates)]
+
+    def _add_doubts(self, doubtful: pd.DataFrame) -> None:
+        self.doubtful += len(doubtful)
+        self.bonds_doubtful += doubtful["isin"].nunique()
+        for notes, rows in doubtful["notes"].value_counts(sort=False).to_dict().items():
+            examples = [self._examples.setdefault(_FIGURE.sub("", doubt), doubt) for doubt in doubts_in(notes)]
+            self.doubts.update(dict.fromkeys(examples, rows))
 
     @property
     def valued(self) -> int:
@@ -56,4 +74,5 @@ class Counts:
             "by_status": dict(sorted(self.statuses.items())),
             "bonds": self.bonds,
             "bonds_valued": self.bonds_valued,
+            "doubtful": self.doubtful,
         }
