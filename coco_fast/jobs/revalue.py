@@ -19,9 +19,10 @@ from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
 from coco_fast.jobs.runner import Job, Progress, checked_book
 from coco_fast.measures.changes import Changes
+from coco_fast.measures.hedges import with_hedges
 from coco_fast.measures.inputs import INPUTS
 from coco_fast.measures.metrics import measures
-from coco_fast.measures.risk import RISK, with_next_call
+from coco_fast.measures.risk import RISK, SPREAD_FIGURES, with_next_call
 from coco_fast.measures.scenarios import Scenarios
 from coco_fast.measures.totals import amount, at_end, change_totals, scenario_totals, totals, with_positions
 from coco_fast.measures.valuations import DETAILS, VALUATIONS
@@ -52,9 +53,10 @@ def revalue_job(
 
     def summarise(tables: Tables) -> Tables:
         risk = with_next_call(with_positions(tables["risk"], book.bonds), tables["calls"])
+        risk = with_hedges(at_end(risk, "quality", *SPREAD_FIGURES), job.market)
         summary = {
             "metrics": measures(tables["tallies"], by=["model", "setup"]),
-            "risk": at_end(risk, "quality"),
+            "risk": risk,
             "totals": totals(risk),
         }
         if shocks:
@@ -76,7 +78,8 @@ def revalue_job(
 
     # Carry values tomorrow, and a model that reads history must not find tomorrow's data there.
     known = book.until(date)
-    return Job("revalue", known, replace(settings, start=date, end=date), lambda *_: dates, outputs, summarise)
+    job = Job("revalue", known, replace(settings, start=date, end=date), lambda *_: dates, outputs, summarise)
+    return job
 
 
 def revalue(

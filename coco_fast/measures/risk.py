@@ -13,6 +13,8 @@ from coco_fast.engine.rows import take_rows
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Output, Part, schema
 from coco_fast.engine.valuation import Priced, Valuation
 from coco_fast.measures.carry import is_eve_of_exit, step_a_day
+from coco_fast.measures.durations import DURATIONS, durations_of
+from coco_fast.measures.hedges import cds_hedge_ratios
 from coco_fast.measures.repricing import (
     CDS,
     CET1,
@@ -48,6 +50,9 @@ FIGURES = (_SLOPES[0], _GAMMA, *_SLOPES[1:], _CARRY, _LOSS)
 
 _BEYOND_REASON = dict(zip(_SLOPES, (10.0, 10.0, 1.0, 1.0, 2.0, 100.0), strict=True)) | {_GAMMA: 10.0, _CARRY: 5.0}
 """Sizes at which an everyday move in the input would move the price by tens of points."""
+
+SPREAD_FIGURES = (*DURATIONS, "call_adjusted_spread_bp", "cds_hedge_ratio")
+"""The figures that come from the spread model, whichever model gave the price."""
 
 _NEARNESS = 0.1
 """A bump covers at most this much of the way to a trigger or to zero, so that it never measures the jump."""
@@ -156,7 +161,11 @@ def _parts(valuation: Valuation) -> Iterator[Part]:
     figures[_CARRY] = moves.carry
     figures[_LOSS] = prices - recovery(days, trigger_prices)
     _doubt_wild_figures(figures, priced.rows, valuation.log)
+    durations = durations_of(valuation, priced)
+    figures |= durations.columns()
+    figures["cds_hedge_ratio"] = cds_hedge_ratios(days, prices, durations, pricer.settings.cds_recovery)
 
+    log.note(np.isnan(durations.spread), "no call-adjusted spread gives this price, so it has no durations")
     log.note(np.isnan(figures[_LOSS]), "the model has no trigger price at which to value the shares received")
     log.note(is_eve_of_exit(days), "carry is that of the past day, as a call or maturity is due tomorrow")
     columns = {
@@ -171,7 +180,12 @@ def _parts(valuation: Valuation) -> Iterator[Part]:
 RISK = Output(
     {
         "risk": schema(
-            **POSITION, dirty_price=NUMBER, **dict.fromkeys(FIGURES, NUMBER), next_call_date=DATE, quality=TEXT
+            **POSITION,
+            dirty_price=NUMBER,
+            **dict.fromkeys(FIGURES, NUMBER),
+            next_call_date=DATE,
+            quality=TEXT,
+            **dict.fromkeys(SPREAD_FIGURES, NUMBER),
         )
     },
     _parts,

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from coco_fast.measures.attribution import PARTS
+from coco_fast.measures.durations import DURATIONS
+from coco_fast.measures.hedges import HEDGES
 from coco_fast.measures.risk import FIGURES
 
 
@@ -62,6 +64,8 @@ def totals(risk: pd.DataFrame) -> pd.DataFrame:
     """Each currency's total, then each issuer's within each currency."""
     risk = risk.sort_values(["currency", "issuer"], kind="stable")
     figures = {"market_value": amount(risk, risk["dirty_price"]), **_in_money(risk, FIGURES)}
+    figures |= {name: figures["market_value"] * risk[name] for name in DURATIONS}
+    figures |= {name: risk[name] for name in HEDGES}
     valued = risk["status"] == "ok"
     parts = [
         _add_up(
@@ -73,7 +77,12 @@ def totals(risk: pd.DataFrame) -> pd.DataFrame:
         )
         for by, issuer in (("currency", ""), ("issuer", risk["issuer"]))
     ]
-    return pd.concat(parts, ignore_index=True)
+    table = pd.concat(parts, ignore_index=True)
+    net_values = table["market_value"].where(table["market_value"] != 0)
+    table[list(DURATIONS)] = table[list(DURATIONS)].div(net_values, axis=0)
+    # One bank's shares and protection do not add to another's.
+    table.loc[table["by"] != "issuer", list(HEDGES)] = np.nan
+    return at_end(table, *DURATIONS, *HEDGES)
 
 
 def scenario_totals(scenarios: pd.DataFrame) -> pd.DataFrame:
