@@ -4,12 +4,13 @@ That unit is the *original share*, as it was before the first action in the book
 and neither it nor a conversion price or trigger in it moves on the day of an action.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from coco_fast._arrays import Dates, Floats
+from coco_fast._arrays import Dates, Floats, Ints
 from coco_fast.contracts.dates import as_dates
 
 if TYPE_CHECKING:
@@ -36,6 +37,17 @@ class Actions:
             return np.ones(np.shape(dates))
         action_dates, products = self._by_issuer[issuer]
         return products[np.searchsorted(action_dates, dates, "right")]
+
+    def factors(self, issuers: Sequence[str], choices: Ints, dates: Dates, since: Dates | None = None) -> Floats:
+        """For ``issuers[choice]``, the product of the factors dated up to each date, and after ``since``."""
+        products = np.ones(len(dates))
+        for choice, issuer in enumerate(issuers if self._by_issuer else ()):
+            if issuer in self._by_issuer:
+                rows = np.flatnonzero(choices == choice)
+                products[rows] = self.factor_until(issuer, dates[rows])
+                if since is not None:
+                    products[rows] /= self.factor_until(issuer, since[rows])
+        return products
 
 
 def share_divisors(shares: pd.DataFrame, actions: pd.DataFrame) -> Floats:

@@ -14,6 +14,7 @@ from coco_fast.book.cells.column import tidy, without_unused
 from coco_fast.book.cells.labels import Spellings
 from coco_fast.book.cleaning import Cleaned, Sheet, clean
 from coco_fast.book.doubts.record import Doubts, KeptDoubts, Origin
+from coco_fast.book.links import look_for_broken_links
 from coco_fast.book.plausibility import look_for_gaps, look_for_slips
 from coco_fast.book.problems import SEVERITIES, Findings, Problem, refuse_fatal, summary
 from coco_fast.book.reading import Reading
@@ -221,6 +222,7 @@ def clean_tables(sheet_of: Callable[[Table, Findings], Sheet | None], reading: R
     look_for_slips(tables)
     if not any(problem.severity == "fatal" for table in tables.values() for problem in table.findings.problems):
         look_for_gaps(tables)
+        look_for_broken_links(tables)
     return tables
 
 

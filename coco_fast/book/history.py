@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Bools, Dates, Floats, Ints, Texts
+from coco_fast.book.actions import Actions, share_divisors
 from coco_fast.book.bonds import Listing, bonds_of
 from coco_fast.book.book import Book
+from coco_fast.book.curve_names import is_of_curve
 from coco_fast.book.series import NO_DATE, AsOf, SeriesIndex, last_filled
 from coco_fast.book.series import as_of as as_of
 from coco_fast.kernels.curves import RATE
@@ -39,7 +41,9 @@ class Series:
 
 @dataclass(frozen=True)
 class ShareHistory:
-    """Prices are in whole units of the currency: pence have become pounds. Rates are decimals, NaN if blank."""
+    """Prices are of the original share (see `coco_fast.book.actions`), so no split moves them, and in whole units of
+    the currency: pence have become pounds. Rates are decimals, NaN if blank.
+    """
 
     dates: Dates
     prices: Floats
@@ -118,7 +122,16 @@ class Market:
         return self.once(("index", table), lambda: SeriesIndex.of_table(getattr(self.book, table), key))
 
     def column(self, table: str, name: str) -> Floats:
+        """A column of a table. Bond prices are clean, however they were quoted."""
+        if (table, name) == ("prices", "price"):
+            from coco_fast.book.coupons import clean_prices  # which needs this class for its curves
+
+            return self.once("clean prices", lambda: clean_prices(self))
         return self.once(("column", table, name), lambda: getattr(self.book, table)[name].to_numpy())
+
+    @property
+    def actions(self) -> Actions:
+        return self.once("actions", lambda: Actions(self.book.actions))
 
     def latest_filled(self, table: str, name: str, codes: Ints, dates: Dates) -> AsOf:
         """For an optional column, whose last filled cell carries forward over blank ones."""
@@ -149,9 +162,10 @@ class Market:
         def prepare() -> ShareHistory:
             quoted_in = self.book.shares["currency"]
             per_whole_unit = _by_category(quoted_in, lambda code: 100 if code == "GBp" else 1, np.float64)
+            divisors = share_divisors(self.book.shares, self.book.actions)
             return ShareHistory(
                 dates=self.index("shares").dates,
-                prices=self.column("shares", "price") / per_whole_unit,
+                prices=self.column("shares", "price") / per_whole_unit / divisors,
                 currencies=_by_category(quoted_in, str.upper, "U3"),
                 dividend_yields=self.column("shares", "dividend_yield_pct") / 100,
                 implied_volatilities=self.column("shares", "implied_vol_pct") / 100,
@@ -195,10 +209,10 @@ class Market:
             found = AsOf(found.rows, np.where(better, dated, found.dated), stale)
         return rates, found
 
-    def _curve_history(self, currency: str) -> _CurveHistory:
+    def _curve_history(self, currency: str, name: str | None) -> _CurveHistory:
         table = self.book.curves
         span = np.arange(len(table))[self.index("curves").span(currency)]
-        span = span[self.once("unnamed curves", lambda: table["curve"].isna().to_numpy())[span]]
+        span = span[is_of_curve(table["curve"].array[span], name)]
         dates = self.index("curves").dates[span]
         tenors = self.once("tenors", lambda: _by_category(table["tenor"], tenor_years, np.float64))[span]
         kinds = self.once("kinds", lambda: _by_category(table["quote"], COUPONS_PER_YEAR.__getitem__, np.float64))[span]
@@ -218,12 +232,17 @@ class Market:
         packed = curves_from_quotes(nodes, rates, frequencies).packed
         return _CurveHistory(quoted, changes, packed, longest < np.maximum.accumulate(longest))
 
-    def _history_of(self, currency: str) -> _CurveHistory:
-        return self.once(("curves", currency), lambda: self._curve_history(currency))
+    def _history_of(self, currency: str, name: str | None) -> _CurveHistory:
+        return self.once(("curves", currency, name), lambda: self._curve_history(currency, name))
 
-    def curve_days(self, currencies: Sequence[str], choices: Ints, dates: Dates) -> CurveDays:
-        """The curve of ``currencies[choice]`` on each date. Each tenor carries forward on its own."""
-        histories = [self._history_of(currency) for currency in currencies]
+    def curve_days(
+        self, currencies: Sequence[str], choices: Ints, dates: Dates, names: Sequence[str | None] | None = None
+    ) -> CurveDays:
+        """The curve of ``currencies[choice]`` on each date: that of ``names[choice]``, or else the discount curve.
+
+        Each tenor carries forward on its own.
+        """
+        histories = list(map(self._history_of, currencies, names or [None] * len(currencies)))
         packed = blank_curves(len(dates), max((history.packed.shape[2] for history in histories), default=1))
         dated = np.full(len(dates), NO_DATE)
         stale = np.zeros(len(dates), dtype=bool)

@@ -38,6 +38,8 @@ ODD_VALUES = (
     ("shares", "dividend_yield_pct", 100, np.inf, _BASIS_POINTS),
     ("curves", "rate_pct", 70, np.inf, _BASIS_POINTS),
     ("prices", "price", 300, np.inf, _PER_100),
+    ("bonds", "end_price", 0.9, 1.1, _PER_100),
+    ("cds", "recovery_pct", 0, 1, _FRACTION),
     ("cet1", "cet1_pct", 0, 0.5, _FRACTION),
     ("cet1", "requirement_pct", 0, 0.5, _FRACTION),
     ("cet1", "cet1_pct", 100, np.inf, _BASIS_POINTS),
@@ -268,7 +270,7 @@ def _share_terms(bonds: Cleaned, shares: pd.DataFrame) -> None:
     """Compare prices in the terms with the share's at issue. Between these currencies the rate hardly matters."""
     alike = " ".join(_WORTH[:2]).split()
     runs = dict(zip(shares["issuer"].cat.categories, zip(*_runs(shares, "issuer"), strict=True), strict=True))
-    prices, dates = _in_whole_units(shares), shares["date"].to_numpy()
+    prices, dates = _in_whole_units(shares) / share_divisors(shares, pd.DataFrame()), shares["date"].to_numpy()
     issuers, currencies = bonds.frame["issuer"].tolist(), bonds.frame["currency"].tolist()
     issued, share_currencies = bonds.frame["issue_date"].to_numpy(), shares["currency"].array
     for column in ("conversion_price", "conversion_floor"):

@@ -38,7 +38,9 @@ def check(
     if not any(problem.severity == "fatal" for problem in bonds.findings.problems):
         for listing, row, unreadable in zip(bonds_of(read), bonds.rows, read.bonds["problem"], strict=True):
             if listing.problem and not unreadable:
-                bonds.findings.add("error", f"{listing.isin}: {listing.problem}", row)
+                bonds.findings.add("error", f"{listing.label}: {listing.problem}", row)
+            for assumption in listing.bond.assumptions if listing.bond else []:
+                bonds.findings.add("note", f"{listing.label}: {assumption}", row)
     problems = assemble(tables, reading, read.sources).problems
 
     for table in tables.values():

@@ -24,7 +24,7 @@ def curves(
     ] = None,
     start: Start = None,
     end: End = None,
-    recovery: Annotated[float, typer.Option(help="The recovery rate behind the quotes; a decimal.")] = 0.4,
+    recovery: Annotated[float, typer.Option(help="For senior quotes with no recovery_pct; a decimal.")] = 0.4,
     max_age: MaxAge = None,
     file_format: Annotated[str, typer.Option("--format", help="csv or parquet.")] = "csv",
     excel: Excel = False,
@@ -73,11 +73,12 @@ def curves(
 def _summarise(table: "pd.DataFrame") -> None:
     from coco_fast.cli.console import say, show_table
 
-    days = table.drop_duplicates(["issuer", "currency", "date", "status"])
-    counts = days.groupby(["issuer", "currency", "status"]).size().unstack(fill_value=0)
+    series = ["issuer", "currency", *["seniority"] * bool((table["seniority"] != "senior").any())]
+    days = table.drop_duplicates([*series, "date", "status"])
+    counts = days.groupby([*series, "status"]).size().unstack(fill_value=0)
     counts = counts[sorted(counts, key=lambda status: status != "ok")]
     say("Days, by status:")
-    show_table(["issuer", "currency", *counts], ([*key, *map(int, row)] for key, row in counts.iterrows()))
+    show_table([*series, *counts], ([*key, *map(int, row)] for key, row in counts.iterrows()))
     refused = days[days["status"] != "ok"]
     for row in refused.head(_REFUSALS_SHOWN).itertuples():
         say(f"{row.issuer}, {row.date:%Y-%m-%d}: {row.notes}")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _COLUMNS = {
     "rank": ("", 0),
     "isin": ("isin", None),
-    "issuer": ("issuer", None),
+    "name": ("bond", None),
     "price": ("price", 2),
     "fair_price": ("fair\nprice", 2),
     "deviation_bp": ("deviation\nbp", 0),
@@ -38,7 +38,7 @@ _COLUMNS = {
     "cet1_distance_pct": ("CET1 to\ntrigger\n%", 2),
     "share_distance_pct": ("share to\ntrigger\n%", 0),
 }
-_BASICS = ["isin", "issuer", "price"]
+_BASICS = ["isin", "name", "price"]
 _DETAILS = ["next_call_date", "reset_spread_bp", "modified_duration", "share_distance_pct", "cet1_distance_pct"]
 _GAP = 3
 

@@ -114,6 +114,23 @@ class BondSet:
         find_exits(self.packed, _ints(bonds), days, settled, exits, out)
         return FirstExits(exits, out[0], out[1], out[2], out[3] != 0)
 
+    @cached_property
+    def _call_numbers(self) -> Ints:
+        """For the exits of all the bonds, a number that rises with each call date or window."""
+        packed = self.packed
+        continues_window = packed.exit_days[1:] == packed.exit_last_days[:-1] + 1
+        return np.append(0, np.cumsum(~continues_window))
+
+    def call_missed(self, bonds: Ints, earlier_exits: Ints, later_exits: Ints) -> Bools:
+        """Whether a call date, or the whole of a window, lies between two next exits."""
+        first = self.packed.first_exits[bonds]
+        return self._call_numbers[first + later_exits] > self._call_numbers[first + earlier_exits]
+
+    @cached_property
+    def have_windows(self) -> Bools:
+        slides = self.packed.exit_last_days > self.packed.exit_days
+        return np.logical_or.reduceat(slides, self.packed.first_exits[:-1]) if len(self) else slides
+
     def exit_days(self, bonds: Ints, exits: Ints) -> Floats:
         """The fixed dates. For a row's next exit, which a window or an announcement may move, see `first_exits`."""
         return self.packed.exit_days[self.packed.first_exits[bonds] + exits]
@@ -146,6 +163,22 @@ class BondSet:
             rows = np.flatnonzero(members[bonds] & (np.abs(days) < _DAYS_APART))
             settled[rows] = add_business_days(as_dates(days[rows].astype(np.int64)), lag, calendar).astype(np.int64)
         return settled
+
+    def settlement_days_in_life(self, bonds: Ints, days: Floats) -> Floats:
+        """As a job takes them: a trade that would settle on or after a bond's redemption settles the day before."""
+        settled = self.settlement_days(bonds, days)
+        if settled is days:
+            return days
+        exits = self.first_exits(bonds, days)
+        return np.where(exits.final & (settled >= exits.days), np.maximum(exits.days - 1, days), settled)
+
+    @cached_property
+    def accrue_plainly(self) -> Bools:
+        """For each bond, whether `accrued` is simply the interest from the start of the period to the trade date."""
+        return np.array(
+            [not (own.bond.settlement_days or own.bond.ex_dividend_days or len(own.splits)) for own in self.schedules],
+            dtype=bool,
+        )
 
     def accrued(self, bonds: Ints, settlement_days: Floats, coupons: Floats, previous_coupons: Floats) -> Floats:
         """The accrued interest that a buyer pays, per unit of face: negative ex-dividend, and NaN outside the life.

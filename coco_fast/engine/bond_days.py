@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Bools, Dates, Floats, Ints, Texts
-from coco_fast.contracts.bond_set import BondSet
+from coco_fast.book.actions import Actions
+from coco_fast.contracts.bond_set import BondSet, FirstExits
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.engine.rows import take_rows
 from coco_fast.kernels.closed_form import RISKLESS
+from coco_fast.kernels.conventions import ANNOUNCED_DAY
 from coco_fast.kernels.schedules import projected_coupons
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.survival import SurvivalCurve
@@ -36,11 +38,13 @@ class BondDays:
     dates
         The day of each row.
     next_exit
-        Which of the bond's exits (each call, then maturity) is the first that is still open.
+        Which of the bond's exits (each call, then maturity) is the first that is still open. In a call window,
+        or once a call is announced, its date and price are the row's own: see `first_exits`.
     coupon_rate, accrued
-        The rate now accruing, as a decimal, and accrued interest per 100.
+        The rate now accruing, as a decimal, and the interest per 100 since the start of its period. A model values
+        on the trade date and with the coming coupon; the jobs see to settlement and ex-dividend periods.
     curves
-        The discount curves. Time is in years from the row's date.
+        The discount curves. Time is in years from the row's date. They carry any curve that fixes resets.
     spot
         The share price: in the bond's currency if the bond converts, else in the share's own.
     dividend_yield, volatility
@@ -51,8 +55,12 @@ class BondDays:
         The latest published ratio, as a decimal.
     survival, has_cds_quotes
         The issuer's survival curves, NaN on days without one; and whether the book has quotes for it on any day.
+    cds_recovery
+        The recovery rate behind the survival curve.
     market_price
         The day's own clean price, which only an in-sample model may use.
+    actions
+        The book's splits and rights issues. Every price per share here is already for the share of the row's day.
     """
 
     bonds: BondSet
@@ -69,7 +77,9 @@ class BondDays:
     cet1: Floats
     survival: SurvivalCurve
     has_cds_quotes: Bools
+    cds_recovery: Floats
     market_price: Floats
+    actions: Actions
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -86,6 +96,12 @@ class BondDays:
         """A text of each row's `Bond`: ``isin``, ``issuer`` or ``currency``."""
         return labels_of(self.bonds, name)[self.bond]
 
+    def share_factors(self, since: Dates) -> Floats:
+        """What turns a price per share on an earlier date into one for the share of each row's day."""
+        if not self.actions.issuers:
+            return np.ones(len(self))
+        return self.actions.factors(labels_of(self.bonds, "issuer").tolist(), self.bond, self.dates, since)
+
     @cached_property
     def day_numbers(self) -> Floats:
         """The dates as days since 1970, which is how kernels take them."""
@@ -96,29 +112,48 @@ class BondDays:
         today = self.day_numbers[:, None] if dates.ndim == 2 else self.day_numbers
         return (day_numbers(dates) - today) / DAYS_PER_YEAR
 
+    @cached_property
+    def first_exits(self) -> FirstExits:
+        """Each row's next exit: its day number, share of a coupon, price per unit of face, and whether it is final."""
+        return self.bonds.first_exits(self.bond, self.day_numbers, self.next_exit)
+
+    def exits_ahead(self, rows: Ints, places: Ints) -> tuple[Floats, Floats, Floats]:
+        """The day, share of a coupon and price of the exit so many places after the next. The two broadcast."""
+        packed, first = self.bonds.packed, self.first_exits
+        exits = packed.first_exits[self.bond[rows]] + self.next_exit[rows] + places
+        return (
+            np.where(places == 0, first.days[rows], packed.exit_days[exits]),
+            np.where(places == 0, first.shares[rows], packed.exit_shares[exits]),
+            np.where(places == 0, first.prices[rows], packed.exit_prices[exits]),
+        )
+
     def exit_dates(self, exits: Ints) -> Dates:
-        """The date of one of each row's exits."""
-        return self.bonds.exit_days(self.bond, exits).astype("datetime64[D]")
+        """The date of one of each row's open exits."""
+        return self.exits_ahead(np.arange(len(self)), exits - self.next_exit)[0].astype("datetime64[D]")
 
     @property
     def years_to_exit(self) -> Floats:
         """The time to the next call, or to maturity if no call is left."""
-        return self.years_to(self.exit_dates(self.next_exit))
+        return (self.first_exits.days - self.day_numbers) / DAYS_PER_YEAR
 
     @property
     def open_exits(self) -> Ints:
         """How many exits are left, maturity included."""
-        return self.bonds.exit_counts[self.bond] - self.next_exit
+        return np.where(self.first_exits.final, 1, self.bonds.exit_counts[self.bond] - self.next_exit)
+
+    @property
+    def call_announced(self) -> Bools:
+        return self.day_numbers >= self.bonds.packed.terms[self.bond, ANNOUNCED_DAY]
 
     @property
     def years_to_call(self) -> Floats:
         """The time to the next call; NaN if none is left."""
-        return np.where(self.open_exits > 1, self.years_to_exit, np.nan)
+        return np.where((self.open_exits > 1) | self.call_announced, self.years_to_exit, np.nan)
 
     @property
     def next_call_dates(self) -> Dates:
         """NaT where no call is left."""
-        return np.where(self.open_exits > 1, self.exit_dates(self.next_exit), np.datetime64("NaT", "D"))
+        return np.where(np.isnan(self.years_to_call), np.nan, self.first_exits.days).astype("datetime64[D]")
 
     def coupons(self, periods: int) -> Floats:
         """Each row's next so many coupons per unit of face; 0 beyond the last. Coming resets take forward rates."""

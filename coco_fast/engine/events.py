@@ -31,25 +31,29 @@ class Events:
 
 
 def events_ahead(days: BondDays) -> Events:
-    bonds, packed = days.bonds, days.bonds.packed
+    bonds = days.bonds
     bond = days.bond[:, None]
     first_period = bonds.periods_on(days.bond, days.day_numbers)[:, None]
-    last_period = packed.first_periods[bond + 1] - 1
+    last_exit_days = days.exits_ahead(np.arange(len(days)), days.open_exits - 1)[0][:, None]
+    last_period = bonds.periods_on(bond, last_exit_days - 1)
     periods = first_period + np.arange((last_period - first_period).max() + 1)
     coupons = days.coupons(periods.shape[1])
-    coupon_days = np.where(periods <= last_period, bonds.period_ends[np.minimum(periods, last_period)], -np.inf)
+    period_ends = bonds.period_ends[np.minimum(periods, last_period)]
+    coupon_days = np.where((periods <= last_period) & (period_ends <= last_exit_days), period_ends, -np.inf)
 
     places = np.arange(days.open_exits.max())
     is_open = places < days.open_exits[:, None]
-    exits = np.where(is_open, days.next_exit[:, None] + places, days.next_exit[:, None])
-    exit_days = bonds.exit_days(bond, exits)
+    exit_days, shares, prices = days.exits_ahead(np.arange(len(days))[:, None], np.where(is_open, places, 0))
     exit_periods = bonds.periods_on(bond, exit_days - 1)
     exit_columns = exit_periods - first_period
     on_coupon_date = is_open & (bonds.period_ends[exit_periods] == exit_days)
     between_coupons = is_open & ~on_coupon_date
-    earned = packed.exit_shares[packed.first_exits[bond] + exits] * np.take_along_axis(coupons, exit_columns, axis=1)
+    earned = shares * np.take_along_axis(coupons, exit_columns, axis=1)
+    cells = np.nonzero(on_coupon_date)[0], exit_columns[on_coupon_date]
     coupon_date_is_exit = np.zeros(coupons.shape, dtype=bool)
-    coupon_date_is_exit[np.nonzero(on_coupon_date)[0], exit_columns[on_coupon_date]] = True
+    coupon_date_is_exit[cells] = True
+    prices_on_coupon_dates = np.ones(coupons.shape)
+    prices_on_coupon_dates[cells] = prices[on_coupon_date]
 
     # Unused places are at minus infinity, so sorting puts them first, and those that no row needs are cut off.
     event_days = np.hstack([coupon_days, np.where(between_coupons, exit_days, -np.inf)])
@@ -60,7 +64,7 @@ def events_ahead(days: BondDays) -> Events:
 
     return Events(
         times=np.maximum(np.take_along_axis(event_days, order, axis=1) - days.day_numbers[:, None], 0) / DAYS_PER_YEAR,
-        coupons=in_order(coupons, np.zeros(exits.shape)),
+        coupons=in_order(np.where(np.isfinite(coupon_days), coupons, 0.0), np.zeros(exit_days.shape)),
         is_exit=in_order(coupon_date_is_exit, between_coupons),
-        redemptions=in_order(np.ones(coupons.shape), 1 + earned),
+        redemptions=in_order(prices_on_coupon_dates, prices + earned),
     )

@@ -142,17 +142,29 @@ class Marks:
         # A market mark is read knowing which calls have since been missed. Otherwise a price taken days before a call
         # would set the trigger, or a carried spread, for the years after it.
         exits_then = chosen.observed.days.next_exit[chosen.positions]
-        exits = np.where(chosen.marks == AT_ISSUE, exits_then, self.observed.days.next_exit)
-        log.note(marked & (exits != exits_then), "a call has been missed since the mark")
+        today = self.observed.days
+        missed = (chosen.marks != AT_ISSUE) & self._bonds.call_missed(self._bond, exits_then, today.next_exit)
+        exits = np.where(missed, today.next_exit, exits_then)
+        log.note(marked & missed, "a call has been missed since the mark")
         if Needs.SHARE in pricer.needs:
             self._note_assumptions(chosen, marked, log)
 
         rows = np.flatnonzero(marked & log.ok)
         # The issue price and a market price can share a day.
         cases = (2 * chosen.positions + (chosen.marks == AT_ISSUE)) * self._bonds.exit_counts.max() + exits
+        # The mark's day is restated for today's share, so that all that is fitted is in today's units.
+        factors = today.share_factors(chosen.observed.days.dates[chosen.positions])
+        if (factors != 1).any():
+            cases = cases * len(factors) + np.unique(factors, return_inverse=True)[1]
         _, first, repeats = np.unique(cases[rows], return_index=True, return_inverse=True)
         distinct = rows[first]
-        days = replace(chosen.observed.days.take(chosen.positions[distinct]), next_exit=exits[distinct])
+        days = chosen.observed.days.take(chosen.positions[distinct])
+        days = replace(
+            days,
+            next_exit=exits[distinct],
+            spot=days.spot * factors[distinct],
+            conversion_price=days.conversion_price * factors[distinct],
+        )
         clean_prices = self._prices_of(chosen.marks[distinct], days.term("issue_price"))
         calibration = take_rows(pricer.calibrate(days, clean_prices + days.accrued), repeats)
 
@@ -176,7 +188,7 @@ class Marks:
             prefix = "no trigger from the share price at issue ({issued}): "
             triggers[halved] = spots_at_issue(self._market, self._bonds, self._bond, halved, log, prefix)[halved] / 2
             dates[halved] = issue_dates(self._bonds)[self._bond[halved]]
-        return triggers, dates
+        return triggers * self.observed.days.share_factors(issue_dates(self._bonds)[self._bond]), dates
 
     def _of_standing_bonds(self, rows: Bools, log: RowLog) -> Bools:
         """Those of the rows whose bond has any that has not failed."""

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Bools, Dates, Floats, Ints, Texts
-from coco_fast.book.cds_curves import issuer_curves
+from coco_fast.book.cds_curves import IssuerCurves, issuer_curves
+from coco_fast.book.coupons import coupon_rates, reference_curves, settled_accrued
 from coco_fast.book.dividends import lasting_yields
 from coco_fast.book.history import LEAST_RETURNS, Market, is_built
 from coco_fast.book.series import AsOf
@@ -18,9 +19,7 @@ from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.protocol import Needs
 from coco_fast.engine.rows import take_rows
 from coco_fast.engine.settings import Settings
-from coco_fast.kernels.schedules import spot_reset_coupons
 from coco_fast.market.curves import DiscountCurve
-from coco_fast.market.survival import SurvivalCurve
 
 DEFAULT_CONVERSION_RATIO = 0.9
 
@@ -31,6 +30,8 @@ class Observed:
     logs: dict[Needs, RowLog]
     volatility_assumed: Bools
     dividend_yield_assumed: Bools
+    settled_accrued: Floats
+    """What a trade on the day pays per 100, which is what the tables give as accrued interest."""
 
     def take(self, rows: Ints | Bools) -> "Observed":
         return take_rows(self, rows)
@@ -96,31 +97,49 @@ class _Observer:
         log.note(found.lacks_long_end, remark, currency=currency)
         return found.curves
 
-    def coupon_rates(self, periods: Ints, curves: DiscountCurve, log: RowLog) -> Floats:
-        """The rate accruing on each date. A past reset was fixed on the curve of its own day."""
-        rates = self.bonds.term("coupon")[self.bond]
-        fixed_in = self.bonds.fixing_starts[periods]
-        own_period = fixed_in - self.bonds.packed.first_periods[self.bond]
-        reset = np.flatnonzero(own_period > 0)
-        if not reset.size:
-            return rates
-        reset_dates = self.bonds.period_starts[fixed_in[reset]].astype("datetime64[D]")
-        then = self.market.curve_days(self.currencies, self.currency[reset], reset_dates).curves
-        lacking = np.zeros(len(rates), dtype=bool)
-        lacking[reset] = ~is_built(then)
-        fixing_curves = np.where(lacking[reset, None, None], curves.rows[reset], then.rows)
-        fixed = np.empty(len(reset))
-        spot_reset_coupons(self.bonds.packed, self.bond[reset], own_period[reset], fixing_curves, fixed)
-        rates[reset] = fixed
-        log.note(lacking, "no curve on the reset date, so today's sets the coupon")
-        return rates
+    def with_reset_curves(self, curves: DiscountCurve, log: RowLog) -> DiscountCurve:
+        """The discount curves, with those on which resets are fixed if any bond names one."""
+        names = np.array([(bond.reset_curve or "") * bond.resets for bond in self.bonds.terms], dtype=object)[self.bond]
+        is_named = names != ""
+        if not is_named.any():
+            return curves
+        found = reference_curves(self.market, self.bonds, self.bond, self.dates)
+        what = np.array(self.currencies, dtype=object)[self.currency] + " reset_curve " + names
+        _require(log, found.found, "{what}", self.market.max_age, is_named, what=what)
+        log.fail(~is_built(found.curves), Status.NO_SOLUTION, "no {what} fits the day's par rates", what=what)
+        remark = "the longest tenor of the {what} is too old, so shorter ones are extrapolated"
+        log.note(found.lacks_long_end & is_named, remark, what=what)
+        return curves.with_resets_on(found.curves)
+
+    def coupon_rates(self, periods: Ints, log: RowLog) -> Floats:
+        fixings = coupon_rates(self.market, self.bonds, self.bond, periods, self.dates)
+        log.note(fixings.estimated, "no curve on the reset date, so today's sets the coupon")
+        return fixings.rates
+
+    def settled_accrued(self, accrued: Floats) -> Floats:
+        rows = np.flatnonzero(~self.bonds.accrue_plainly[self.bond])
+        if not rows.size:
+            return accrued
+        settled = accrued.copy()
+        settled[rows] = settled_accrued(self.market, self.bonds, self.bond[rows], self.dates[rows])
+        return settled
+
+    def note_terms(self, days: BondDays, log: RowLog) -> None:
+        assumptions = np.array(["; ".join(bond.assumptions) for bond in self.bonds.terms], dtype=object)
+        log.note((assumptions != "")[self.bond], "{assumptions}", assumptions=assumptions[self.bond])
+        if (announced := days.call_announced).any():
+            log.note(announced, "valued to the call announced for {end}", end=days.next_call_dates)
+
+    def share_factors(self, since: Dates | None = None) -> Floats:
+        """What the actions up to each row's date have multiplied a price per share by."""
+        return self.market.actions.factors(self.issuers, self.issuer, self.dates, since)
 
     def share_prices(self, log: RowLog) -> tuple[Floats, AsOf]:
-        """In the bond's currency where it converts."""
+        """For the share as it is on the day, and in the bond's currency where that converts."""
         market, shares = self.market, self.market.shares
         found = market.index("shares").as_of(self.share_codes, self.dates, market.max_age)
         _require(log, found, "{issuer} share price", market.max_age, issuer=self.issuer_names)
-        prices = found.pick(shares.prices)
+        prices = found.pick(shares.prices) * self.share_factors()
         converting = np.flatnonzero(found.usable & (self.bonds.term("loss.converts")[self.bond] > 0))
         quoted_in = shares.currencies[found.rows[converting]]
         for choice, currency in enumerate(self.currencies):
@@ -135,12 +154,13 @@ class _Observer:
         return prices, found
 
     def conversion_prices(self, log: RowLog) -> Floats:
-        levels = self.bonds.term("loss.level")[self.bond]
+        levels = self.bonds.term("loss.level")[self.bond] * self.share_factors(issue_dates(self.bonds)[self.bond])
         unknown = np.isnan(levels)
         if not unknown.any():
             return levels
         prefix = "no conversion_price or conversion_floor, and none can be assumed at issue ({issued}): "
         at_issue = spots_at_issue(self.market, self.bonds, self.bond, unknown, log, prefix)
+        at_issue *= self.share_factors(issue_dates(self.bonds)[self.bond])
         log.note(unknown, f"conversion price taken as {DEFAULT_CONVERSION_RATIO:.0%} of the share price at issue")
         return np.where(unknown, DEFAULT_CONVERSION_RATIO * at_issue, levels)
 
@@ -180,10 +200,10 @@ class _Observer:
         log.fail(np.isnan(prices), Status.MISSING_DATA, "no market price on this date")
         return prices
 
-    def survival(self, recovery: float, log: RowLog) -> SurvivalCurve:
+    def survival(self, recovery: float, log: RowLog) -> IssuerCurves:
         found = issuer_curves(self.market, self.issuers, self.issuer, self.dates, recovery)
         log.fail(~found.curves.available, Status.MISSING_DATA, "{reason}", reason=found.reasons)
-        return found.curves
+        return found
 
 
 def spots_at_issue(market: Market, bonds: BondSet, bond: Ints, needed: Bools, log: RowLog, prefix: str) -> Floats:
@@ -200,8 +220,10 @@ def observe(market: Market, bonds: BondSet, bond: Ints, dates: Dates, settings: 
     logs = {need: RowLog(len(dates)) for need in (Needs.SHARE, Needs.CURVE, Needs.CET1, Needs.CDS, Needs.OWN_PRICE)}
 
     periods = bonds.periods_on(bond, observer.days)
-    curves = observer.curves(logs[Needs.CURVE])
-    coupon_rates = observer.coupon_rates(periods, curves, logs[Needs.CURVE])
+    curves = observer.with_reset_curves(observer.curves(logs[Needs.CURVE]), logs[Needs.CURVE])
+    rates = observer.coupon_rates(periods, logs[Needs.CURVE])
+    survival = observer.survival(settings.cds_recovery, logs[Needs.CDS])
+    logs[Needs.CURVE].note(survival.senior_instead, "no subordinated CDS curve today, so the senior one is used")
 
     spots, found_shares = observer.share_prices(logs[Needs.SHARE])
     conversion_prices = observer.conversion_prices(logs[Needs.SHARE])
@@ -217,16 +239,19 @@ def observe(market: Market, bonds: BondSet, bond: Ints, dates: Dates, settings: 
         bond=bond,
         dates=dates,
         next_exit=bonds.next_exits(bond, observer.days),
-        coupon_rate=coupon_rates,
-        accrued=100 * coupon_rates * bonds.accrued_years(bond, periods, observer.days),
+        coupon_rate=rates,
+        accrued=100 * rates * bonds.accrued_years(bond, periods, observer.days),
         curves=curves,
         spot=spots,
         dividend_yield=dividend_yields,
         volatility=volatilities,
         conversion_price=conversion_prices,
         cet1=ratios,
-        survival=observer.survival(settings.cds_recovery, logs[Needs.CDS]),
+        survival=survival.curves,
+        cds_recovery=survival.recoveries,
         has_cds_quotes=np.array([market.has_cds(issuer) for issuer in observer.issuers], dtype=bool)[observer.issuer],
         market_price=observer.market_prices(logs[Needs.OWN_PRICE]),
+        actions=market.actions,
     )
-    return Observed(days, logs, volatility_assumed, dividend_yield_assumed)
+    observer.note_terms(days, logs[Needs.CURVE])
+    return Observed(days, logs, volatility_assumed, dividend_yield_assumed, observer.settled_accrued(days.accrued))

@@ -19,6 +19,7 @@ class LatestQuotes:
 
     days: BondDays
     prices: Floats
+    accrued: Floats
     dates: Dates
     book_spreads_bp: Floats
     """The spread to call that the book gives beside the price, or NaN."""
@@ -38,6 +39,7 @@ def latest_quotes(market: Market, bonds: Sequence[Wanted], settings: Settings) -
     return LatestQuotes(
         days=days,
         prices=found.pick(market.column("prices", "price")),
+        accrued=observed.settled_accrued,
         dates=found.dated,
         book_spreads_bp=found.pick(market.column("prices", "spread_to_call_bp")),
         log=log,

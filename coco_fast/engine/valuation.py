@@ -190,7 +190,11 @@ class _Batch:
         for model, pricer in pricers.items():
             log = marks.observed.log_for(pricer.needs)
             log.note(Needs.OWN_PRICE in pricer.needs, "in-sample: uses the day's own price")
-            columns = {"accrued": days.accrued, "market_price": days.market_price, "last_price": marks.last_prices}
+            columns = {
+                "accrued": marks.observed.settled_accrued,
+                "market_price": days.market_price,
+                "last_price": marks.last_prices,
+            }
             try:
                 priced = _price(self.market, pricer, marks, log, columns)
                 columns |= _result_columns(priced, log) if priced else {}

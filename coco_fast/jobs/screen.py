@@ -8,15 +8,16 @@ import pandas as pd
 
 from coco_fast._arguments import DateLike, choice, day
 from coco_fast._arrays import Dates, Floats
+from coco_fast._text import TEXT as TEXT_TYPE
 from coco_fast.analytics.extension_premium import SPREADS, Method
-from coco_fast.analytics.quotes import RESETS
-from coco_fast.analytics.yields import clean_price_from_z_spread, yield_from_clean_price, z_spread_from_clean_price
+from coco_fast.analytics.quotes import RESETS, Positions
 from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
 from coco_fast.book.history import MAX_AGE, Market
 from coco_fast.book.series import NO_DATE
 from coco_fast.contracts.dates import as_dates
-from coco_fast.engine.quotes import latest_quotes
+from coco_fast.engine.bond_days import BondDays
+from coco_fast.engine.quotes import LatestQuotes, latest_quotes
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, frame_by_bond, schema
@@ -24,6 +25,7 @@ from coco_fast.engine.valuation import Wanted, make_pricers, value_bonds
 from coco_fast.errors import InputError
 from coco_fast.jobs.relative_value import relative_value
 from coco_fast.jobs.runner import checked_book
+from coco_fast.kernels.yields import FROM_CLEAN_PRICE, FROM_RATE, OWN_FREQUENCY, Z_SPREAD, Solved
 
 IMMINENT_YEARS = 0.25
 IMMINENT_NOTE = "within three months of a call, where a small price gap is a large spread"
@@ -55,8 +57,10 @@ def _trigger_columns(market: Market, bonds: list[Wanted], spots: Floats, setting
     return {"trigger_price": triggers, "share_distance_pct": distances, "calibration_date": calibration_dates}
 
 
-def _bond_table(market: Market, listings: list[Listing], dates: Dates, settings: Settings) -> pd.DataFrame:
-    """What the book says about each bond on the day, and why it cannot be analysed if so."""
+def _bond_table(
+    market: Market, listings: list[Listing], dates: Dates, settings: Settings, resets: str
+) -> tuple[pd.DataFrame, BondDays | None]:
+    """Each bond's figures on the day, or why it has none; and the markets of those whose terms are good."""
     is_valid = np.array([listing.bond is not None for listing in listings], dtype=bool)
     invalid = [listing for listing in listings if listing.bond is None]
     refused = {
@@ -68,7 +72,7 @@ def _bond_table(market: Market, listings: list[Listing], dates: Dates, settings:
     }
     bonds = [Wanted(listing, dates) for listing in listings if listing.bond is not None]
     if not bonds:
-        return frame_by_bond(_BONDS, [refused])
+        return frame_by_bond(_BONDS, [refused]), None
     quotes = latest_quotes(market, bonds, settings)
     days = quotes.days
     valid = {
@@ -79,42 +83,38 @@ def _bond_table(market: Market, listings: list[Listing], dates: Dates, settings:
         "price": quotes.prices,
         "price_date": quotes.dates,
         "book_spread_bp": quotes.book_spreads_bp,
-        "accrued": days.accrued,
+        "accrued": quotes.accrued,
         "coupon_pct": 100 * days.coupon_rate,
         "reset_spread_bp": np.round(1e4 * days.term("reset_spread"), 9),
         "next_call_date": days.next_call_dates,
         "years_to_call": days.years_to_call,
         "cet1_distance_pct": 100 * (days.cet1 - days.term("cet1_trigger")),
+        **_analytics(quotes, resets),
         **_trigger_columns(market, bonds, days.spot, settings),
     }
-    return frame_by_bond(_BONDS, [refused, valid])
+    return frame_by_bond(_BONDS, [refused, valid]), days
 
 
-def _batches(
-    table: pd.DataFrame, listings: list[Listing], market: Market, dates: Dates, resets: str
-) -> list[tuple[pd.Index, dict[str, Any]]]:
-    """The rows of each currency that have a price and a curve, with the arguments that their analytics share."""
-    batches = []
-    for currency, rows in table[table["data_status"] == "ok"].groupby("currency"):
-        curves = market.curves(str(currency), dates)[0]
-        terms = {"bond": [listings[row].bond for row in rows.index], "date": dates[0], "rate": curves[0]}
-        coupons = np.minimum(rows["coupon_pct"].to_numpy() / 100, 1)
-        batches.append((rows.index, terms | {"resets": resets, "current_coupon": coupons}))
-    return batches
+def _solved(days: BondDays, quoted: int, quotes: Floats, frequency: float, to: str, resets: str) -> Solved:
+    positions = Positions.of(days.bonds, days.bond, days.dates, days.coupon_rate)
+    curves, rows = days.curves.rows, np.arange(len(days))
+    return positions.solve_quoted(quoted, quotes, np.full(1, frequency), curves, rows, to=to, resets=resets)
 
 
-def _add_analytics(table: pd.DataFrame, rows: pd.Index, arguments: dict[str, Any]) -> None:
-    prices = table.loc[rows, "price"].to_numpy()
+def _analytics(quotes: LatestQuotes, resets: str) -> dict[str, np.ndarray]:
+    prices = np.where(quotes.log.ok, quotes.prices / 100, np.nan)
+    columns = {}
     for to in _WORKOUTS:
-        yields = yield_from_clean_price(**arguments, clean_price=prices, to=to)
-        spreads = z_spread_from_clean_price(**arguments, clean_price=prices, to=to)
-        table.loc[rows, f"yield_to_{to}_pct"] = 100 * yields.bond_yield
-        table.loc[rows, f"spread_to_{to}_bp"] = 1e4 * spreads.z_spread
+        yields = _solved(quotes.days, FROM_CLEAN_PRICE, prices, OWN_FREQUENCY, to, resets)
+        spreads = _solved(quotes.days, FROM_CLEAN_PRICE, prices, Z_SPREAD, to, resets)
+        columns[f"yield_to_{to}_pct"] = 100 * yields.rate
+        columns[f"spread_to_{to}_bp"] = 1e4 * spreads.rate
         if to == "worst":
-            table.loc[rows, "workout_date"] = np.asarray(yields.workout_date, "datetime64[s]")
-            table.loc[rows, "spread_workout_date"] = np.asarray(spreads.workout_date, "datetime64[s]")
-            table.loc[rows, "modified_duration"] = yields.modified_duration
-            table.loc[rows, "spread_duration"] = spreads.spread_duration
+            columns["workout_date"] = yields.workout_day.astype("datetime64[D]")
+            columns["spread_workout_date"] = spreads.workout_day.astype("datetime64[D]")
+            columns["modified_duration"] = yields.duration
+            columns["spread_duration"] = spreads.duration
+    return columns
 
 
 def _with_notes(ranking: pd.DataFrame, from_book: pd.Series, spread: str) -> pd.DataFrame:
@@ -182,10 +182,7 @@ def screen(
     settings = Settings(models=["credit"], lag=0, start=today, end=today, max_age=max_age, volatility=volatility)
     market, dates = Market(book, settings.max_age, with_cds=False), as_dates([today])
     listings = [listing for listing in market.listings if listing.first_day <= today < listing.end_day]
-    table = _bond_table(market, listings, dates, settings)
-    batches = _batches(table, listings, market, dates, resets)
-    for rows, arguments in batches:
-        _add_analytics(table, rows, arguments)
+    table, days = _bond_table(market, listings, dates, settings, resets)
 
     own_spreads, from_book = table[f"spread_to_{spread}_bp"], table.pop("book_spread_bp")
     table["spread_to_call_bp"] = from_book.fillna(table["spread_to_call_bp"])
@@ -201,9 +198,11 @@ def screen(
     ranking = ranked.ranking.assign(fair_price=np.nan)
     # As in the relative-value model, the deviation moves the bond's own spread, whoever's spread was ranked.
     fair_spreads = (own_spreads + ranking["deviation_bp"]) / 1e4
-    for rows, arguments in batches:
-        fair = clean_price_from_z_spread(**arguments, z_spread=fair_spreads[rows].to_numpy(), to=spread)
-        ranking.loc[rows, "fair_price"] = fair.clean_price
+    if days is not None:
+        rows = [row for row, listing in enumerate(listings) if listing.bond is not None]
+        fair = _solved(days, FROM_RATE, fair_spreads[rows].to_numpy(), Z_SPREAD, spread, resets)
+        ranking.loc[rows, "fair_price"] = 100 * fair.clean_price
+    ranking["name"] = pd.Series([listing.name or listing.issuer for listing in listings], dtype=TEXT_TYPE)
 
     ranking = _with_notes(ranking, from_book.notna() & (spread == "call"), spread)
     chosen = {"date": str(today), "resets": resets, "max_age": settings.max_age, "volatility": settings.volatility}

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import count, day, number
-from coco_fast._arrays import DAYS_PER_YEAR
+from coco_fast._arrays import DAYS_PER_YEAR, Floats
+from coco_fast._text import TEXT
 from coco_fast.book.book import Book
-from coco_fast.book.cds_curves import fit_quotes, quotes_by_currency
+from coco_fast.book.cds_curves import Fitted, fit_quotes, quotes_by_currency
 from coco_fast.book.history import MAX_AGE, Market
 from coco_fast.contracts.cds import standard_maturities
 from coco_fast.credit.cds import value_cds
@@ -34,6 +35,11 @@ def _chosen_rows(cds: pd.DataFrame, issuers: Iterable[str] | str | None, start: 
     return cds[keep].reset_index(drop=True)
 
 
+def _spread_errors(swaps: Any, fitted: Fitted) -> Floats:
+    """The curve's par spread less the one that each quote stands for."""
+    return (swaps.upfront - fitted.upfronts.T) / swaps.annuity
+
+
 def survival_history(
     book: Book,
     *,
@@ -44,14 +50,17 @@ def survival_history(
     max_age: int = MAX_AGE,
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """Bootstrap every day of the book's CDS quotes, as par spreads of ISDA's standard contracts.
+    """Bootstrap every day of the book's CDS quotes, as ISDA's standard contracts, for each seniority.
+
+    ``recovery`` is for senior quotes that have no ``recovery_pct``; for subordinated ones that is 20%.
 
     Returns
     -------
     DataFrame
         A row for each quote: its date, issuer, currency, tenor and spread_bp; status and notes; and the contract's
         maturity_date, the hazard_rate of the piece that ends there, the survival_probability and default_probability
-        to that date, and the repricing_error_bp. If a day is refused, its rows have a reason and no figures.
+        to that date, and the repricing_error_bp; then the seniority, recovery_pct and quote that were used.
+        If a day is refused, its rows have a reason and no figures.
     """
     if not isinstance(book, Book):
         raise InputError(f"book must be a Book, such as read_book returns, not {type(book).__name__}")
@@ -61,18 +70,19 @@ def survival_history(
     statuses = np.full(len(cds), "invalid_terms", dtype=object)
     notes = np.full(len(cds), "a standard tenor is whole quarters; the day's curve leaves this quote out", dtype=object)
     maturities = np.full(len(cds), np.datetime64("NaT", "s"))
+    recoveries = np.full(len(cds), np.nan)
     figures = np.full((len(_FIGURES), len(cds)), np.nan)
     for quotes in quotes_by_currency(cds):
         dates = quotes.index.dates
-        fitted = fit_quotes(market, quotes, quotes.spreads, dates, recovery, threads)
+        fitted = fit_quotes(market, quotes, np.arange(len(dates)), dates, recovery, threads)
         ends = standard_maturities(dates[:, None], quotes.years)
         times = (ends - dates[:, None]).astype(np.int64) / DAYS_PER_YEAR
         integrals = fitted.survival.integral_by_row(times)
         swaps = value_cds(
             survival=fitted.survival,
             maturity=ends.T,
-            coupon=0.0,
-            recovery=recovery,
+            coupon=np.nan_to_num(fitted.coupons.T),
+            recovery=fitted.recoveries,
             discount=fitted.discount,
             threads=threads,
         )
@@ -80,9 +90,10 @@ def survival_history(
             fitted.survival.hazard_by_row(times),
             np.exp(-integrals),
             -np.expm1(-integrals),
-            1e4 * (np.transpose(swaps.par_spread) - quotes.spreads),
+            1e4 * np.transpose(_spread_errors(swaps, fitted)),
         )
         figures[:, quotes.table_rows] = [column[quotes.cells] for column in columns]
+        recoveries[quotes.table_rows] = fitted.recoveries[quotes.cells[0]]
         statuses[quotes.table_rows] = fitted.statuses[quotes.cells[0]]
         notes[quotes.table_rows] = fitted.reasons[quotes.cells[0]]
         maturities[quotes.table_rows] = ends[quotes.cells]
@@ -94,4 +105,7 @@ def survival_history(
         notes=pd.array(notes, dtype="str"),
         maturity_date=maturities,
         **dict(zip(_FIGURES, figures, strict=True)),
+        seniority=pd.array(np.where(cds["seniority"] == "subordinated", "subordinated", "senior"), dtype=TEXT),
+        recovery_pct=np.round(100 * recoveries, 10),
+        quote=pd.array(np.where(cds["quote"] == "conventional", "conventional", "par"), dtype=TEXT),
     )

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints
+from coco_fast.kernels.accrued import period_on
 from coco_fast.kernels.cash_flows import Periods, coupons_until, project
 from coco_fast.kernels.closed_form import (
     CREDIT,
     EQUITY,
     EXTENSION,
+    REDEMPTION,
     RISKLESS,
     Day,
     credit_spread,
@@ -24,6 +26,7 @@ from coco_fast.kernels.closed_form import (
     value_to_time,
 )
 from coco_fast.kernels.compiler.jit import as_bool, as_int, helper, kernel
+from coco_fast.kernels.exits import FirstExit, first_exit
 from coco_fast.kernels.extension import Table, Tables, table_of
 from coco_fast.kernels.maths import exp, log
 from coco_fast.kernels.schedules import Schedules, most_periods, periods_of
@@ -201,9 +204,32 @@ def _calibrate(
 
 
 @helper
+def _fill_call_prices(periods: Periods, today: float, next_exit: int, first: FirstExit, flows: Floats) -> None:
+    """For each coupon date, the price of the latest exit up to it."""
+    first_period = period_on(periods, today)
+    exit_, call_price = next_exit + 1, first.price
+    for column in range(len(periods.days) - first_period):
+        while not first.final and exit_ < len(periods.exit_days):
+            if periods.exit_days[exit_] > periods.days[first_period + column]:
+                break
+            call_price = periods.exit_prices[exit_]
+            exit_ += 1
+        flows[REDEMPTION, column] = call_price
+
+
+@helper
+def _is_all_at_par(periods: Periods) -> bool:
+    at_par = True
+    for exit_ in range(len(periods.exit_prices)):
+        at_par &= periods.exit_prices[exit_] == 1.0
+    return at_par
+
+
+@helper
 def _value_row(
     model: int,
     periods: Periods,
+    all_at_par: bool,
     table: Table,
     spread_volatility: float,
     curves: Floats,
@@ -215,7 +241,12 @@ def _value_row(
     today = inputs.day[row]
     next_exit = inputs.next_exit[row]
     spot = inputs.spot[row]
-    until = periods.exit_days[-1 if model == EXTENSION else next_exit]
+    first = first_exit(periods, today, next_exit)
+    until = periods.exit_days[-1] if model == EXTENSION and not first.final else first.day
+    has_call_prices = first.price != 1.0 or not all_at_par
+    if has_call_prices and model == EXTENSION:
+        _fill_call_prices(periods, today, next_exit, first, flows)
+    reset_spread = periods.reset_spread if periods.reset_spread > LEAST_RESET_SPREAD else LEAST_RESET_SPREAD
     day = Day(
         model=model,
         row=row,
@@ -225,13 +256,16 @@ def _value_row(
         log_conversion=log(inputs.conversion_price[row] / spot),
         floored=inputs.floored[row],
         last=coupons_until(periods, today, until),
-        exit_share=periods.exit_shares[next_exit],
+        exit_share=first.share,
+        exit_price=first.price,
+        has_call_prices=has_call_prices,
         next_call=next_exit,
-        exit_time=(periods.exit_days[next_exit] - today) / DAYS_PER_YEAR,
+        call_slides=first.day > periods.exit_days[next_exit],
+        exit_time=(first.day - today) / DAYS_PER_YEAR,
         horizon=(until - today) / DAYS_PER_YEAR,
         table_time=today / DAYS_PER_YEAR,
         spread_volatility=spread_volatility,
-        reset_spread=periods.reset_spread if periods.reset_spread > LEAST_RESET_SPREAD else LEAST_RESET_SPREAD,
+        reset_spread=reset_spread,
     )
     if math.isnan(inputs.target[row]):
         trigger_price = inputs.trigger_price[row]
@@ -269,12 +303,13 @@ def value_bond_days(
     out: Outputs,
 ) -> None:
     """Value each row on its own curve. Only the extension model reads ``tables``, whose clock starts at day 0."""
-    flows = np.empty((3, most_periods(schedules) + 1))
+    flows = np.empty((REDEMPTION + 1, most_periods(schedules) + 1))
     row = as_int(0)
     while row < len(inputs.day):
         bond = inputs.bond[row]
         periods = periods_of(schedules, bond)
         table = table_of(tables, bond if model == EXTENSION else 0)
+        all_at_par = _is_all_at_par(periods)
         while row < len(inputs.day) and inputs.bond[row] == bond:
-            _value_row(model, periods, table, spread_volatility, curves, inputs, row, flows, out)
+            _value_row(model, periods, all_at_par, table, spread_volatility, curves, inputs, row, flows, out)
             row += 1

@@ -10,9 +10,13 @@ from coco_fast.kernels.compiler.jit import as_int, helper, inline, summing
 from coco_fast.kernels.curves import integral_to
 from coco_fast.kernels.extension import Table, shortfall
 from coco_fast.kernels.maths import exp, log
+from coco_fast.kernels.sliding_call import sliding_shortfall
 from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root
 
 RISKLESS, CREDIT, EQUITY, EXTENSION = range(4)
+
+REDEMPTION = 3
+"""A further row of the cash flows, filled only with ``Day.has_call_prices``: the price of an exit on each date."""
 
 _YEARS_TOLERANCE = 1e-10
 
@@ -31,7 +35,12 @@ class Day(NamedTuple):
     last: int
     """The last column of the cash flows."""
     exit_share: float
+    exit_price: float
+    has_call_prices: bool
+    """Whether any exit that the model looks at is not at par."""
     next_call: int
+    call_slides: bool
+    """Whether the next call is later than its date in the table, as it is within a window."""
     exit_time: float
     horizon: float
     table_time: float
@@ -89,17 +98,25 @@ def equity_parts(day: Day, flows: Floats, curves: Floats, log_barrier: float, ca
     at_trigger = log_barrier if log_barrier < 0.0 else 0.0
     log_price = at_trigger if day.floored and at_trigger > day.log_conversion else day.log_conversion
     shares = 0.0 if in_shares == 0.0 else in_shares * exp(-log_price - (day.dividend_yield + carried) * time)
-    coupons = _coupons_at_risk(day, flows, log_barrier, carried) + day.exit_share * flows[AMOUNT, day.last] * at_exit
+    paid_with_face = day.exit_share * flows[AMOUNT, day.last] + (day.exit_price - 1.0)
+    coupons = _coupons_at_risk(day, flows, log_barrier, carried) + paid_with_face * at_exit
     return day.fraction * (shares - at_exit), -day.fraction * coupons
 
 
 @helper
 def expected_maturity(day: Day, table: Table, spread: float) -> float:
     """T_E for a spread. The table's levels are those of a spread that starts at the reset spread."""
-    if day.next_call >= len(table.layout) - 1:
+    if day.exit_time >= day.horizon or day.next_call >= len(table.layout) - 1:
         return day.horizon
     position = log(spread / day.reset_spread) / day.spread_volatility + 0.5 * day.spread_volatility * day.table_time
-    maturity = day.horizon - shortfall(table, day.next_call, day.table_time, position)
+    if day.call_slides:
+        call_time = day.table_time + day.exit_time
+        level = 0.5 * day.spread_volatility * call_time
+        longest = day.horizon - day.exit_time
+        missed = sliding_shortfall(table, day.next_call + 1, day.table_time, position, call_time, level, longest)
+    else:
+        missed = shortfall(table, day.next_call, day.table_time, position)
+    maturity = day.horizon - missed
     return day.exit_time if maturity < day.exit_time else maturity
 
 
@@ -143,13 +160,26 @@ def fixed_point(day: Day, curves: Floats, table: Table, log_barrier: float, know
 
 
 @helper
+def _premium(day: Day, curves: Floats, call_price: float, time: float, spread: float) -> float:
+    return (call_price - 1.0) * exp(-integral_to(curves, day.row, time) - spread * time)
+
+
+@helper
 def value_to_time(day: Day, flows: Floats, curves: Floats, time: float, spread: float) -> float:
     """The bond redeemed at any time, with a part coupon in proportion to time, so that the value is continuous."""
     last = as_int(1)
     while last < day.last and flows[TIME, last] < time:
         last += 1
     share = (time - flows[TIME, last - 1]) / (flows[TIME, last] - flows[TIME, last - 1])
-    return value_to(flows, last, share, time, curves, day.row, spread)
+    value = value_to(flows, last, share, time, curves, day.row, spread)
+    if not day.has_call_prices:
+        return value
+    # The call price too runs evenly, from the next call's through those of the coupon dates.
+    start, start_price = flows[TIME, last - 1], flows[REDEMPTION, last - 1]
+    if start < day.exit_time:
+        start, start_price = day.exit_time, day.exit_price
+    part = (time - start) / (flows[TIME, last] - start) if time > start else 0.0
+    return value + _premium(day, curves, start_price + part * (flows[REDEMPTION, last] - start_price), time, spread)
 
 
 @helper
@@ -178,6 +208,8 @@ def price(
     if day.model == EXTENSION:
         return value_to_time(day, flows, curves, time, spread + carried)
     value = value_to(flows, day.last, day.exit_share, time, curves, day.row, spread + carried)
+    if day.has_call_prices:
+        value += _premium(day, curves, day.exit_price, time, spread + carried)
     if day.model == EQUITY:
         forwards, coupons = equity_parts(day, flows, curves, log_barrier, carried)
         return value + forwards + coupons

@@ -203,6 +203,7 @@ def extension_chances(
     bonds: Ints,
     days: Floats,
     next_exits: Ints,
+    first_exit_days: Floats,
     log_ratios: Floats,
     spread_volatility: float,
     out: Floats,
@@ -221,6 +222,7 @@ def extension_chances(
         times, widths = np.empty(calls), np.empty(calls)
         for call in range(calls):
             times[call] = (schedules.exit_days[first_call + call] - days[row]) / DAYS_PER_YEAR
+        times[0] = (first_exit_days[row] - days[row]) / DAYS_PER_YEAR
         _fill_widths(times, times[0], widths)
         room = 0
         for call in range(calls):

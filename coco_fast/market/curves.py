@@ -133,6 +133,11 @@ class DiscountCurve(RateCurve):
         packed[..., _PLANES:, : other.shape[-1]] = other
         return type(self)(packed)
 
+    @property
+    def reset_curve(self) -> "DiscountCurve | None":
+        """What `with_resets_on` was given, if anything."""
+        return DiscountCurve(self.packed[..., _PLANES:, :]) if self.packed.shape[-2] > _PLANES else None
+
     def discount(self, time: ArrayLike) -> Numbers:
         """D(t)."""
         factors = np.exp(-self.integral(time))

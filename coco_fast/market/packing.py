@@ -25,10 +25,10 @@ def pack_rates(starts: Floats, rates: Floats) -> Floats:
 
 
 def stack_curves(*batches: Floats) -> Floats:
-    """Batches of packed curves one after another, padded to one number of pieces."""
+    """Batches of packed curves one after another, padded to one number of pieces, and without any reset curves."""
     packed = blank_curves(sum(map(len, batches)), max(batch.shape[2] for batch in batches))
     start = 0
     for batch in batches:
-        packed[start : start + len(batch), :, : batch.shape[2]] = batch
+        packed[start : start + len(batch), :, : batch.shape[2]] = batch[:, : packed.shape[1]]
         start += len(batch)
     return packed

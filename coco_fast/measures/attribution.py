@@ -1,6 +1,6 @@
 """Splitting the change in each price by cause: the earlier day is turned into today one cause at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.log import RowLog
-from coco_fast.engine.protocol import Calibration, Needs, Pricer
+from coco_fast.engine.protocol import Calibration, Fit, Needs, Pricer
 from coco_fast.engine.rows import take_rows
 from coco_fast.engine.valuation import Priced
 from coco_fast.kernels.curves import RATE
@@ -56,9 +56,29 @@ class Earlier:
         return today.bonds.periods_on(today.bond, then), today.bonds.periods_on(today.bond, today.day_numbers)
 
 
+def _restated(fit: Fit, factors: Floats) -> Fit:
+    """For a share whose price has been multiplied by these factors."""
+    names = [each.name for each in fields(fit) if each.metadata.get("per_share")]
+    return replace(fit, **{name: (getattr(fit, name).T * factors).T for name in names})
+
+
+def _switched_curves(today: BondDays, stored: Stored, choices: Ints) -> DiscountCurve:
+    """From the stored curves followed by today's."""
+    curves = DiscountCurve(stack_curves(stored.forward_curves, today.curves.rows)[choices])
+    if (reference := today.curves.reset_curve) is None:
+        return curves
+    rows = np.arange(len(today))
+    had_own = ~np.isnan(stored.reset_curves[:, RATE, 0])
+    then = stack_curves(stored.forward_curves, stored.reset_curves)[np.where(had_own, rows + len(today), rows)]
+    return curves.with_resets_on(DiscountCurve(stack_curves(then, reference.packed)[choices]))
+
+
 def _steps(priced: Priced, earlier: Earlier, pricer: Pricer) -> tuple[BondDays, Calibration]:
     """Every step of every price, a price's steps together."""
     today, now, stored = priced.days, priced.calibration, earlier.stored
+    # A split moves no price, so the earlier day is restated for today's share.
+    factors = today.share_factors(np.full(len(today), earlier.date))
+    numbers = stored.numbers | {name: stored.numbers[name] * factors for name in ("share_price", "trigger_price")}
     rows, steps = np.divmod(np.arange(len(today) * _STEPS), _STEPS)
 
     def choices(cause: int | Ints) -> Ints:
@@ -69,13 +89,13 @@ def _steps(priced: Priced, earlier: Earlier, pricer: Pricer) -> tuple[BondDays, 
         return np.concatenate([before, after])[choices(cause)]
 
     market: dict[str, Any] = {
-        MARKET[name]: switched(cause, stored.numbers[name], getattr(today, MARKET[name]))
+        MARKET[name]: switched(cause, numbers[name], getattr(today, MARKET[name]))
         for name, cause in _CAUSE_OF_INPUT.items()
     }
     days = replace(
         today.take(rows),
         **market,
-        curves=DiscountCurve(stack_curves(stored.forward_curves, today.curves.rows)[choices(_RATES)]),
+        curves=_switched_curves(today, stored, choices(_RATES)),
         survival=SurvivalCurve(stack_curves(stored.hazard_curves, today.survival.rows)[choices(_CREDIT)]),
     )
     # A coupon that has reset is the passing of time. One that changed with no reset comes from a revised curve,
@@ -89,11 +109,9 @@ def _steps(priced: Priced, earlier: Earlier, pricer: Pricer) -> tuple[BondDays, 
     fitted_now = now.fit.numbers(len(today))
     fitted_then = np.full(fitted_now.shape, np.nan)
     fitted_then[:, : stored.parameters.shape[1]] = stored.parameters[:, : fitted_now.shape[1]]
+    fitted_then = _restated(pricer.fit_type.from_numbers(fitted_then), factors).numbers(len(today))
     calibration = Calibration(
-        **{
-            field: switched(_REMARKING, stored.numbers[name], getattr(now, field))
-            for name, field in CALIBRATION.items()
-        },
+        **{field: switched(_REMARKING, numbers[name], getattr(now, field)) for name, field in CALIBRATION.items()},
         fit=pricer.fit_type.from_numbers(switched(_REMARKING, fitted_then, fitted_now)),
     )
     return days.on_dates(dates, coupons), calibration
@@ -119,13 +137,16 @@ def split_changes(priced: Priced, earlier: Earlier, pricer: Pricer, changes: Flo
         return all_remarking
     causes = np.full((len(changes), len(CAUSES)), np.nan)
     missed_call = np.zeros(len(changes), dtype=bool)
+    announced = np.zeros(len(changes), dtype=bool)
     triggered = np.zeros(len(changes), dtype=bool)
     rebuilt = _can_be_rebuilt(priced, earlier)
     if rebuilt.any():
         days, calibration = _steps(take_rows(priced, rebuilt), take_rows(earlier, rebuilt), pricer)
         repriced = reprice(pricer, days, calibration)
         causes[rebuilt] = np.diff((repriced.dirty_price - days.accrued).reshape(-1, _STEPS))
-        missed_call[rebuilt] = days.next_exit[::_STEPS] != days.next_exit[_STEPS - 1 :: _STEPS]
+        first, last = slice(0, None, _STEPS), slice(_STEPS - 1, None, _STEPS)
+        missed_call[rebuilt] = days.bonds.call_missed(days.bond[first], days.next_exit[first], days.next_exit[last])
+        announced[rebuilt] = days.call_announced[last] & ~days.call_announced[first]
         triggered[rebuilt] = repriced.triggered.reshape(-1, _STEPS).any(axis=1)
     rest = changes - np.nansum(causes, axis=1)
 
@@ -136,6 +157,7 @@ def split_changes(priced: Priced, earlier: Earlier, pricer: Pricer, changes: Flo
     log.note(~rebuilt, "the previous run's inputs are lacking, or do not fit today's terms and model")
     log.note(read_anew, "a call was missed and the mark read anew, so the whole change counts as re-marking")
     log.note(is_split & missed_call, "a call was missed, which counts as time")
+    log.note(is_split & announced, "a call was announced, which counts as time")
     log.note(is_split & triggered, "without re-marking the bond would have triggered")
     log.note(is_split & has_blank, "a cause that cannot be valued is left in the unexplained rest")
     remark = "the previous inputs now give another price, so the terms, the settings or the model's fit have changed"
@@ -143,10 +165,21 @@ def split_changes(priced: Priced, earlier: Earlier, pricer: Pricer, changes: Flo
     return np.where(read_anew[:, None], all_remarking, np.column_stack([causes, rest]))
 
 
-def coupons_paid(today: BondDays, earlier: Earlier, log: RowLog) -> Floats:
-    """Per 100, since the earlier run."""
+def income(today: BondDays, earlier: Earlier, accrued_then: Floats, log: RowLog) -> Floats:
+    """The interest per 100 that was earned from the earlier run's settlement to today's, whether paid or not."""
+    bonds, bond = today.bonds, today.bond
+    then = bonds.settlement_days_in_life(bond, np.full(len(today), float(day_numbers(earlier.date))))
+    settled = bonds.settlement_days_in_life(bond, today.day_numbers)
+    first, now = bonds.periods_on(bond, then), bonds.periods_on(bond, settled)
+    # What the earlier run gave as accrued may have lacked an ex-dividend coupon, or held a deferred one.
+    earned_then = 100 * earlier.stored.numbers["coupon_rate"] * bonds.accrued_years(bond, first, then)
+    earned_then = np.where(bonds.accrue_plainly[bond], accrued_then, earned_then)
+    earned_now = 100 * today.coupon_rate * bonds.accrued_years(bond, now, settled)
+    return earned_now - earned_then + _coupons_between(today, earlier, first, now, log)
+
+
+def _coupons_between(today: BondDays, earlier: Earlier, first: Ints, now: Ints, log: RowLog) -> Floats:
     bonds = today.bonds
-    first, now = earlier.periods(today)
     paid = np.zeros(len(today))
     fixed_between = np.zeros(len(today), dtype=bool)
     for later in range((now - first).max()):

@@ -14,7 +14,7 @@ from coco_fast.engine.rows import take_rows
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, Output, Part, schema, to_frame
 from coco_fast.engine.valuation import Priced, Valuation
 from coco_fast.errors import InputError
-from coco_fast.measures.attribution import PARTS, Earlier, coupons_paid, split_changes
+from coco_fast.measures.attribution import PARTS, Earlier, income, split_changes
 from coco_fast.measures.inputs import Stored
 from coco_fast.measures.repricing import POSITION, not_valued
 
@@ -86,11 +86,11 @@ class Changes:
         earlier = Earlier(self.since, take_rows(self.stored, places))
         changes = valuation.columns["clean_price"][priced.rows] - self.clean_prices[places]
         parts = split_changes(priced, earlier, valuation.pricer, changes, log)
-        income = days.accrued - self.accrued[places] + coupons_paid(days, earlier, log)
+        earned = income(days, earlier, self.accrued[places], log)
         notionals = earlier.stored.numbers["notional"]
         resized = ~np.isnan(notionals) & (notionals != days.term("notional"))
         log.note(resized, "the notional was {notional:,.0f}", notional=notionals)
-        columns = {"status": "ok", "notes": log.notes_column(), "change_pts": changes, "income_pts": income}
+        columns = {"status": "ok", "notes": log.notes_column(), "change_pts": changes, "income_pts": earned}
         return columns | dict(zip(PARTS, parts.T, strict=True))
 
     def _earlier_doubts(self, places: Ints) -> RowLog:

@@ -32,7 +32,7 @@ MARKET = {
 }
 CALIBRATION = {"trigger_price": "trigger_price", "carried_spread": "carried_spread"}
 _SINGLE = (*MARKET, *CALIBRATION, "notional")
-_NAMES = (*_SINGLE, "parameter", "forward_rate", "hazard_rate")
+_NAMES = (*_SINGLE, "parameter", "forward_rate", "hazard_rate", "reset_forward_rate")
 _MOST_PARAMETERS = 10_000
 
 
@@ -55,8 +55,12 @@ def _parts(valuation: Valuation) -> Iterator[Part]:
     rows, places = np.nonzero(~np.isnan(fitted))
     yield Part("inputs", priced.rows[rows], {"input": "parameter", "at": places, "value": fitted[rows, places]})
 
-    for name, curves in (("forward_rate", days.curves), ("hazard_rate", days.survival)):
-        starts, rates = curves.packed[:, START], curves.packed[:, RATE]
+    packed = {"forward_rate": days.curves.packed, "hazard_rate": days.survival.packed}
+    if (reference := days.curves.reset_curve) is not None:
+        is_named = np.array([bond.reset_curve is not None for bond in days.bonds.terms])[days.bond]
+        packed["reset_forward_rate"] = np.where(is_named[:, None, None], reference.packed, np.nan)
+    for name, curves in packed.items():
+        starts, rates = curves[:, START], curves[:, RATE]
         used = np.isfinite(starts) & ~np.isnan(rates[:, :1])
         yield Part(
             "inputs", priced.rows[np.nonzero(used)[0]], {"input": name, "at": starts[used], "value": rates[used]}
@@ -85,6 +89,7 @@ class Stored:
     parameters: Floats
     forward_curves: Floats
     hazard_curves: Floats
+    reset_curves: Floats
 
     @classmethod
     def read(cls, table: pd.DataFrame, valuations: pd.MultiIndex) -> Self:
@@ -114,4 +119,5 @@ class Stored:
         parameters = np.full((length, int(at.max(initial=-1)) + 1), np.nan)
         parameters[rows, at.astype(np.int64)] = fitted
         forwards = _stored_curves(*entries("forward_rate"), length)
-        return cls(numbers, parameters, forwards, _stored_curves(*entries("hazard_rate"), length))
+        hazards = _stored_curves(*entries("hazard_rate"), length)
+        return cls(numbers, parameters, forwards, hazards, _stored_curves(*entries("reset_forward_rate"), length))

@@ -111,7 +111,9 @@ def shocked(priced: Priced, rows: Ints, shocks: Floats, cds_recovery: float) -> 
         volatility=days.volatility + shocks[:, VOLATILITY],
         curves=days.curves.shifted(shocks[:, RATES]),
         cet1=days.cet1 + shocks[:, CET1],
-        survival=_with_hazard_shift(days.survival, shocks[:, CDS] / (1 - cds_recovery)),
+        survival=_with_hazard_shift(
+            days.survival, shocks[:, CDS] / (1 - np.nan_to_num(days.cds_recovery, nan=cds_recovery))
+        ),
     )
     return days, replace(calibration, carried_spread=calibration.carried_spread + shocks[:, SPREAD])
 

@@ -36,7 +36,7 @@ def _detail_parts(valuation: Valuation) -> Iterator[Part]:
         yield Part("details", last.rows[rows], {"figure": names, "value": figures[rows, places]})
     if details.call_probabilities is not None:
         rows, places = places_within(days.open_exits)
-        call_dates = days.bonds.exit_days(days.bond[rows], days.next_exit[rows] + places).astype("datetime64[D]")
+        call_dates = days.exits_ahead(rows, places)[0].astype("datetime64[D]")
         chances = details.call_probabilities[rows, places]
         yield Part("calls", last.rows[rows], {"call_date": call_dates, "probability": chances})
 

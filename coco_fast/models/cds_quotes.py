@@ -24,7 +24,7 @@ class CdsQuotes:
     schedules: CdsSchedules
     spreads: Floats
     discount: DiscountCurve
-    recovery: float
+    recovery: float | Floats
 
     @classmethod
     def checked(cls, *, tenors: Any, spreads: ArrayLike, recovery: float, discount: Any, trade_date: Any) -> Self:
@@ -49,4 +49,4 @@ class CdsQuotes:
         contracts = np.ascontiguousarray(self.schedules.contracts[rows, columns])[:, None]
         work, own = cds.workspace(days, rates), np.arange(len(rows))
         cds.price_legs(days, contracts, own, self.schedules.convention, rates, rows, survival, rows, work, *out)
-        return (1 - self.recovery) * out[0], out[1]
+        return (1 - np.broadcast_to(self.recovery, len(self.spreads))[rows]) * out[0], out[1]

@@ -25,6 +25,7 @@ QUOTES = [
     ("2023-03-03", "Alpha", "EUR", "5Y", 200.0),
     ("2023-03-01", "Beta", "CHF", "5Y", 90.0),
 ]
+pytestmark = pytest.mark.filterwarnings("ignore:.*no row for CHF")
 
 
 def small_book(quotes=QUOTES):

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from coco_fast._arrays import Floats
 from coco_fast.book.doubts.ledger import Ledger
 from coco_fast.book.doubts.levels import check_levels
 from coco_fast.book.doubts.moves import check_curves, check_fx, check_issuers
@@ -26,6 +27,17 @@ _SUBJECTS = {
 }
 
 
+def _clean_prices(book: "Book") -> Floats:
+    """A dirty price that cannot be cleaned is judged as it is."""
+    quoted = book.prices["price"].to_numpy()
+    if "dirty" not in book.prices["price_basis"].cat.categories:
+        return quoted
+    from coco_fast.book.history import Market
+
+    clean = Market(book).column("prices", "price")
+    return np.where(clean > 0, clean, quoted)
+
+
 @np.errstate(all="ignore")  # an absurd value may overflow, and still compares as one
 def find_doubts(book: "Book") -> Doubts:
     """The doubts of a book, in the order of its tables and their rows."""
@@ -37,7 +49,7 @@ def find_doubts(book: "Book") -> Doubts:
         check_curves(ledgers["curves"])
     if len(ledgers["fx"]):
         check_fx(ledgers["fx"])
-    splits = check_issuers(ledgers, ledgers["prices"].values)
+    splits = check_issuers(ledgers, _clean_prices(book))
     rows = [doubt for name, ledger in ledgers.items() for doubt in ledger.doubts(_SUBJECTS[name])]
     origin = ledgers["bonds"].origin
     places = [f"{origin.file or 'bonds'}, row {row}" for row in origin.rows.tolist()]

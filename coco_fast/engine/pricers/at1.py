@@ -34,7 +34,7 @@ _PIECES = 16
 class MarkMarket(Fit):
     """The share price on the day of the mark, and the pieces of that day's survival curve, NaN if it had none."""
 
-    spot: Floats
+    spot: Floats = field(metadata={"per_share": True})
     hazard_starts: Floats = field(metadata={"width": _PIECES})
     hazard_rates: Floats = field(metadata={"width": _PIECES})
 
@@ -52,8 +52,9 @@ class MarkMarket(Fit):
 class At1Pricer(Pricer):
     """`coco_fast.at1`, whose parameters these are.
 
-    A dated bond is taken to be Tier 2, whose coupons cannot be cancelled. A temporary write-down is written up at
-    ``write_up_ratio``; by default at the distribution limit, since a write-up is a distribution too.
+    A dated bond is taken to be Tier 2, whose coupons cannot be cancelled, unless it has ``discretionary_coupons``.
+    A temporary write-down is written up at ``write_up_ratio``; by default at the distribution limit, since a write-up
+    is a distribution too.
     The trigger probability of a row is that of either loss: the share price trigger or non-viability.
     """
 
@@ -105,12 +106,13 @@ class At1Pricer(Pricer):
 
     def _inputs(self, days: BondDays, hazards: Floats, log: RowLog) -> Inputs:
         terms = days.bonds.terms
-        dated = np.array([bond.maturity_date is not None for bond in terms])[days.bond]
+        mandatory = days.term("coupons_are_discretionary") == 0
         temporary = np.array([bond.loss.kind == "temporary_write_down" for bond in terms])[days.bond]
-        log.note(dated, "a dated bond's coupons are taken to be mandatory")
+        assumed = mandatory & np.isnan(days.term("discretionary_coupons"))
+        log.note(assumed, "a dated bond's coupons are taken to be mandatory")
         log.note(days.volatility < LEAST_VOLATILITY, f"volatility raised to {LEAST_VOLATILITY:.0%}")
         rules = {name: np.full(len(days), value) for name, value in self._rules.items()}
-        rules["cancellation_ratio"][dated] = 1.0
+        rules["cancellation_ratio"][mandatory] = 1.0
         return Inputs(
             **days.schedule_columns(),
             curves=days.curves.rows,

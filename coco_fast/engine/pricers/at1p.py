@@ -35,7 +35,7 @@ _ROWS_AT_ONCE = 2048
 Found = TypeVar("Found")
 
 
-def _quotes(days: BondDays, recovery: float) -> CdsQuotes:
+def _quotes(days: BondDays) -> CdsQuotes:
     """The par spreads of each day's survival curve, which is what risk and scenarios move.
 
     A curve knows every quoted maturity but the last. The standard ones that follow take its place.
@@ -48,7 +48,7 @@ def _quotes(days: BondDays, recovery: float) -> CdsQuotes:
     years = np.sort(np.hstack([knots, np.where(wanted, np.maximum(standard, latest + 0.1), np.inf)]), axis=1)
     years = years[:, np.isfinite(years).any(axis=0)]
     lengths = np.rint(np.where(np.isfinite(years), years, 1.0) * DAYS_PER_YEAR).astype("timedelta64[D]")
-    quotes = CdsQuotes(dated_schedules("tenor", today, today + lengths), years, days.curves, recovery)
+    quotes = CdsQuotes(dated_schedules("tenor", today, today + lengths), years, days.curves, days.cds_recovery)
     rows, columns = (np.array(part) for part in np.nonzero(np.isfinite(years)))
     spreads = np.full(years.shape, np.nan)
     spreads[rows, columns] = np.divide(*quotes.legs(rows, columns, days.survival.rows))
@@ -133,7 +133,7 @@ class At1pPricer(Pricer):
             self.needs = self.needs & ~Needs.MARK  # type: ignore[misc]
 
     def _steps(self, days: BondDays) -> _Steps:
-        quotes = _quotes(days, self.settings.cds_recovery)
+        quotes = _quotes(days)
         volatilities, reasons = fit_volatilities(quotes, self._barrier, self._slope)
         maturities = quotes.schedules.maturities
         variances = np.cumsum(volatilities * volatilities * np.diff(maturities, axis=1, prepend=0.0), axis=1)

@@ -27,13 +27,14 @@ from coco_fast.models.trigger_level import Expect, implied_levels
 def flows_to_exit(days: BondDays) -> Flows:
     """The payments up to the next call."""
     bonds = days.bonds
-    exit_days = bonds.exit_days(days.bond, days.next_exit)[:, None]
+    exits = days.first_exits
+    exit_days = exits.days[:, None]
     first = bonds.periods_on(days.bond, days.day_numbers)[:, None]
     last = bonds.periods_on(days.bond, exit_days[:, 0] - 1)[:, None]
     periods = first + np.arange((last - first).max() + 1)
     coupons = days.coupons(periods.shape[1])
-    earned = bonds.packed.exit_shares[bonds.packed.first_exits[days.bond] + days.next_exit][:, None]
-    amounts = np.select([periods < last, periods == last], [coupons, 1 + coupons * earned])
+    redemptions = exits.prices[:, None] + coupons * exits.shares[:, None]
+    amounts = np.select([periods < last, periods == last], [coupons, redemptions])
     paid_on = np.minimum(bonds.period_ends[np.minimum(periods, last)], exit_days)
     times = (paid_on - days.day_numbers[:, None]) / DAYS_PER_YEAR
     discounts = np.exp(-days.curves.integral_by_row(times))

@@ -84,8 +84,10 @@ class ExtensionPricer(Pricer):
             log_ratios = np.log(spread / np.fmax(days.term("reset_spread"), LEAST_RESET_SPREAD))
         volatility = max(self.settings.spread_volatility, LEAST_SPREAD_VOLATILITY)
         extended = np.zeros((len(days), days.open_exits.max()))
+        exits = days.first_exits
+        next_exits = np.where(exits.final, days.bonds.exit_counts[days.bond] - 1, days.next_exit)
         extension_chances(
-            days.bonds.packed, days.bond, days.day_numbers, days.next_exit, log_ratios, volatility, extended
+            days.bonds.packed, days.bond, days.day_numbers, next_exits, exits.days, log_ratios, volatility, extended
         )
         # Rounding must not make the chance of a call negative.
         extended = np.minimum.accumulate(extended.clip(0, 1), axis=1)

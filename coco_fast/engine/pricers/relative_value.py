@@ -23,16 +23,12 @@ from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
 from coco_fast.engine.rows import take_rows
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.valuation import Wanted, bond_rows
-from coco_fast.kernels.yields import Z_SPREAD, Solved
+from coco_fast.kernels.yields import FROM_CLEAN_PRICE, FROM_RATE, Z_SPREAD, Solved
 
 
-def _solve(days: BondDays, quotes: Floats, to: str, *, from_price: bool) -> Solved:
+def _solve(days: BondDays, quoted: int, quotes: Floats, to: str) -> Solved:
     positions = Positions.of(days.bonds, days.bond, days.dates, days.coupon_rate)
-    frequencies = np.full(len(days), Z_SPREAD)
-    curve_rows = np.arange(len(days))
-    return positions.solve(
-        quotes, frequencies, days.curves.rows, curve_rows, from_price=from_price, to=to, resets="forward"
-    )
+    return positions.solve_quoted(quoted, quotes, np.full(1, Z_SPREAD), days.curves.rows, np.arange(len(days)), to=to)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +87,7 @@ class RelativeValuePricer(Pricer):
 
     def _quotes(self, market: Market, bonds: Sequence[Wanted]) -> pd.DataFrame:
         days = observe(market, *bond_rows(bonds), self.settings).days
-        own = _solve(days, (days.market_price + days.accrued) / 100, self._to, from_price=True).rate
+        own = _solve(days, FROM_CLEAN_PRICE, days.market_price / 100, self._to).rate
         prices = market.index("prices")
         found = prices.as_of(prices.codes(labels_of(days.bonds, "isin"))[days.bond], days.dates, 0)
         vendor = found.pick(market.column("prices", "spread_to_call_bp")) / 1e4
@@ -141,6 +137,6 @@ class RelativeValuePricer(Pricer):
             log.fail(found.outcomes == outcome, Status[status.upper()], reason)
         log.note(found.basis != 0, "spread to call from the book")
         spreads = found.fair_spreads + calibration.carried_spread
-        solved = _solve(days, spreads - found.basis, self._to, from_price=False)
+        solved = _solve(days, FROM_RATE, spreads - found.basis, self._to)
         life = (solved.workout_day - days.day_numbers) / DAYS_PER_YEAR
-        return Values(100 * solved.dirty_price, expected_maturity=life, spread=spreads, log=log)
+        return Values(100 * solved.clean_price + days.accrued, expected_maturity=life, spread=spreads, log=log)

@@ -87,7 +87,8 @@ def life_tables(schedules: Schedules, spread_volatility: float, latest_exits: In
 def kept_life_tables(bonds: BondSet, spread_volatility: float, bond: Ints, next_exit: Ints) -> Tables:
     """`life_tables` for these rows. A job values the same bonds many times, so the last tables are kept with them."""
     needed = np.zeros(len(bonds), dtype=np.int64)
-    np.maximum.at(needed, bond, next_exit)
+    # A call that slides within its window is read from the table's next date.
+    np.maximum.at(needed, bond, next_exit + bonds.have_windows[bond])
     volatility, served, tables = _last_tables.get(bonds, (np.nan, needed, NO_TABLES))
     if volatility != spread_volatility or (needed > served).any():
         served = np.maximum(served, needed)
