@@ -97,46 +97,54 @@ def _for_kernel(column: np.ndarray, kind: type) -> np.ndarray:
     return np.require(column, kind, ["C", "W"])
 
 
-def _next_exits(schedules: Schedules, inputs: Inputs) -> dict[str, Floats]:
-    """The fields of `FirstExit`, which follow a call window or an announced call."""
-    day = _for_kernel(inputs.day, np.float64)
-    columns = np.empty((len(FirstExit._fields), len(inputs)))
-    find_exits(schedules, _for_kernel(inputs.bond, np.int64), day, day, inputs.next_exit.astype(np.int64), columns)
-    return dict(zip(FirstExit._fields, columns, strict=True))
+@dataclass(frozen=True, eq=False)
+class _Outlook:
+    """What each row's schedule asks of the grid, given any call window or announced call."""
 
-
-def days_to_exit(schedules: Schedules, inputs: Inputs) -> Floats:
-    return _next_exits(schedules, inputs)["day"] - inputs.day
-
-
-def exits_left(schedules: Schedules, inputs: Inputs) -> Ints:
-    scheduled = np.diff(schedules.first_exits)[inputs.bond] - inputs.next_exit
-    return np.where(_next_exits(schedules, inputs)["final"], 1, scheduled)
-
-
-def _is_sharp(schedules: Schedules, inputs: Inputs) -> Bools:
+    days_to_exit: Floats
+    exits_left: Ints
+    sharp: Bools
     """The rows that take twice the cells.
 
     A call that is soon leaves a sharp boundary at today's share price. With no call at all, the whole face rides on
     the jump between par and the recovery at maturity.
     """
-    never_callable = np.diff(schedules.first_exits)[inputs.bond] == 1
-    return (days_to_exit(schedules, inputs) < _SOON_DAYS) | never_callable
+    has_curve: Bools
+    kind: Ints
+    """The same for rows that need the same grids and passes."""
 
 
-def _kinds(schedules: Schedules, inputs: Inputs) -> Ints:
-    """A number for each row, which is the same for rows that need the same grids and passes."""
+def _outlook(schedules: Schedules, inputs: Inputs) -> _Outlook:
+    day = _for_kernel(inputs.day, np.float64)
+    columns = np.empty((len(FirstExit._fields), len(inputs)))
+    find_exits(schedules, _for_kernel(inputs.bond, np.int64), day, day, inputs.next_exit.astype(np.int64), columns)
+    next_exit = FirstExit(*columns)
+    days_to_exit = next_exit.day - day
+    exits = schedules.first_exits[inputs.bond + 1] - schedules.first_exits[inputs.bond]
+    sharp = (days_to_exit < _SOON_DAYS) | (exits == 1)
     has_curve = ~np.isnan(inputs.hazards[:, RATE, 0])
     can_write_up = np.isfinite(inputs.write_up_ratio)
-    # In this order each kind differs from the next by one pass, so a register that holds both wastes least.
-    return 4 * _is_sharp(schedules, inputs) + 2 * can_write_up + (has_curve ^ can_write_up)
+    return _Outlook(
+        days_to_exit=days_to_exit,
+        exits_left=np.where(next_exit.final, 1, exits - inputs.next_exit),
+        sharp=sharp,
+        has_curve=has_curve,
+        # In this order each kind differs from the next by one pass, so a register that holds both wastes least.
+        kind=4 * sharp + 2 * can_write_up + (has_curve ^ can_write_up),
+    )
+
+
+def exits_left(schedules: Schedules, inputs: Inputs) -> Ints:
+    return _outlook(schedules, inputs).exits_left
 
 
 def lane_order(schedules: Schedules, inputs: Inputs) -> Ints:
     """The rows with like ones together, since a register does all that any of its rows needs."""
+    if len(inputs) <= LANES:
+        return np.arange(len(inputs))
     periods = np.diff(schedules.first_periods)[inputs.bond]
     exits = np.diff(schedules.first_exits)[inputs.bond]
-    return np.lexsort((inputs.day, inputs.bond, exits, periods, _kinds(schedules, inputs)))
+    return np.lexsort((inputs.day, inputs.bond, exits, periods, _outlook(schedules, inputs).kind))
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,16 +191,17 @@ class Solver:
     """Lays out the rows' time steps once, and values them for any trigger and spread. Amounts are per unit of face."""
 
     def __init__(self, schedules: Schedules, inputs: Inputs, refinement: int = 1) -> None:
-        self.years_to_exit = days_to_exit(schedules, inputs) / DAYS_PER_YEAR
+        outlook = _outlook(schedules, inputs)
+        self.years_to_exit = outlook.days_to_exit / DAYS_PER_YEAR
         if not self.years_to_exit.min() > 0:
             raise InputError("the next call, or the maturity, is not after the valuation date")
         self.inputs = inputs
         self.rows = np.arange(len(inputs))
-        self.sharp = _is_sharp(schedules, inputs)
-        self.has_curve = ~np.isnan(inputs.hazards[:, RATE, 0])
-        self._kinds = _kinds(schedules, inputs)
+        self.sharp = outlook.sharp
+        self.has_curve = outlook.has_curve
+        self._kinds = outlook.kind
         self._cells = CELLS * refinement
-        self._exits = int(exits_left(schedules, inputs).max())
+        self._exits = int(outlook.exits_left.max())
         self._steps = _lay_out(schedules, inputs, refinement)
         self._step_counts = np.diff(self._steps.firsts)
 
@@ -225,7 +234,7 @@ class Solver:
         ends_early = np.isinf(terms.call_margin) & (terms.written_up == 0)
         step_counts = np.where(ends_early, self._steps.to_first_exit[rows], self._step_counts[rows])
         order = np.lexsort((step_counts, self._kinds[rows]))
-        matrix = np.column_stack(terms)
+        matrix = np.ascontiguousarray(np.array(terms).T)
         exits = self._exits if wanted >= PROBABILITIES else 0
         out = np.empty((len(rows), len(Outputs._fields)))
         calls = np.empty((len(rows), exits))
