@@ -10,46 +10,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coco_fast._text import TEXT
-from coco_fast.book.cells.column import Parsed, Undecided, distinct, quoted, tidy
+from coco_fast.book.cells.column import Parsed, quoted, tidy
 from coco_fast.book.cells.dates import Dates, read_dates
-from coco_fast.book.cells.labels import ISIN, PENCE, Spellings, read_labels
+from coco_fast.book.cells.labels import ISIN, Spellings, read_labels
 from coco_fast.book.cells.numbers import read_numbers
+from coco_fast.book.conventions import settle_clock, settle_convention, settle_sterling
 from coco_fast.book.problems import Findings
 from coco_fast.book.reading import Reading
+from coco_fast.book.sheet import Sheet, is_total
 from coco_fast.book.tables import Column, Table, header_key
-from coco_fast.errors import InputError
 from coco_fast.market.tenors import tenor_years
 
 Positions = NDArray[np.intp]
-_MOST_POUNDS = 25
 _NO_LABELS = pd.CategoricalDtype(pd.Index([], dtype=TEXT))
-
-
-@dataclass
-class Sheet:
-    """A table's cells as they were given, under their headers.
-
-    ``rows`` numbers them for messages, and ``broken`` says by position why a row's cells cannot be trusted.
-    ``usual_decimal`` is the mark to assume where nothing else tells; it is None where a comma is as likely.
-    """
-
-    headers: list[str]
-    columns: list[pd.Series]
-    rows: NDArray[np.int32]
-    header_row: int | None = None
-    usual_decimal: str | None = "point"
-    broken: dict[int, str] = field(default_factory=dict)
-    supplied: tuple[str, ...] = ()
-    """The columns that the source did not have, and that the caller filled with one label."""
-
-    @classmethod
-    def of_frame(cls, frame: pd.DataFrame, name: str) -> "Sheet":
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"{name} must be a DataFrame, not {type(frame).__name__}")
-        if levels := [level for level in frame.index.names if level is not None and level not in frame.columns]:
-            frame = frame.reset_index(levels)
-        columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
-        return cls([str(header) for header in frame.columns], columns, np.arange(1, len(frame) + 1, dtype=np.int32))
 
 
 @dataclass
@@ -76,13 +49,13 @@ def clean(sheet: Sheet | None, table: Table, reading: Reading, findings: Finding
     if sheet is None or places is None:
         sheet, places = Sheet([], [], np.zeros(0, dtype=np.int32)), {}
     parsed = {name: _parse(sheet.columns[place], table[name], spellings) for name, place in places.items()}
-    _settle(parsed, table, "date", reading.dates, None, sheet, findings)
+    settle_convention(parsed, table, "date", reading.dates, None, sheet, findings)
     for name, cells in parsed.items():
         if isinstance(cells, Dates):
-            _settle_clock(cells, name, reading.timezone, sheet, findings)
-    decimal = _settle(parsed, table, "number", reading.decimal, sheet.usual_decimal, sheet, findings)
+            settle_clock(cells, name, reading.timezone, sheet, findings)
+    decimal = settle_convention(parsed, table, "number", reading.decimal, sheet.usual_decimal, sheet, findings)
     if table.name == "shares" and parsed:
-        _settle_sterling(sheet.columns[places["currency"]], parsed, sheet, findings)
+        settle_sterling(sheet.columns[places["currency"]], parsed, sheet, findings)
 
     keep = _data_rows(sheet, table, places, parsed, findings)
     spoiled = {}
@@ -145,84 +118,6 @@ def _parse(cells: pd.Series, column: Column, spellings: Spellings) -> Parsed:
     return read_numbers(cells, column) if column.kind == "number" else read_labels(cells, column, spellings)
 
 
-def _settle(
-    parsed: dict[str, Parsed],
-    table: Table,
-    kind: str,
-    flag: str | None,
-    usual: str | None,
-    sheet: Sheet,
-    findings: Findings,
-) -> str | None:
-    """Decide each column's convention: by its own cells, the file's other columns, the flag, or what is usual.
-
-    A flag covers a whole book, so it must not overrule a file that speaks for itself.
-    Returns the convention that the file follows, if one was needed or shown.
-    """
-    columns = {
-        name: cells for name, cells in parsed.items() if isinstance(cells, Undecided) and table[name].kind == kind
-    }
-    shown = {verdict for cells in columns.values() if (verdict := cells.verdict())}
-    of_file = next(iter(shown)) if len(shown) == 1 else None
-    for name, cells in columns.items():
-        proven = cells.verdict() or (None if cells.votes else of_file)
-        convention = flag if flag == "year-first" and cells.fits(flag) else proven or flag
-        doubts = cells.where(cells.doubtful) if cells.doubtful.any() else np.empty(0, dtype=np.intp)
-        if len(doubts) and cells.codes is not None:
-            row, value = sheet.rows[doubts[0]], int(cells.codes[doubts[0]])
-            if convention is None or not cells.fits(convention):
-                convention = usual if cells.fits_usual() and len(shown) < 2 else None
-            if convention is None:
-                findings.add("fatal", cells.question(value), row, name)
-                cells.give_up()
-                continue
-            if flag and convention != flag:
-                findings.add("warning", f"read as {convention}, as other cells show, and not as {flag}", row, name)
-            elif usual and convention != usual and not proven and cells.fits_usual():
-                findings.add("warning", f"{quoted(cells.cells[value])} is read in thousands, by the flag", row, name)
-            of_file = of_file or convention
-        if kind == "number" and len(cells.votes) > 1:
-            findings.add("warning", "some cells have a decimal point and others a decimal comma", None, name)
-        cells.settle(convention if convention and cells.fits(convention) else None)
-    return of_file
-
-
-def _settle_clock(cells: Dates, name: str, timezone: str | None, sheet: Sheet, findings: Findings) -> None:
-    """Move time stamps to their day in the market's zone, or ask for the zone where that may be another day."""
-    if cells.clock is None:
-        return
-    if timezone:
-        cells.values = cells.clock.local_days(cells.values, timezone)
-    elif suspicion := cells.clock.suspicion(cells.values):
-        severity, value = suspicion
-        message = (
-            f"{quoted(cells.cells[value])} may be midnight of the next day where the market is; "
-            "give its zone, as in --timezone Europe/Berlin, or --timezone UTC to keep the dates as written"
-        )
-        findings.add(severity, message, sheet.rows[np.argmax(cells.codes == value)], name)
-
-
-def _settle_sterling(currencies: pd.Series, parsed: dict[str, Parsed], sheet: Sheet, findings: Findings) -> None:
-    """``gbp`` has lost the letter case that tells pence from pounds, so go by the share's price, and say so."""
-    codes, texts = distinct(currencies)
-    unclear = [text.upper() == "GBP" and text not in ("GBP", PENCE) for text in map(tidy, texts.tolist())]
-    if not any(unclear):
-        return
-    positions = np.flatnonzero(np.array([*unclear, False])[codes])
-    issuers, prices = (parsed[name].per_row(parsed[name].values)[positions] for name in ("issuer", "price"))
-    currency = parsed["currency"]
-    currency.codes, currency.values = codes.astype(np.int64), np.insert(currency.values, -1, PENCE)
-    for issuer, own in pd.Series(prices, positions).groupby(issuers):
-        in_pence = own.dropna().size and own.median() > _MOST_POUNDS
-        if in_pence:
-            currency.codes[own.index] = len(texts)
-        message = (
-            f"{quoted(texts[codes[own.index[0]]])} is read as {'pence' if in_pence else 'pounds'}, going by the price "
-            f"of {issuer}; write GBP for pounds, and GBp or GBX for pence"
-        )
-        findings.once("warning", sheet.rows[own.index], "currency", message)
-
-
 def _data_rows(
     sheet: Sheet, table: Table, places: dict[str, int], parsed: dict[str, Parsed], findings: Findings
 ) -> NDArray[np.bool_]:
@@ -243,7 +138,7 @@ def _data_rows(
     if table.name == "bonds":
         isins = parsed["isin"].per_row(parsed["isin"].values)[suspects]
         has_coupon = filled.get("coupon_pct", np.ones(len(suspects), dtype=bool))
-        is_remark &= ~has_coupon | np.array([isin is None or _is_total(isin) for isin in isins])
+        is_remark &= ~has_coupon | np.array([isin is None or is_total(isin) for isin in isins])
         is_remark &= np.array([not ISIN.fullmatch(isin or "") for isin in isins])
     if table.name == "call_schedule":
         is_remark &= ~filled["isin"]
@@ -252,10 +147,6 @@ def _data_rows(
     findings.once("note", sheet.rows[suspects[is_header]], "", "the header is repeated; skipped")
     findings.once("warning", sheet.rows[suspects[is_remark & ~is_empty]], "", "not a dated row of data; skipped")
     return keep
-
-
-def _is_total(name: str | None) -> bool:
-    return header_key(name) in ("total", "totals", "grandtotal", "sum", "average")
 
 
 def _bond_problems(

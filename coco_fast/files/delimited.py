@@ -12,9 +12,9 @@ import pyarrow.csv
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
 from coco_fast._text import TEXT
 from coco_fast.book.cells.column import tidy
-from coco_fast.book.cleaning import Sheet
 from coco_fast.book.problems import Findings
-from coco_fast.book.tables import Table, header_key
+from coco_fast.book.sheet import Sheet
+from coco_fast.book.tables import TABLES, Table, header_key
 from coco_fast.errors import InputError
 from coco_fast.files.arrow import LABELS, POOL, as_series
 from coco_fast.files.headers import CERTAIN, MAX_TITLE_ROWS, HeaderFinder
@@ -65,7 +65,9 @@ def read_delimited(utf8: bytes, layout: Layout, table: Table, decimal: str | Non
     header, header_row, has_commas = layout.header, len(layout.head), layout.separator == ","
     numbers = {header_key(column.name) for column in table.columns if column.kind == "number"}
     is_number = [header_key(cell) in numbers for cell in header]
-    columns = _regular_columns(utf8, layout, is_number, typed=has_commas and decimal != "comma")
+    # Typing makes a blank of NaN and #N/A. In a book that is a gap, but in a table of shocks it would be no shock.
+    typed = has_commas and decimal != "comma" and table.name in TABLES
+    columns = _regular_columns(utf8, layout, is_number, typed)
     if columns is None:
         sheet = _irregular_sheet(utf8[layout.offset :], layout, findings)
     else:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from coco_fast._arguments import choice
 from coco_fast._paths import path_argument
-from coco_fast.book.cells.labels import Spellings
+from coco_fast.book.cells.labels import Spellings, name_key
 from coco_fast.book.cleaning import Cleaned, Sheet, clean, differ, shown
 from coco_fast.book.plausibility import look_for_slips
 from coco_fast.book.problems import Findings, Problem, refuse_fatal
@@ -230,7 +230,7 @@ def _question_joins(old: pd.DataFrame, added: pd.DataFrame, table: Table, findin
     """Warn of a jump from the book's rows to the new ones, which neither shows alone."""
     if "date" not in table.key or old.empty or added.empty:
         return
-    frame = pd.concat([old, added], ignore_index=True)[list(table.names)]
+    frame = pd.concat([part.dropna(axis=1, how="all") for part in (old, added)], ignore_index=True)
     messages = []
     for part in (frame, frame[: len(old)], frame[len(old) :]):
         own = Findings(table.name)
@@ -275,7 +275,7 @@ def _verify(draft: Path, path: Path, old: Cleaned, table: Table, amendment: Amen
     findings = Findings(table.name)
     source = read_source(draft, table, reading, findings)
     spellings: Spellings = {
-        (column.kind, text.casefold()): text
+        (column.kind, name_key(text)): text
         for frame in (amendment.added, old.frame)
         for column in table.columns
         if column.kind in ("name", "isin", "curve") and column.name in frame

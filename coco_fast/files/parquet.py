@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from coco_fast._limits import MAX_ARRAY_CELLS, MAX_FILE_BYTES, within_limit
-from coco_fast.book.cleaning import Sheet
+from coco_fast.book.sheet import Sheet
 from coco_fast.errors import InputError
 from coco_fast.files.arrow import as_series
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._limits import MAX_FILE_BYTES, within_limit
-from coco_fast.book.cleaning import Sheet
 from coco_fast.book.problems import Findings
 from coco_fast.book.reading import Reading
+from coco_fast.book.sheet import Sheet
 from coco_fast.book.tables import Table, header_key
 from coco_fast.errors import InputError
 from coco_fast.files.delimited import find_layout, read_delimited

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from coco_fast._text import frame_of
 from coco_fast.errors import InputError
 from coco_fast.files.replacing import replacing
 from coco_fast.files.text import guarded, record_text
@@ -124,7 +125,7 @@ def read_table(content: bytes, format: str, kinds: Mapping[str, str]) -> pd.Data
     if format == "parquet":
         from pyarrow import parquet
 
-        return parquet.read_table(pa.BufferReader(content)).cast(layout).to_pandas()
+        return frame_of(parquet.read_table(pa.BufferReader(content)).cast(layout))
     table = pyarrow.csv.read_csv(
         pa.BufferReader(content),
         parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
@@ -133,4 +134,4 @@ def read_table(content: bytes, format: str, kinds: Mapping[str, str]) -> pd.Data
         ),
     )
     unguarded = [pc.replace_substring_regex(x, "^'", "") if x.type == _TYPES["text"] else x for x in table.columns]
-    return pa.table(unguarded, table.column_names).to_pandas()
+    return frame_of(pa.table(unguarded, table.column_names))

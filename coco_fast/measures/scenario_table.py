@@ -1,6 +1,8 @@
 """The table of scenarios: its columns, and the checks on it."""
 
 import difflib
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,11 +12,15 @@ from coco_fast._limits import within_limit
 from coco_fast._text import TEXT
 from coco_fast.book.cells.column import quoted, tidy
 from coco_fast.book.cells.numbers import read_numbers
-from coco_fast.book.cleaning import Sheet
 from coco_fast.book.problems import Findings, refuse_fatal
+from coco_fast.book.sheet import Sheet, is_total
 from coco_fast.book.tables import Column, Table, header_key
+from coco_fast.errors import DataWarning
 
 MAX_SCENARIOS = 1_000
+_FOOTNOTE = re.compile(
+    r"(?:sources?|notes?|totals?) ?:|(?:generated|exported|printed|end of)\b|[*#©]|\W+$", re.IGNORECASE
+)
 
 # In the order of the columns of a matrix of shocks: the least and the greatest shock that is taken to be meant.
 _RANGES = {
@@ -86,11 +92,34 @@ def _shocks(cells: pd.Series, name: str, sheet: Sheet, findings: Findings) -> Fl
     return values
 
 
+def _remarks(sheet: Sheet, columns: dict[str, pd.Series], findings: Findings) -> np.ndarray:
+    """Mark and warn of the rows that are no scenarios: totals, footnotes and repeats of the header."""
+    names = _texts(columns["scenario"])
+    shocks = [_texts(cells) for name, cells in columns.items() if name in _RANGES]
+    marks = np.zeros(len(names), dtype=bool)
+    for position, (name, *cells) in enumerate(zip(names, *shocks, strict=True)):
+        if is_total(name):
+            what = "a total"
+        elif _FOOTNOTE.match(name) and not any(cells):
+            what = "a footnote"
+        elif all(header_key(text) in HEADERS for text in (name, *cells)):
+            what = "a header"
+        else:
+            continue
+        marks[position] = True
+        place = f"{findings.file or findings.table}, row {sheet.rows[position]}"
+        warnings.warn(f"{place}: {quoted(name)} is taken for {what}, and is not run", DataWarning, stacklevel=5)
+    return marks
+
+
 def checked_scenarios(sheet: Sheet, findings: Findings) -> pd.DataFrame:
     """The table with every column and 0 for a blank, or an `InputError` that names row and column."""
     within_limit("the number of scenarios", len(sheet.rows), MAX_SCENARIOS)
     columns = _columns(sheet, findings)
     refuse_fatal(findings.problems)
+    if (remarks := _remarks(sheet, columns, findings)).any():
+        sheet = sheet.take(np.flatnonzero(~remarks))
+        columns = _columns(sheet, findings)
     for position, cause in sheet.broken.items():
         findings.add("fatal", cause, sheet.rows[position])
     names = _texts(columns["scenario"])

@@ -59,3 +59,15 @@ def test_import_reports_what_it_did(tmp_path):
     assert result.exit_code == 0 and "prices.csv: 1 row added" in result.stdout
     assert "export.csv, row 3, column Bid" in result.stderr and read(folder).prices["price"][2] == 91
     assert "0 rows added, 1 already there" in run(import_, export, folder, *flags).stdout
+
+
+def test_import_takes_maps_values_and_a_zone(tmp_path):
+    folder, export = write(tmp_path / "book"), tmp_path / "export.csv"
+    export.write_text("Ticker,HSBA.L,GLE.PA\nDate,,\n2020-03-15 23:00:00+00:00,990.5,17.25\n")
+    flags = ["--table", "shares", "--map", "HSBC=HSBA.L", "--map", "Société Générale=GLE.PA"]
+    result = run(import_, export, folder, *flags, "--set", "dividend_yield_pct=5", "--timezone", "Europe/Paris")
+    assert "2 rows added" in result.stdout
+    assert (folder / "shares.csv").read_text("utf-8").splitlines()[-2:] == [
+        "2020-03-16,HSBC,990.5,GBp,5",
+        "2020-03-16,Société Générale,17.25,EUR,5",
+    ]

@@ -107,3 +107,21 @@ def test_a_file_is_read_as_people_save_it(tmp_path):
         read_scenarios(path)
     with pytest.raises(cf.InputError, match=r"absent\.csv"):
         read_scenarios(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize(
+    "line", ["Total,-130,25", "TOTAL:,,", "Source: the risk desk,,", "scenario,share_pct,rates_bp"]
+)
+def test_a_total_or_a_footnote_is_not_run(tmp_path, line):
+    (tmp_path / "shocks.csv").write_text(
+        f"scenario,share_pct,rates_bp\nBase,,\nTotal loss,-100,0\nFall,-30,25\n{line}\n"
+    )
+    with pytest.warns(cf.DataWarning, match="shocks.csv, row 5: .* is not run"):
+        assert read_scenarios(tmp_path / "shocks.csv")["scenario"].tolist() == ["Base", "Total loss", "Fall"]
+
+
+@pytest.mark.parametrize("cell", ["NaN", "#N/A"])
+def test_a_failed_shock_is_not_taken_for_none(tmp_path, cell):
+    (tmp_path / "shocks.csv").write_text(f"scenario,share_pct\nFall,{cell}\n")
+    with pytest.raises(cf.InputError, match=r"row 2, column share_pct: .* is not a number"):
+        read_scenarios(tmp_path / "shocks.csv")

@@ -20,7 +20,12 @@ _SPREADSHEET_ERROR = re.compile(rf"#[A-Z][A-Z/0 _]*[!?]|Err:\d{{3}}|(?i:{NOT_FET
 _NAMES = ("name", "isin", "curve")
 
 Spellings = dict[tuple[str, str], str]
-"""The one spelling of each issuer and bond in a book, by kind of column and case-folded name."""
+"""The one spelling of each issuer and bond in a book, by kind of column and `name_key`."""
+
+
+def name_key(name: str) -> str:
+    """The same for spellings that differ in case, in the width of their letters or by a final full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
 
 
 def read_labels(cells: pd.Series, column: Column, spellings: Spellings) -> Parsed:
@@ -34,11 +39,11 @@ def read_labels(cells: pd.Series, column: Column, spellings: Spellings) -> Parse
             parsed.causes[value] = f"{quoted(cell)} is not {expected(column)}"
     if column.kind in _NAMES:
         names = {value: name for value, name in enumerate(parsed.values) if name is not None}
-        if len({name.casefold() for name in names.values()}) < len(names):
+        if len({name_key(name) for name in names.values()}) < len(names):
             counts = np.bincount(codes[codes >= 0], minlength=len(texts))
             names = dict(sorted(names.items(), key=lambda item: (-counts[item[0]], item[1].isupper(), item[1])))
         for value, name in names.items():
-            parsed.values[value] = spellings.setdefault((column.kind, name.casefold()), name)
+            parsed.values[value] = spellings.setdefault((column.kind, name_key(name)), name)
     return parsed
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from coco_fast._text import TEXT
 from coco_fast.book.cells.column import Undecided, distinct, is_blank, quoted, tidy
 from coco_fast.book.tables import Column
 
@@ -94,7 +95,7 @@ def read_numbers(cells: pd.Series, column: Column) -> Numbers:
     """Read a column of numbers, leaving open what a mark before exactly three digits means."""
     if cells.dtype.kind in "fiu":
         if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:
-            cells = cells.astype("str")  # so that a single-precision 6.35 stays 6.35
+            cells = cells.astype(TEXT)  # so that a single-precision 6.35 stays 6.35
         values = cells.astype(np.float64).to_numpy()
         infinite = np.isinf(values)
         causes = dict.fromkeys(np.flatnonzero(infinite).tolist(), "'inf' is not a number")

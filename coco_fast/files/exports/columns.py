@@ -11,15 +11,14 @@ import pandas as pd
 from coco_fast.book.cells.column import distinct, is_blank, tidy
 from coco_fast.book.cells.labels import label
 from coco_fast.book.cells.numbers import Percentage
-from coco_fast.book.cleaning import Sheet, shown
+from coco_fast.book.cleaning import shown
 from coco_fast.book.problems import Findings
+from coco_fast.book.sheet import Sheet, is_total
 from coco_fast.book.tables import Column, header_key
 from coco_fast.errors import InputError
-from coco_fast.files.exports.headings import is_number, take_rows
+from coco_fast.files.exports.headings import is_number
 from coco_fast.files.exports.request import FLAGS, Request
 from coco_fast.files.exports.vocabulary import unit_in
-
-_TOTALS = ("total", "totals", "grandtotal", "sum", "average")
 
 
 @dataclass(frozen=True)
@@ -94,13 +93,13 @@ def with_given(export: Export, request: Request, findings: Findings) -> Export:
 
 def without_empty_rows_and_totals(sheet: Sheet, findings: Findings) -> Sheet:
     """For a file with no dates of its own, by which such rows are otherwise known."""
-    is_filled, is_total = np.zeros((2, len(sheet.rows)), dtype=bool)
+    is_filled, totals = np.zeros((2, len(sheet.rows)), dtype=bool)
     for cells in sheet.columns:
         codes, values = distinct(cells)
-        is_total |= ~is_filled & np.array([*(header_key(value) in _TOTALS for value in values.tolist()), False])[codes]
+        totals |= ~is_filled & np.array([*(is_total(value) for value in values.tolist()), False])[codes]
         is_filled |= filled(cells)
-    findings.once("warning", sheet.rows[is_total], "", "a total; skipped")
-    return take_rows(sheet, np.flatnonzero(is_filled & ~is_total))
+    findings.once("warning", sheet.rows[totals], "", "a total; skipped")
+    return sheet.take(np.flatnonzero(is_filled & ~totals))
 
 
 def _refuse_other_labels(cells: pd.Series, column: Column, text: str) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from coco_fast.book.cells.column import distinct, is_blank, tidy
 from coco_fast.book.cells.dates import is_date
-from coco_fast.book.cleaning import Sheet
+from coco_fast.book.sheet import Sheet
 from coco_fast.book.tables import header_key
 from coco_fast.errors import InputError
 from coco_fast.files.exports import vocabulary
@@ -107,19 +107,9 @@ def without_label_rows(sheet: Sheet) -> tuple[Sheet, list[Row]]:
     for position in range(min(len(sheet.rows), _MOST_ROWS_BELOW)):
         cells = ["" if pd.isna(cell) is True else cell for cell in (column.iloc[position] for column in sheet.columns)]
         if any(is_date(cell) or is_number(cell) for cell in cells):
-            return (take_rows(sheet, np.arange(position, len(sheet.rows))) if position else sheet), below
+            return (sheet.take(np.arange(position, len(sheet.rows))) if position else sheet), below
         below.append(cells)
     return sheet, []
-
-
-def take_rows(sheet: Sheet, positions: np.ndarray) -> Sheet:
-    columns = [column.iloc[positions].reset_index(drop=True) for column in sheet.columns]
-    return dataclasses.replace(sheet, columns=columns, rows=sheet.rows[positions], broken=broken_at(sheet, positions))
-
-
-def broken_at(sheet: Sheet, positions: np.ndarray) -> dict[int, str]:
-    """`Sheet.broken` for a sheet made of these rows."""
-    return {int(at): sheet.broken[positions[at]] for at in np.flatnonzero(np.isin(positions, list(sheet.broken)))}
 
 
 def stacked_headings(
@@ -185,9 +175,12 @@ def matches(wanted: str, candidates: Sequence[Sequence[str]], *, loosely: bool =
     if not loosely or not re.search(r"[^\W\d]", part):
         return []
     whole = re.compile(rf"(?<!\d )\b{re.escape(part)}\b" if part[0].isdigit() else rf"\b{re.escape(part)}\b")
-    return [
-        at for at, labels in enumerate(candidates) if any(whole.search(" ".join(vocabulary.words(x))) for x in labels)
-    ]
+
+    def has_part(text: str) -> bool:
+        spaced = " ".join(vocabulary.words(text))
+        return bool(whole.search(spaced)) and not re.search(rf"\badj(?:usted)? {re.escape(part)}", spaced)
+
+    return [at for at, labels in enumerate(candidates) if any(map(has_part, labels))]
 
 
 def _as_number(text: str) -> float | None:

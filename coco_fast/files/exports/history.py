@@ -16,8 +16,8 @@ import pandas as pd
 from coco_fast.book.cells.column import distinct, is_blank, tidy
 from coco_fast.book.cells.dates import is_date
 from coco_fast.book.cells.labels import Spellings
-from coco_fast.book.cleaning import Sheet
 from coco_fast.book.problems import Findings
+from coco_fast.book.sheet import Sheet
 from coco_fast.book.tables import header_key
 from coco_fast.errors import InputError
 from coco_fast.files.exports import headings as heads
@@ -26,7 +26,13 @@ from coco_fast.files.exports.columns import Export, translated, without_empty_ro
 from coco_fast.files.exports.headings import Heading
 from coco_fast.files.exports.request import Request
 from coco_fast.files.exports.series import NAMING_KEYS, Recogniser, Series, series_names, wanted_series
-from coco_fast.files.exports.shapes import date_place_of, date_places, has_dates_across, with_dates_down
+from coco_fast.files.exports.shapes import (
+    date_place_of,
+    date_places,
+    has_dates_across,
+    refuse_stray_values,
+    with_dates_down,
+)
 from coco_fast.files.exports.unfolding import unfolded
 from coco_fast.files.sheets import Source
 
@@ -61,7 +67,9 @@ def history_table(source: Source, request: Request, spellings: Spellings, findin
     taken = {*dates, *(place for places in own.values() for place in places)}
     free = [heading for heading in headings if heading.place not in taken]
     key_places = _key_places(sheet, free, open_keys, request, recogniser)
-    values = _value_headings(sheet, [heading for heading in free if heading.place not in key_places], request)
+    values = _value_headings(
+        sheet, [heading for heading in free if heading.place not in key_places], request, recogniser
+    )
     if not values:
         raise InputError(f"there is no column of numbers; {heads.column_listing(headings)}")
 
@@ -77,6 +85,7 @@ def history_table(source: Source, request: Request, spellings: Spellings, findin
     if len(dates) == 1 and not key_places:
         found = _in_sections(found, sheet, dates[0], open_keys, recogniser)
     series = wanted_series(found, open_keys, request, recogniser, findings)
+    refuse_stray_values([one.heading for one in series], headings, dates)
     _refuse_rivals(series, sheet, row_keys, open_keys, request, findings)
     export = unfolded(series, sheet, headings, own, dates, request, findings)
     for name in own.keys() & set(table.series):
@@ -132,7 +141,8 @@ def _key_places(
             continue
         texts = [tidy(cell) for cell in distinct(sheet.columns[heading.place])[1][:5_000]]
         is_named = any(heads.matches(name, [texts]) for name in request.chosen)
-        if is_named or any(recogniser.value(name, text) for name in open_keys for text in texts):
+        is_kind_of_rate = request.table.name == "curves" and len(texts) > 1 and any(map(vocabulary.quote_in, texts))
+        if is_named or is_kind_of_rate or any(recogniser.value(name, text) for name in open_keys for text in texts):
             by_content.append(heading.place)
     return by_header + by_content
 
@@ -155,12 +165,18 @@ def _codes(sheet: Sheet, places: Sequence[int]) -> pd.DataFrame:
     return pd.DataFrame({place: distinct(sheet.columns[place])[0] for place in places}, index=range(len(sheet.rows)))
 
 
-def _value_headings(sheet: Sheet, headings: Sequence[Heading], request: Request) -> list[Heading]:
+def _value_headings(
+    sheet: Sheet, headings: Sequence[Heading], request: Request, recogniser: Recogniser
+) -> list[Heading]:
     """Those over numbers, and those that claim to be, so that their cells are reported. A copy counts once."""
     fields, found = vocabulary.fields(request.table), dict[tuple[str, ...], list[Heading]]()
     for heading in headings:
         cells = heads.sample(sheet.columns[heading.place])
         is_claimed = header_key(heading.header) in fields or heads.matches(heading.header, [request.chosen])
+        is_unfilled = all(tidy(cell).startswith("#") for cell in cells)
+        is_claimed = is_claimed or (
+            is_unfilled and any(recogniser.value(key, heading.header) for key in request.table.series)
+        )
         if is_claimed or (heading.labels and any(map(heads.is_number, cells))):
             twins = found.setdefault(heading.labels, [])
             if not any(sheet.columns[twin.place].equals(sheet.columns[heading.place]) for twin in twins):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from coco_fast.book.cells.column import distinct
-from coco_fast.book.cells.labels import Spellings, expected, label
+from coco_fast.book.cells.labels import Spellings, expected, label, name_key
 from coco_fast.book.cleaning import Cleaned, clean
 from coco_fast.book.plausibility import look_for_slips
 from coco_fast.book.problems import Findings, refuse_fatal
@@ -102,7 +102,7 @@ def _as_in_book(series: pd.Series, name: str, table: Table, old: pd.DataFrame) -
     key = table.series[0]
     in_book: dict[str, list[str]] = {}
     for own, value in old[[key, name]].drop_duplicates().itertuples(index=False):
-        in_book.setdefault(own.casefold(), []).append(value)
+        in_book.setdefault(name_key(own), []).append(value)
     labels = {}
     for cell in distinct(series)[1].tolist():
         try:
@@ -110,7 +110,7 @@ def _as_in_book(series: pd.Series, name: str, table: Table, old: pd.DataFrame) -
         except ValueError:
             continue
         if own is not None:
-            if len(values := in_book.get(str(own).casefold(), [])) != 1:
+            if len(values := in_book.get(name_key(str(own)), [])) != 1:
                 return None
             labels[cell] = values[0]
     return translated(series, labels.get) if labels else None

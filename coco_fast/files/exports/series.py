@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from coco_fast.book.cells.labels import ISIN, Spellings
+from coco_fast.book.cells.labels import ISIN, Spellings, name_key
 from coco_fast.book.problems import Findings
 from coco_fast.book.tables import header_key
 from coco_fast.errors import InputError
@@ -46,7 +46,7 @@ class Recogniser:
 
     def __init__(self, request: Request, spellings: Spellings) -> None:
         self._request = request
-        given = {(key, str(value).casefold()): value for key, value in request.given.items()}
+        given = {(key, name_key(str(value))): value for key, value in request.given.items()}
         known = {("issuer" if kind == "name" else kind, text): name for (kind, text), name in spellings.items()}
         self._names = given | known
         self._issuers: dict[str, set[str]] = defaultdict(set)
@@ -54,7 +54,7 @@ class Recogniser:
             if key == "issuer":
                 self._issuers[vocabulary.bare_name(name)].add(name)
         self._readers: dict[str, Callable[[str], str | None]] = {
-            "isin": lambda text: self._names.get(("isin", text.casefold())) or vocabulary.isin_in(text),
+            "isin": lambda text: self._names.get(("isin", name_key(text))) or vocabulary.isin_in(text),
             "issuer": self._issuer,
             "pair": vocabulary.pair_in,
             "tenor": vocabulary.tenor_in,
@@ -71,7 +71,7 @@ class Recogniser:
     def _issuer(self, text: str) -> str | None:
         bare = vocabulary.bare_name(text)
         names = self._issuers.get(bare, set()) if bare else set()
-        return self._names.get(("issuer", text.casefold())) or (min(names) if len(names) == 1 else None)
+        return self._names.get(("issuer", name_key(text))) or (min(names) if len(names) == 1 else None)
 
 
 def wanted_series(

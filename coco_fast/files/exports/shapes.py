@@ -9,7 +9,7 @@ import pandas as pd
 
 from coco_fast.book.cells.column import tidy
 from coco_fast.book.cells.dates import is_date
-from coco_fast.book.cleaning import Sheet
+from coco_fast.book.sheet import Sheet
 from coco_fast.book.tables import header_key
 from coco_fast.errors import InputError
 from coco_fast.files.exports import headings as heads
@@ -23,13 +23,13 @@ def date_places(sheet: Sheet, above: Sequence[Row], below: Sequence[Row], reques
     """The columns of dates: several where blocks stand side by side, and none where the date is given."""
     headings = heads.plain_headings(sheet)
     if wanted := request.mapped.get("date"):
-        return heads.places_named(wanted, headings, "--date-column")
+        return _with_like_blocks(sheet, heads.places_named(wanted, headings, "--date-column"))
     if "date" in request.mapped:
         return []
     # pandas and spreadsheets number the repeats of a header: Date, Date.1, Date.2.
     unnumbered = [dataclasses.replace(one, header=re.sub(r"[._ ]?\d+$", "", one.header)) for one in headings]
     if places := heads.places_keyed(vocabulary.DATES, unnumbered):
-        return places
+        return _with_like_blocks(sheet, places)
     if "date" in request.given:
         return []
     if any(map(is_date, sheet.headers)) and any(map(heads.is_number, sheet.headers)):
@@ -53,6 +53,24 @@ def date_places(sheet: Sheet, above: Sequence[Row], below: Sequence[Row], reques
         f"cannot tell which column has the dates; name it with --date-column, or give one date with "
         f"--set date=2020-03-13 ({heads.column_listing(headings)})"
     )
+
+
+def _with_like_blocks(sheet: Sheet, places: list[int]) -> list[int]:
+    """Add the dates of blocks that have the same field but call their dates something else."""
+    keys = [header_key(header) for header in sheet.headers]
+    fields = {keys[place + 1] for place in places if place + 1 < len(keys)} - {""}
+    others = [place for place in range(len(keys) - 1) if keys[place + 1] in fields and place not in places]
+    return sorted(places + [place for place in others if _holds_dates(sheet.columns[place])])
+
+
+def refuse_stray_values(
+    chosen: Sequence[heads.Heading], headings: Sequence[heads.Heading], dates: Sequence[int]
+) -> None:
+    """Values to the left of all dates are only safe where the file has no blocks."""
+    on_the_right = {heading.header for heading in headings if dates and heading.place > dates[0]} - {""}
+    for heading in chosen:
+        if dates and heading.place < dates[0] and (len(dates) > 1 or heading.header in on_the_right):
+            raise InputError(f"the column {heading.name!r} has no dates to its left, as the other blocks have")
 
 
 def date_place_of(heading: heads.Heading, dates: Sequence[int]) -> int | None:
@@ -106,7 +124,7 @@ def with_dates_down(sheet: Sheet) -> Sheet:
             values,
         ],
         rows=sheet.rows[positions],
-        broken=heads.broken_at(sheet, positions),
+        broken=sheet.broken_at(positions),
     )
 
 

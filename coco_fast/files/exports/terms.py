@@ -4,8 +4,8 @@ import dataclasses
 from typing import Any
 
 from coco_fast.book.cells.column import tidy
-from coco_fast.book.cleaning import Sheet
 from coco_fast.book.problems import Findings
+from coco_fast.book.sheet import Sheet
 from coco_fast.book.tables import Column, header_key
 from coco_fast.errors import InputError
 from coco_fast.files.exports import headings as heads

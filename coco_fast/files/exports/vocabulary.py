@@ -29,7 +29,7 @@ _OTHER_MEASURES = {
     "fx": f"{_NEVER_A_LEVEL}|forward|fwd",
     "cds": f"{_NEVER_A_LEVEL}|upfront|recovery|probability|depth",
     "curves": rf"{_NEVER_A_LEVEL}|forward|fwd|if \d+|inflation|real|breakeven|minus|discount factors?|df"
-    r"|dfii \d+|sven f|svenf|sven \d f|t \d+ y\w*|riflgfcy \d+ xii",
+    r"|dfii \d+|sven f|svenf|sven \d f|t \d+ (?:yie|yifr|yff|y \d+ [my])|riflgfcy \d+ xii",
 }
 CURRENCIES = frozenset(
     {"EUR", "USD", "GBP", "CHF", "JPY", "AUD", "CAD", "NZD", "SEK", "NOK", "DKK", "SGD", "HKD", "CNY", "CNH", "PLN"}

@@ -73,6 +73,11 @@ READ = {
         PRICES,
         BOTH_BONDS,
     ),
+    "blocks that name their dates differently": (
+        f"{A},,{B},\nTag,PX_LAST,Date,PX_LAST\n{D1},95.1,{D2},88.2\n{D2},95.2,{D1},88.1\n",
+        PRICES,
+        BOTH_BONDS,
+    ),
     "one bond of two blocks": (
         f"{A} Corp;;;{B} Corp;\nDate;PX_LAST;;Date;PX_LAST\n15.01.2024;95,1;;16.01.2024;88,2\n",
         PRICES | {"isin": B},
@@ -177,6 +182,11 @@ READ = {
         f"Date,USD,JPY,GBP,\n{D1},1.09,159.7,0.86,\n",
         {"table": "fx", "pair": "EURGBP"},
         {f"{D1} EURGBP 0.86"},
+    ),
+    "Eurostat": (
+        f"yld_curv,maturity,TIME_PERIOD,OBS_VALUE\nSPOT_RT,Y2,{D1},2.5\nINS_FWD,Y2,{D1},7\nPAR_YLD,Y2,{D1},8\n",
+        ZERO,
+        {f"{D1} 2Y 2.5"},
     ),
     "H.15": (
         '"Series Description","Market yield at 2-year constant maturity","Market yield at 10-year constant maturity"\n'
@@ -287,9 +297,11 @@ REFUSED = {
         SHARE,
         "--column.*'AAA.L', 'BBB.L'",
     ),
+    "only an adjusted close": (f"Date,Adj Close\n{D1},1\n", SHARE | {"column": "Close"}, "--column is 'Close'"),
     "whose shares": (YFINANCE, {"table": "shares", "currency": "GBp"}, "--map ISSUER=HEADER"),
     "a bank of a like name": (f"Date,Alpha UK\n{D1},1\n", {"table": "shares", "currency": "GBp"}, "give --issuer"),
     "another bond": (f"Security,{A} Corp\nDate,PX_LAST\n{D1},95\n", PRICES | {"isin": B}, f"none for {B}, only {A}"),
+    "dates after the values": (f"{A},,{B},\nLast,Date,Last,Date\n95,{D1},88,{D2}\n", PRICES, "no dates to its left"),
     "only yields": (f"{A} Corp,\nDate,YLD_YTM_MID\n{D1},7.1\n", PRICES, "no column looks like the price"),
     "bid and ask": (f"Date,2Y Bid,2Y Ask\n{D1},2.4,2.6\n", ZERO, "of EUR 2Y; name one with --column"),
     "two curves": (two("Date,2Y swap rate,2Y Bund"), ZERO, "of EUR 2Y; name one with --column"),
@@ -345,6 +357,11 @@ def test_what_could_be_misread_is_refused(folder, shape):
 def test_a_series_that_is_left_out_is_named(folder):
     done = imported(folder, f"Date,{A} Corp,EI2 Corp\n{D1},95.1,88.1\n", PRICES)
     assert rows(done) == {f"{D1} {A} 95.1"} and "--map ISIN='EI2 Corp'" in done.problems[0].message
+
+
+def test_a_series_with_no_value_is_named(folder):
+    done = imported(folder, f"Date,{A},{B}\n{D1},95.1,#N/A N/A\n", PRICES)
+    assert done.added == 1 and done.problems[0].message == f"there is no value at all for '{B}'"
 
 
 def test_each_series_takes_its_currency_from_the_book(folder):
