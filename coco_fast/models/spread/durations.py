@@ -44,19 +44,25 @@ def effective_durations(rows: SpreadRows, prices: Floats, reprice: Repricer) -> 
     return (1 - reprice(moved) / prices) / _BUMP
 
 
+def with_zero_rates_added(curves: Floats, tenors: Sequence[float], shifts: Floats) -> Floats:
+    """Each packed curve under each row of shifts to its zero rates at the tenors, in shape (curves, rows, ...).
+
+    Discount factors move log-linearly between tenors. The first also moves all shorter rates, and the last all longer.
+    """
+    starts = np.array([0.0, *tenors])
+    forwards = np.diff(shifts * starts[1:], axis=1, prepend=0.0) / np.diff(starts)
+    return _with_rates_added(curves, starts, np.column_stack([forwards, shifts[:, -1]]))
+
+
 def with_key_rate_bumps(rows: SpreadRows, tenors: Sequence[float]) -> SpreadRows:
     """Each row as it is, followed by a copy for each tenor, in years, in which that zero rate alone is bumped.
 
-    Discount factors move log-linearly between tenors. The first also moves all shorter rates, and the last all longer,
-    so the bumps add up to a parallel one.
+    The bumps add up to a parallel one.
     """
-    starts = np.array([0.0, *tenors])
-    integrals = np.diag(starts)
-    beyond_last = np.arange(len(starts)) == len(tenors)
-    rates = np.column_stack([np.diff(integrals, axis=1) / np.diff(starts), beyond_last])
-    curves = _with_rates_added(rows.curves, starts, _BUMP * rates)
-    copies = rows[np.arange(len(rows)).repeat(len(starts))]
-    curve_rows = copies.curve_of_row * len(starts) + np.tile(np.arange(len(starts)), len(rows))
+    bumps = _BUMP * np.eye(len(tenors) + 1)[:, 1:]
+    curves = with_zero_rates_added(rows.curves, tenors, bumps)
+    copies = rows[np.arange(len(rows)).repeat(len(bumps))]
+    curve_rows = copies.curve_of_row * len(bumps) + np.tile(np.arange(len(bumps)), len(rows))
     return replace(copies, curves=curves.reshape(-1, *curves.shape[2:]), curve_rows=curve_rows)
 
 
