@@ -14,13 +14,16 @@ from coco_fast.kernels.compiler.jit import as_int, helper, kernel, summing
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, choose, exp
 from coco_fast.kernels.paths import bridge_survival
-from coco_fast.kernels.random import Source, fill_normals
+from coco_fast.kernels.random import Source, fill_normals, four_normals
 
 PIECES = 48
 """Constant hazard rates that stand for the survival curve between two CDS maturities."""
 
 _STREAM = as_int(0)
 _PATHS_AT_ONCE = 512
+_WORTH_DROPPING = 0.5
+"""A chosen path's draw costs more than one in a run, so ended paths are first dropped when only this share is left."""
+_HEIGHT, _ALIVE, _VALUE, _TRIGGERED, _LIFE, _NORMAL, _LOST = range(7)
 _ORDER = 8
 _NODES, _WEIGHTS = (tuple(part.tolist()) for part in np.polynomial.legendre.leggauss(_ORDER))
 _MOST_PANELS = 64
@@ -123,37 +126,76 @@ def exit_probabilities(
         out[1, row, step] = alive
 
 
+@helper
+def _fill_chosen_normals(source: Source, step: int, paths: Ints, out: Floats) -> None:
+    """The draws that `fill_normals` gives to these paths."""
+    seed, first, sign = source
+    for i in range(len(out)):
+        a, b, c, d = four_normals(seed, (first + paths[i]) >> 2, step, _STREAM, sign)
+        odd = paths[i] & 1 == 1
+        out[i] = choose(paths[i] & 2 == 0, choose(odd, b, a), choose(odd, d, c))
+
+
+@helper
+def _take_step(steps: Steps, step: int, top: float, drift: float, work: Floats, n: int) -> None:
+    heights, alive, normals, lost = work[_HEIGHT], work[_ALIVE], work[_NORMAL], work[_LOST]
+    values, triggered, lives = work[_VALUE], work[_TRIGGERED], work[_LIFE]
+    variance, coupon, recovery = steps.variances[step], steps.coupons[step], steps.recoveries[step]
+    move, deviation, trigger_time = drift * variance, math.sqrt(variance), steps.trigger_times[step]
+    for i in range(n):
+        after = heights[i] + (move + deviation * normals[i])
+        surviving = alive[i] * bridge_survival(heights[i], after, variance)
+        heights[i], lost[i], alive[i] = after, alive[i] - surviving, surviving
+    for i in range(n):
+        values[i] += lost[i] * recovery + alive[i] * coupon
+        triggered[i] += lost[i]
+        lives[i] += lost[i] * trigger_time
+    matures = step == len(steps.variances) - 1
+    if matures or steps.calls[step] != 0.0:
+        level, redemption, time = choose(matures, -math.inf, top), steps.redemptions[step], steps.times[step]
+        for i in range(n):
+            called = choose(heights[i] > level, alive[i], 0.0)
+            values[i] += called * redemption
+            lives[i] += called * time
+            alive[i] -= called
+
+
+@helper
+def _drop_ended_paths(paths: Ints, work: Floats, n: int, out: Floats) -> int:
+    """Write out every path's figures so far; move those that are still alive to the front, and count them."""
+    kept = 0
+    for i in range(n):
+        path, is_alive = paths[i], work[_ALIVE, i] > 0.0
+        out[0, path], out[1, path], out[2, path] = work[_VALUE, i], work[_TRIGGERED, i], work[_LIFE, i]
+        paths[kept] = path
+        for field in range(_LIFE + 1):
+            work[field, kept] = work[field, i]
+        kept += int(is_alive)
+    return kept
+
+
 @kernel
 def at1p_paths(source: Source, height: float, top: float, drift: float, steps: Steps, out: Floats) -> None:
     """Each path's present value, chance of a trigger and life, given its heights at the ends of the steps."""
     seed, first, sign = source
-    work, last = np.empty((4, _PATHS_AT_ONCE)), len(steps.variances) - 1
+    work, paths = np.empty((_LOST + 1, _PATHS_AT_ONCE)), np.empty(_PATHS_AT_ONCE, np.int64)
     for start in range(0, out.shape[1], _PATHS_AT_ONCE):
-        n = min(_PATHS_AT_ONCE, out.shape[1] - start)
-        values, triggered, lives = out[0][start:], out[1][start:], out[2][start:]
-        heights, alive, normals, lost = work[0], work[1], work[2][:n], work[3]
+        n = drawn = min(_PATHS_AT_ONCE, out.shape[1] - start)
         for i in range(n):
-            heights[i], alive[i], values[i], triggered[i], lives[i] = height, 1.0, 0.0, 0.0, 0.0
-        for step in range(last + 1):
-            variance, coupon, recovery = steps.variances[step], steps.coupons[step], steps.recoveries[step]
-            move, deviation, trigger_time = drift * variance, math.sqrt(variance), steps.trigger_times[step]
-            fill_normals((seed, first + start, sign), step, _STREAM, normals)
-            for i in range(n):
-                after = heights[i] + (move + deviation * normals[i])
-                surviving = alive[i] * bridge_survival(heights[i], after, variance)
-                heights[i], lost[i], alive[i] = after, alive[i] - surviving, surviving
-            for i in range(n):
-                values[i] += lost[i] * recovery + alive[i] * coupon
-                triggered[i] += lost[i]
-                lives[i] += lost[i] * trigger_time
-            if step == last or steps.calls[step] != 0.0:
-                level, redemption, time = (
-                    choose(step == last, -math.inf, top),
-                    steps.redemptions[step],
-                    steps.times[step],
-                )
+            paths[i], work[_HEIGHT, i], work[_ALIVE, i] = start + i, height, 1.0
+            work[_VALUE, i], work[_TRIGGERED, i], work[_LIFE, i] = 0.0, 0.0, 0.0
+        for step in range(len(steps.variances)):
+            # Running on over a few dropped paths is quicker than a scalar remainder.
+            width = (n + 15) & -16
+            if n == drawn:
+                fill_normals((seed, first + start, sign), step, _STREAM, work[_NORMAL][:width])
+            else:
+                _fill_chosen_normals(source, step, paths, work[_NORMAL][:width])
+            _take_step(steps, step, top, drift, work, width)
+            if steps.calls[step] != 0.0:
+                alive = 0
                 for i in range(n):
-                    called = choose(heights[i] > level, alive[i], 0.0)
-                    values[i] += called * redemption
-                    lives[i] += called * time
-                    alive[i] -= called
+                    alive += int(work[_ALIVE, i] > 0.0)
+                if alive < (_WORTH_DROPPING * n if n == drawn else n - 8):
+                    n = _drop_ended_paths(paths, work, n, out)
+        _drop_ended_paths(paths, work, n, out)
