@@ -85,5 +85,8 @@ def for_blocks(work: Callable[[slice], object], rows: int, block: int, threads: 
     Choose ``block`` to be about a millisecond of work.
     """
     workers = thread_count(threads)
+    if 0 < rows <= block:
+        run_alone(work, slice(0, rows))
+        return
     slices = [slice(start, min(start + block, rows)) for start in range(0, rows, block)]
     deque(map_in_order(work, slices, min(workers, max(len(slices), 1))), maxlen=0)
