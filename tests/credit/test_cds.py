@@ -154,6 +154,17 @@ def test_a_par_contract_depends_only_on_its_own_quote(date):
     assert risk.carry == pytest.approx(-1e7 * 120 * BP / 360)
 
 
+@pytest.mark.parametrize(("side", "sign"), [("buyer", 1), ("seller", -1)])
+@pytest.mark.parametrize(("spread", "coupon"), [(0.05, 0.01), (0.01, 0.05)])
+def test_a_default_gives_up_the_value_that_the_position_already_has(spread, coupon, side, sign):
+    # With no interest, a par contract's annuity is its expected loss over its spread.
+    market = {"tenors": [5], "spreads": [spread], "recovery": 0.4, "discount": 0.0}
+    annuity = 0.6 * bootstrap_survival(**market).default_probability(5) / spread
+    risk = credit.cds_risk(**market, maturity=5, coupon=coupon, notional=1e7, side=side)
+
+    assert risk.jump_to_default == pytest.approx(sign * 1e7 * (0.6 - (spread - coupon) * annuity), rel=1e-10)
+
+
 @pytest.mark.parametrize(("date", "later"), [(None, {"maturity": 4 - 30 / 365}), ("2023-06-15", {})])
 def test_sensitivities_match_separate_revaluations(date, later):
     def value(spreads=MARKET["spreads"], recovery=0.4, discount=0.03, trade_date=date, maturity=4):

@@ -119,6 +119,17 @@ def test_a_riskless_bond_resets_and_is_called_with_accrued_interest():
 
 
 @pytest.mark.parametrize("method", ["simulation", "quadrature"])
+@pytest.mark.parametrize(("coupons_per_year", "call", "accrued"), [(1, 1.2, 7 * 0.2), (2, 1.9, 7 * 0.4)])
+def test_a_call_between_coupons_pays_the_interest_since_the_last(coupons_per_year, call, accrued, method):
+    terms = replace(TERMS, maturity=4, coupons_per_year=coupons_per_year)
+    riskless = CASE | {"firm": FirmValue(times=[1], volatilities=[0]), "terms": terms}
+    coupons = 7 / coupons_per_year * np.exp(-0.03 * np.arange(0, call, 1 / coupons_per_year)[1:])
+    found = at1p_model(**riskless, call_times=[call], method=method, paths=64)
+
+    assert found.price == pytest.approx(coupons.sum() + (100 + accrued) * np.exp(-0.03 * call), abs=1e-10)
+
+
+@pytest.mark.parametrize("method", ["simulation", "quadrature"])
 def test_a_ratio_below_the_trigger_converts_today(method):
     assert figures(at1p_model(**CASE | {"ratio": 0.06}, method=method, paths=64)) == pytest.approx([130, 1, 0])
 
