@@ -24,6 +24,12 @@ BLOCK = 4096
 _LANES = 64
 
 
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """Means over the paths, and their standard errors, in the shape of one path's values."""
@@ -44,15 +50,14 @@ class Sampling:
     @classmethod
     def checked(cls, *, paths: Any, seed: Any, antithetic: Any = False, threads: int | None = None) -> Self:
         """From a public function's arguments. With ``antithetic``, half of the paths mirror the other half."""
-        if not isinstance(antithetic, bool | np.bool_):
-            raise InputError(f"antithetic must be True or False, not {antithetic!r}")
+        antithetic = switch("antithetic", antithetic)
         # A standard error needs two independent values.
         total = count("paths", paths, at_least=4 if antithetic else 2, limit=MAX_PATHS)
         if antithetic and total % 2:
             raise InputError(f"paths must be even, because antithetic paths come in pairs, not {total}")
         key = count("seed", seed, at_least=0)
         within_limit("seed", key, 2**63 - 1)
-        return cls(total, key, bool(antithetic), thread_count(threads))
+        return cls(total, key, antithetic, thread_count(threads))
 
     @property
     def independent(self) -> int:

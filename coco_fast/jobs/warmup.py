@@ -83,6 +83,7 @@ def library_steps() -> Steps:
         ),
         "cash flows": partial(cash_flows, bond=bullet, date="2020-06-01"),
         "barrier paths": partial(simulate_barrier, **_SHARE, steps=4, paths=64, return_paths=True),
+        "barrier control": partial(simulate_barrier, **_SHARE, steps=4, paths=64, control_variate=True),
         "ratio paths": partial(
             capital_ratio_model, terms=CocoTerms(coupon=0.07, maturity=1), **ratio, return_paths=True
         ),

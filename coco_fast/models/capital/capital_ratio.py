@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import count, flat_rows, number, numbers
 from coco_fast._arrays import Floats
-from coco_fast._sampling import Estimate, Sampling
+from coco_fast._sampling import Estimate, Sampling, switch
 from coco_fast.contracts.coco_terms import INSTANT, CocoTerms
 from coco_fast.errors import InputError
 from coco_fast.kernels.capital_ratio import DAYS_PER_QUARTER, Ratio, Share, ratio_paths, trigger_paths
 from coco_fast.kernels.random import Source
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
+from coco_fast.models.capital.ratio_control import Control, trigger_chances
 from coco_fast.models.capital.ratio_payoff import payments_until_breach
 from coco_fast.models.capital.ratio_processes import TRADING_DAYS_PER_YEAR, RatioProcess, ShareProcess
 from coco_fast.models.simulated import SimulatedPrice
@@ -47,6 +48,7 @@ def capital_ratio_model(
     paths: int = 100_000,
     seed: int = 0,
     antithetic: bool = False,
+    control_variate: bool = False,
     return_paths: bool = False,
     threads: int | None = None,
 ) -> CapitalRatioPrice:
@@ -75,6 +77,10 @@ def capital_ratio_model(
         Between the normal shocks of the ratio's move and of the share's return over the same quarter.
     trigger_price
         A second trigger: the share must also be at or below this at the same quarter's end.
+    control_variate
+        Value exactly the same bond converting at the day's price, and simulate only the difference. The trigger
+        probability and the life then have no error. It is left out with a ``trigger_price``, and where the ratio's
+        volatility is too small beside its jumps or its distance from the trigger for the quadrature.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     if not isinstance(terms, CocoTerms):
@@ -91,6 +97,8 @@ def capital_ratio_model(
     curves = as_discount_curve("rate", rate)
     shape, (curve_rows, shocks) = flat_rows(rate=curves.index, shock=numbers("shock", shock, at_least=0, at_most=1))
     history = sampling.collect(partial(_history, law, len(triggers)), len(triggers) + 1) if return_paths else None
+    controlled = switch("control_variate", control_variate) and trigger_price is None
+    chances = trigger_chances(law, triggers) if controlled else None
 
     figures = np.full((2, 3, len(shocks)), np.nan)
     for row, packed in enumerate(curves.rows):
@@ -100,6 +108,11 @@ def capital_ratio_model(
         forwards = spot * np.exp(curve.integral(times) - payout)
         outcomes = Outcomes.of(terms, curve, len(triggers))
         cells = np.flatnonzero((curve_rows == row) & ~np.isnan(shocks))
+        if chances is not None:
+            control = Control.of(terms, share_law, forwards)
+            excess = sampling.estimate(partial(_excess, control, law, share_law, triggers, forwards, outcomes))
+            figures[:, :, cells] = _controlled_figures(excess, chances, control, outcomes, shocks[cells])
+            continue
         for start in range(0, len(cells), _SHOCKS_AT_ONCE):
             some = cells[start : start + _SHOCKS_AT_ONCE]
             values = partial(_values, terms, law, share_law, triggers, forwards, outcomes, shocks[some])
@@ -150,6 +163,37 @@ def _values(
     shares = terms.shares_received(prices[1]) * prices[0] * outcomes.discount[quarters]
     out[2:] = outcomes.cash[quarters] + (1.0 - shocks[:, None]) * shares
     return out
+
+
+def _excess(
+    control: Control,
+    ratio: Ratio,
+    share: Share,
+    triggers: Floats,
+    forwards: Floats,
+    outcomes: Outcomes,
+    source: Source,
+    paths: int,
+) -> Floats:
+    """The present value on each path of the bond's shares, less that of the control's."""
+    quarters, prices = np.empty(paths, np.int64), np.empty((2, paths))
+    trigger_paths(source, ratio, share, triggers, forwards, quarters, prices)
+    at_trigger, averages = prices
+    shares = control.terms.shares_received(averages) * at_trigger
+    return (shares - control.shares(quarters, at_trigger)) * outcomes.discount[quarters]
+
+
+def _controlled_figures(
+    excess: Estimate, chances: Floats, control: Control, outcomes: Outcomes, shocks: Floats
+) -> Floats:
+    """The means, and then the standard errors, of price, trigger probability and life under each shock."""
+    means, errors = figures = np.zeros((2, 3, len(shocks)))
+    shares = chances @ (outcomes.discount * control.mean_shares) + excess.mean
+    means[0] = chances @ outcomes.cash + (1 - shocks) * shares
+    means[1] = 1 - chances[0]
+    means[2] = chances @ outcomes.life
+    errors[0] = (1 - shocks) * excess.standard_error
+    return figures
 
 
 def _history(law: Ratio, quarters: int, source: Source, paths: int) -> Floats:

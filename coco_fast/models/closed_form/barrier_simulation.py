@@ -10,10 +10,16 @@ from numpy.typing import ArrayLike
 from coco_fast._arguments import count, flat_rows, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._limits import MAX_STEPS
-from coco_fast._sampling import Sampling
+from coco_fast._sampling import Sampling, switch
 from coco_fast.errors import InputError
-from coco_fast.kernels.barrier_paths import barrier_hits, share_paths
+from coco_fast.kernels.barrier_paths import barrier_hits, controlled_hits, share_paths
 from coco_fast.kernels.random import Source
+from coco_fast.models.closed_form.trigger import trigger_probability
+
+_SHIFT = 0.5826
+"""A barrier checked at each step acts as a watched one this many deviations lower (Broadie, Glasserman and Kou)."""
+_MOST_DRIFT = 0.5
+"""In deviations of a step. Beyond it the control's reflected term has a heavy tail, and adds to the variance."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ def simulate_barrier(
     seed: int = 0,
     bridge: bool = False,
     antithetic: bool = False,
+    control_variate: bool = False,
     return_paths: bool = False,
     threads: int | None = None,
 ) -> SimulatedBarrier:
@@ -54,10 +61,15 @@ def simulate_barrier(
         1 − exp(−2ab/(σ²Δt)), so the result estimates `trigger_probability` for any number of steps.
     antithetic
         Draw half of the paths, and mirror them.
+    control_variate
+        Use the closed form as a control on the same paths, which divides the standard error by about 0.6√steps. It is
+        left out for a single step, and where a step's drift is over half of its deviation. With ``bridge`` the control
+        is the answer, so the result is `trigger_probability` with no error.
     return_paths
         Also return the share prices, for scalar arguments. Only then does memory grow with ``paths``.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
+    controlled = switch("control_variate", control_variate)
     steps = count("steps", steps, limit=MAX_STEPS)
     shape, columns = flat_rows(
         spot=numbers("spot", spot, above=0),
@@ -79,14 +91,36 @@ def simulate_barrier(
         if return_paths:
             prices = sampling.collect(partial(_prices, s, move, steps), steps + 1)
         height = math.log(s) - math.log(barrier) if barrier else math.inf
-        estimate = sampling.estimate(partial(_hits, height, move, steps, bool(bridge)))
-        probabilities[row], errors[row] = estimate.mean, estimate.standard_error
+        share = {"spot": s, "rate": r, "dividend_yield": q, "volatility": sigma, "maturity": years}
+        if controlled and bridge:
+            probabilities[row], errors[row] = trigger_probability(**share, trigger_price=barrier), 0.0
+        elif controlled and _control_helps(height, move, steps):
+            shift = _SHIFT * move[1]
+            estimate = sampling.estimate(partial(_controlled_hits, height, move, steps, shift))
+            known = trigger_probability(**share, trigger_price=barrier * math.exp(-shift))
+            probabilities[row], errors[row] = np.clip(known + estimate.mean, 0, 1), estimate.standard_error
+        else:
+            estimate = sampling.estimate(partial(_hits, height, move, steps, bool(bridge)))
+            probabilities[row], errors[row] = estimate.mean, estimate.standard_error
     return SimulatedBarrier(shaped(probabilities, shape), shaped(errors, shape), prices)
 
 
 def _hits(height: float, move: tuple[float, float], steps: int, bridge: bool, source: Source, paths: int) -> Floats:
     out = np.empty(paths)
     barrier_hits(source, height, *move, steps, bridge, out)
+    return out
+
+
+def _control_helps(height: float, move: tuple[float, float], steps: int) -> bool:
+    drift, deviation = move
+    return steps > 1 and 0 < height < math.inf and abs(drift) < _MOST_DRIFT * deviation
+
+
+def _controlled_hits(
+    height: float, move: tuple[float, float], steps: int, shift: float, source: Source, paths: int
+) -> Floats:
+    out = np.empty(paths)
+    controlled_hits(source, height, *move, steps, shift, out)
     return out
 
 

@@ -12,12 +12,13 @@ from scipy.special import ndtr
 from coco_fast._arguments import count, number, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._limits import MAX_STEPS, within_limit
-from coco_fast._sampling import Estimate, Sampling
+from coco_fast._sampling import Estimate, Sampling, switch
 from coco_fast.contracts.coco_terms import INSTANT, CocoTerms
 from coco_fast.errors import InputError, NoSolutionError
-from coco_fast.kernels.pennacchi import Law, Rates, bank_paths
+from coco_fast.kernels.pennacchi import Hedge, Law, Rates, bank_paths
 from coco_fast.kernels.random import Source
 from coco_fast.market.curves import DiscountCurve
+from coco_fast.models.pennacchi.control import NO_HEDGE, hedge_for
 from coco_fast.models.simulated import SimulatedPrice
 from coco_fast.models.structural import check_fields, instance, single_curve
 
@@ -114,6 +115,7 @@ def pennacchi_model(
     paths: int = 100_000,
     seed: int = 0,
     antithetic: bool = False,
+    control_variate: bool = False,
     threads: int | None = None,
 ) -> PennacchiPrice:
     """Price a CoCo that converts when A/D ≤ 1 + e + pB/D, and then pays min(pB, max(A − D, 0)).
@@ -130,8 +132,12 @@ def pennacchi_model(
         market price. The model has no share price, so a bond with a conversion price or floor must give it.
     par_coupon
         Also solve for the par coupon, on the same draws. That takes about four more simulations.
+    control_variate
+        Subtract the gains of a hedge from each path, which cuts the standard error of the price and the par coupon.
+        The paths are the same, and so are the trigger probability and the life.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
+    controlled = switch("control_variate", control_variate)
     terms, bank = instance("terms", terms, CocoTerms), instance("bank", bank, JumpBank)
     per_year = count("steps_per_year", steps_per_year)
     within_limit("maturity times steps_per_year", terms.maturity * per_year, MAX_STEPS)
@@ -165,7 +171,9 @@ def pennacchi_model(
     )
 
     def simulate(coupon: float) -> Estimate:
-        return sampling.estimate(partial(_values, law._replace(coupon=coupon), process, forwards, dt))
+        bond = law._replace(coupon=coupon)
+        hedge = hedge_for(bond, process, forwards, dt, bank.deposit_premium) if controlled else NO_HEDGE
+        return sampling.estimate(partial(_values, bond, process, forwards, dt, hedge))
 
     found, par = simulate(terms.coupon), {}
     if par_coupon:
@@ -189,9 +197,9 @@ def _conversion_factor(terms: CocoTerms, given: float | None) -> float:
     return 1.0
 
 
-def _values(law: Law, process: Rates, forwards: Floats, dt: float, source: Source, paths: int) -> Floats:
+def _values(law: Law, process: Rates, forwards: Floats, dt: float, hedge: Hedge, source: Source, paths: int) -> Floats:
     out = np.empty((4, paths))
-    bank_paths(source, law, process, forwards, dt, out)
+    bank_paths(source, law, process, forwards, dt, hedge, out)
     return out
 
 
