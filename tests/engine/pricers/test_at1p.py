@@ -54,11 +54,11 @@ def test_without_marks_it_is_the_model_on_the_days_quotes(terms):
 
 
 def test_a_call_between_coupons_pays_the_interest_since_the_last():
-    # Yearly coupons, the last of them today, and a safe bank that is sure to call in three months.
-    tiny = [1.0, 2, 3]
-    safe = book(spreads=tiny, at_mark=tiny, first_call_date="2020-03-01", call_every_months=3, reset_spread_bp=np.nan)
-    found = row(safe, use_marks=False, call_ratio=0)
-    assert found["clean_price"] == pytest.approx(101.75 * np.exp(-0.03 * 92 / 365), abs=0.005)
+    # Yearly coupons, the last of them today. Unless the bond is written off first, it is called in three months.
+    quarterly_calls = book(first_call_date="2020-03-01", call_every_months=3, reset_spread_bp=np.nan)
+    found = row(quarterly_calls, use_marks=False, call_ratio=0)
+    repaid = 101.75 * np.exp(-0.03 * 92 / 365)
+    assert found["clean_price"] == pytest.approx((1 - found["trigger_probability"]) * repaid, abs=1e-6)
 
 
 @pytest.mark.parametrize("price", [40.0, 97.0, 125.0])
