@@ -89,6 +89,15 @@ def print_slips(name: str, book: cf.Book, rounds: int, seed: int) -> None:
         print(f"  {kind:20}", *(_share(part["doubted"]) for part in parts), sep="   ")
 
 
+def print_false_alarms(name: str, book: cf.Book) -> None:
+    """Rows of a backtest that have both a model's price and the market's."""
+    rows = cf.backtest(book, models=["credit"]).valuations
+    rows = rows[(rows["status"] == "ok") & rows["market_price"].notna()]
+    is_doubtful = rows["quality"] == "doubtful"
+    in_crash = rows["date"].dt.strftime("%Y-%m") == CRASHES.get(name)
+    print(f"  {name:20}", _share(is_doubtful), _share(is_doubtful[in_crash]), f"{len(book.doubts):>6,}", sep="   ")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -98,6 +107,9 @@ def main() -> None:
     books = {name: cf.read_book(arguments.data / name) for name in ("asx-book", "swiss-book", "bank-book")}
     for name in ("asx-book", "bank-book"):
         print_slips(name, books[name], arguments.rounds, arguments.seed)
+    print("\nUntouched, the priced rows of a backtest that are doubtful: all; in the crash; and the inputs in doubt")
+    for name, book in books.items():
+        print_false_alarms(name, book)
 
     example = cf.example_book()
     seconds = []

@@ -5,7 +5,7 @@ import numpy as np
 from coco_fast._arrays import DAYS_PER_YEAR, Dates, Floats
 
 LEAST_JUMP = 0.001
-PHASED_IN_A_YEAR = 0.01
+PHASED_IN_A_YEAR = 0.005
 
 
 def lasting_yields(dates: Dates, prices: Floats, yields: Floats) -> Floats:

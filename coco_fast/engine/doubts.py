@@ -17,13 +17,14 @@ from coco_fast.engine.protocol import Needs, Pricer
 from coco_fast.engine.settings import Settings
 
 ISSUE_PRICE_MAX_AGE = 90
+MARKET_MARK_MAX_AGE = 730
 
 _HIGHEST_PRICE = 200.0
 _FOR_EVER = 1_000_000
 _VOLATILITY_DAYS = 45
 """The calendar days that a trailing volatility's 30 returns span."""
-_LATE_PRICE_DAYS = 5
-"""Vendors go on quoting a bond for a few days after its call."""
+_LATE_PRICE_DAYS = 14
+"""Vendors go on quoting a bond for some days after its call."""
 _LEAST_PRICE_BEFORE_CALL = 85.0
 _SHORTLY_BEFORE_CALL = 90
 
@@ -173,6 +174,15 @@ def doubt_old_issue_price(market: Market, days: BondDays, at_issue: Bools, log: 
         log.doubt(is_old, text, issued=issued, place=_places_of_terms(market, days)[days.bond])
 
 
+def _doubt_old_market_mark(market: Market, calibrated: Calibrated, log: RowLog) -> None:
+    days = calibrated.days
+    is_old = calibrated.marked & ~calibrated.at_issue
+    is_old &= days.dates - calibrated.dates > np.timedelta64(MARKET_MARK_MAX_AGE, "D")
+    if is_old.any():
+        text = "the mark is a market price of {dated}, more than two years old ({place})"
+        log.doubt(is_old, text, dated=calibrated.dates, place=_places_of_terms(market, days)[days.bond])
+
+
 def doubt_wild_prices(clean_prices: Floats, log: RowLog) -> None:
     is_wild = (clean_prices < 0) | (clean_prices > _HIGHEST_PRICE)
     log.doubt(is_wild, "the model's price of {price:.6g} is beyond all reason", price=clean_prices)
@@ -200,3 +210,4 @@ def trace_doubts(market: Market, pricer: Pricer, calibrated: Calibrated, log: Ro
     _doubt_silence_since_a_call(market, days, log)
     if settings.setup == "marked":
         doubt_old_issue_price(market, days, calibrated.at_issue, log)
+        _doubt_old_market_mark(market, calibrated, log)
