@@ -70,6 +70,13 @@ def latest_credible_day() -> np.datetime64:
     return np.datetime64("now", "D") + np.timedelta64(1, "D")
 
 
+def latest_credible_date(table: pd.DataFrame) -> np.datetime64:
+    """A table's last date. One in the future is a slip, and is passed over unless there is no other."""
+    dates = table["date"].to_numpy()
+    credible = dates[dates <= latest_credible_day()]
+    return (credible if len(credible) else dates).max()
+
+
 @np.errstate(all="ignore")  # an absurd value may overflow, and still compares as a jump
 def look_for_slips(tables: Mapping[str, Cleaned]) -> None:
     """Add warnings to the findings of whichever tables are given."""

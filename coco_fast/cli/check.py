@@ -1,5 +1,7 @@
 """``coco-fast check``: every problem of a book at once."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,6 +11,9 @@ from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encodi
 
 if TYPE_CHECKING:
     from coco_fast.book.cleaning import Cleaned
+    from coco_fast.book.doubts.record import Doubt
+
+_MOST_LINES = 20
 
 
 def check(
@@ -21,7 +26,7 @@ def check(
     duplicates: Duplicates = None,
     timezone: Timezone = None,
 ) -> None:
-    """List every problem of a book, by file, row and column.
+    """List every problem of a book, by file, row and column, and the rows that are in doubt.
 
     Exit 0: nothing worse than warnings. Exit 1: rows or bonds cannot be used. Exit 2: the book cannot be read.
     """
@@ -46,13 +51,29 @@ def check(
     for table in tables.values():
         if len(table.frame):
             say(_contents(table))
-    print_problems(problems, say, most=None if list_all else 20)
-    say(f"Found {summary(problems) or 'no problems'}.")
+    print_problems(problems, say, most=None if list_all else _MOST_LINES)
     severities = {problem.severity for problem in problems}
+    doubts = () if "fatal" in severities else read.doubts.rows
+    for line in _doubt_lines(doubts, list_all):
+        say(line)
+    in_doubt = f", and {len(doubts):,} row{'s' * (len(doubts) > 1)} in doubt" * bool(doubts)
+    say(f"Found {summary(problems) or 'no problems'}{in_doubt}.")
     if "fatal" in severities:
         raise typer.Exit(2)
     if "error" in severities or (strict and "warning" in severities):
         raise typer.Exit(1)
+
+
+def _doubt_lines(doubts: "Sequence[Doubt]", list_all: bool) -> Iterator[str]:
+    """The latest of each series and kind, which is the one that matters tonight."""
+    groups = defaultdict(list)
+    for place, doubt in enumerate(doubts):
+        groups[place if list_all else (doubt.table, doubt.key, doubt.kind)].append(doubt)
+    for group in list(groups.values())[: None if list_all else _MOST_LINES]:
+        earlier = f", and {len(group) - 1:,} more like it from {group[0].date} on" * (len(group) > 1)
+        yield f"doubt: {group[-1].note}{earlier}"
+    if not list_all and len(groups) > _MOST_LINES:
+        yield f"doubt: {len(groups) - _MOST_LINES:,} more series; --all lists them"
 
 
 def _contents(table: "Cleaned") -> str:

@@ -128,19 +128,22 @@ def _fit(fit: Mapping[str, Any]) -> str:
 
 
 def _report(results: "Results", top: int | None) -> None:
+    from coco_fast.engine.log import doubts_in, without_doubts
     from coco_fast.jobs.screen import IMMINENT_NOTE
 
     table, settings = results.ranking, results.settings
     ranked, others = table[table["rank"].notna()], table[table["rank"].isna()]
     spread, priced = f"spread_to_{settings['spread']}_bp", table["price"].notna().sum()
     say(f"{settings['date']}: {len(table):,} live, {priced:,} with a price, {len(ranked):,} ranked.")
+    for row in table[table["quality"] == "doubtful"].itertuples():
+        say(f"Doubtful: {row.isin}: {'; '.join(doubts_in(row.notes))}.")
     if ranked.empty:
         say("There is no ranking. It takes the spreads of three bonds or more, and two or more for each issuer.")
     else:
         say(f"Cheapest first: a negative deviation is a wide spread. Fit: {_fit(results.universe.iloc[0])}.\n")
         shown = ["rank", *_BASICS, "deviation_bp", "fair_price", spread, "yield_to_worst_pct", *_DETAILS]
         _show(ranked.iloc[:top], shown)
-    for reason, rows in others.groupby("notes", sort=False):
+    for reason, rows in others.groupby(others["notes"].map(without_doubts), sort=False):
         say(f"\nNot ranked ({len(rows):,}): {reason}" + ("." if top else ":"))
         if not top:
             _show(rows, [*_BASICS, spread, "yield_to_worst_pct", *_DETAILS, "coupon_pct", "yield_to_call_pct"])

@@ -19,6 +19,8 @@ from coco_fast.engine.settings import Settings
 ISSUE_PRICE_MAX_AGE = 90
 MARKET_MARK_MAX_AGE = 730
 
+LEFT_OUT = "its price or terms are in doubt, so it is left out of the fit"
+
 _HIGHEST_PRICE = 200.0
 _FOR_EVER = 1_000_000
 _VOLATILITY_DAYS = 45
@@ -54,6 +56,10 @@ class _Tracer:
     def table(self, table: str, label: str, max_age: int, *, lingering: bool = False) -> None:
         if self.index.covers(table):
             self.tell(self.index.in_force(table, self.asked(label), max_age, lingering=lingering))
+
+    def terms(self) -> None:
+        for table in ("bonds", "call_schedule"):
+            self.tell(self.index.undated(table, self.asked("isin")))
 
     def curves(self, *, discounting: bool = True) -> None:
         """The currency's unnamed curve, and the one on which each bond resets."""
@@ -95,7 +101,7 @@ class _Tracer:
         self.curves()
         if Needs.SHARE in needs:
             self.share(settings)
-        if Needs.CDS in needs:
+        if Needs.CDS in needs and self.days.has_cds_quotes.any():
             self.table("cds", "issuer", self.market.max_age)
         if Needs.CET1 in needs:
             self.table("cet1", "issuer", self.market.cet1_max_age)
@@ -188,6 +194,20 @@ def doubt_wild_prices(clean_prices: Floats, log: RowLog) -> None:
     log.doubt(is_wild, "the model's price of {price:.6g} is beyond all reason", price=clean_prices)
 
 
+def doubt_quotes(market: Market, days: BondDays, price_dates: Dates, log: RowLog) -> Bools:
+    """For spreads that are read straight from prices. Returns the rows that must not enter a fit across bonds."""
+    index = doubt_index(market)
+    if not index:
+        return np.zeros(len(days), dtype=bool)
+    today = _Tracer(market, index, days, log, np.arange(len(days)), days.dates)
+    today.terms()
+    today.on(~np.isnat(price_dates), price_dates).table("prices", "isin", 0)
+    is_left_out = log.doubtful
+    today.curves()
+    today.table("cet1", "issuer", market.cet1_max_age)
+    return is_left_out
+
+
 def trace_doubts(market: Market, pricer: Pricer, calibrated: Calibrated, log: RowLog) -> None:
     """Put in doubt the rows that have a price, or that lack one because of what the inputs said."""
     index = doubt_index(market)
@@ -195,8 +215,7 @@ def trace_doubts(market: Market, pricer: Pricer, calibrated: Calibrated, log: Ro
     needs = pricer.needs | Needs.CDS
     if index:
         today = _Tracer(market, index, days, log, np.arange(len(days)), days.dates)
-        today.tell(index.undated("bonds", today.asked("isin")))
-        today.tell(index.undated("call_schedule", today.asked("isin")))
+        today.terms()
         today.table("prices", "isin", 0)
         today.on(calibrated.marked & ~calibrated.at_issue, calibrated.dates).table("prices", "isin", 0)
         # Whatever the model, the row's default probability comes from the day's CDS curve.

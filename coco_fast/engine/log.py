@@ -104,8 +104,9 @@ class RowLog:
     def adopt_doubts(self, other: "RowLog", rows: Ints) -> None:
         """Take on the doubts of a log that covers ``rows``."""
         if other._doubts is not None:
-            given = other._doubts != ""
-            self._join_doubts(rows[given], other._doubts[given].tolist())
+            doubts = other.doubts()
+            given = doubts != ""
+            self._join_doubts(rows[given], doubts[given].tolist())
 
     def _join_doubts(self, rows: Ints, texts: list[str]) -> None:
         if not texts:

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from coco_fast._arrays import Dates, Floats
+from coco_fast._arrays import Bools, Dates, Floats
 from coco_fast.book.history import Market
 from coco_fast.engine.bond_days import BondDays
+from coco_fast.engine.doubts import doubt_quotes
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.observe import observe
 from coco_fast.engine.protocol import Needs
@@ -24,6 +25,8 @@ class LatestQuotes:
     book_spreads_bp: Floats
     """The spread to call that the book gives beside the price, or NaN."""
     log: RowLog
+    is_suspect: Bools
+    """Whether the price or the terms are in doubt."""
 
 
 def latest_quotes(market: Market, bonds: Sequence[Wanted], settings: Settings) -> LatestQuotes:
@@ -43,4 +46,5 @@ def latest_quotes(market: Market, bonds: Sequence[Wanted], settings: Settings) -
         dates=found.dated,
         book_spreads_bp=found.pick(market.column("prices", "spread_to_call_bp")),
         log=log,
+        is_suspect=doubt_quotes(market, days, found.dated, log),
     )

@@ -14,9 +14,12 @@ from coco_fast.analytics.quotes import RESETS, Positions
 from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
 from coco_fast.book.history import MAX_AGE, Market
+from coco_fast.book.plausibility import latest_credible_date
 from coco_fast.book.series import NO_DATE
 from coco_fast.contracts.dates import as_dates
 from coco_fast.engine.bond_days import BondDays
+from coco_fast.engine.doubts import LEFT_OUT
+from coco_fast.engine.log import RowLog, qualities
 from coco_fast.engine.quotes import LatestQuotes, latest_quotes
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
@@ -40,11 +43,14 @@ _BONDS = schema(
     **dict.fromkeys(("book_spread_bp", "modified_duration", "spread_duration", "cet1_distance_pct"), NUMBER),
     **dict.fromkeys(("trigger_price", "share_distance_pct"), NUMBER),
     calibration_date=DATE,
+    doubts=TEXT,
+    suspect=NUMBER,
 )
 _FIRST = ["rank", "isin", "issuer", "currency", "status", "notes", "price", "fair_price", "deviation_bp"]
 
 
-def _trigger_columns(market: Market, bonds: list[Wanted], spots: Floats, settings: Settings) -> Columns:
+def _trigger_columns(market: Market, bonds: list[Wanted], spots: Floats, settings: Settings, log: RowLog) -> Columns:
+    """The doubts about what they rest on go to the log."""
     triggers = np.full(len(bonds), np.nan)
     calibration_dates = np.full(len(bonds), NO_DATE)
     for valuation in value_bonds(market, bonds, make_pricers(market, settings), settings):
@@ -53,6 +59,7 @@ def _trigger_columns(market: Market, bonds: list[Wanted], spots: Floats, setting
         reached = np.where(valuation.log.ok, columns.get("carried_spread_bp", 0.0), 0.0) == 0
         triggers[valuation.wanted] = np.where(reached, columns.get("trigger_price", np.nan), np.nan)
         calibration_dates[valuation.wanted] = columns.get("calibration_date", NO_DATE)
+        log.adopt_doubts(valuation.log, valuation.wanted)
     distances = 100 * (1 - triggers / spots)
     return {"trigger_price": triggers, "share_distance_pct": distances, "calibration_date": calibration_dates}
 
@@ -90,7 +97,9 @@ def _bond_table(
         "years_to_call": days.years_to_call,
         "cet1_distance_pct": 100 * (days.cet1 - days.term("cet1_trigger")),
         **_analytics(quotes, resets),
-        **_trigger_columns(market, bonds, days.spot, settings),
+        **_trigger_columns(market, bonds, days.spot, settings, quotes.log),
+        "doubts": quotes.log.doubts(),
+        "suspect": quotes.is_suspect,
     }
     return frame_by_bond(_BONDS, [refused, valid]), days
 
@@ -117,7 +126,7 @@ def _analytics(quotes: LatestQuotes, resets: str) -> dict[str, np.ndarray]:
     return columns
 
 
-def _with_notes(ranking: pd.DataFrame, from_book: pd.Series, spread: str) -> pd.DataFrame:
+def _with_notes(ranking: pd.DataFrame, from_book: pd.Series, doubts: pd.Series, spread: str) -> pd.DataFrame:
     """Join what the data lacks with what the method says. Bonds with no analytics at all go last."""
     statuses, notes, ranked = ranking.pop("data_status"), ranking.pop("data_notes"), ranking["rank"].notna()
     lacking = (statuses != "ok") & ~ranked
@@ -125,7 +134,11 @@ def _with_notes(ranking: pd.DataFrame, from_book: pd.Series, spread: str) -> pd.
     for where, remark in ((from_book & ~lacking, "spread to call from the book"), (imminent, IMMINENT_NOTE)):
         notes = notes.mask(where, notes + "; " + remark)
     notes = notes.str.removeprefix("; ").where(lacking | ranked, ranking["notes"])
-    ranking = ranking.assign(status=statuses.where(lacking, ranking["status"]), notes=notes)
+    doubts = doubts.reindex(ranking.index)
+    is_doubtful = (doubts != "").to_numpy()
+    notes = notes.mask(is_doubtful, (doubts + "; " + notes).str.removesuffix("; "))
+    quality = pd.array(qualities(~lacking.to_numpy(), is_doubtful).to_pylist(), dtype=TEXT_TYPE)
+    ranking = ranking.assign(status=statuses.where(lacking, ranking["status"]), notes=notes, quality=quality)
     order = np.argsort(lacking.to_numpy(), kind="stable")
     return ranking[[*_FIRST, *ranking.columns.drop(_FIRST)]].iloc[order].reset_index(drop=True)
 
@@ -133,7 +146,7 @@ def _with_notes(ranking: pd.DataFrame, from_book: pd.Series, spread: str) -> pd.
 def _default_date(book: Book) -> Any:
     for table in (book.prices, book.shares):
         if len(table):
-            return table["date"].max()
+            return latest_credible_date(table)
     raise InputError("the book has no bond or share prices, so give the date to screen")
 
 
@@ -169,7 +182,8 @@ def screen(
     Returns
     -------
     ranking
-        A row a bond. Those that cannot be ranked come last, each with the reason.
+        A row a bond. Those that cannot be ranked come last, each with the reason. ``quality`` is ``doubtful`` if
+        an input may be wrong; a bond whose price or terms are in doubt is not ranked.
     issuers
         Each issuer's line, spread = ``intercept_bp`` + ``slope``·reset spread, and its ``estimate_bp``.
     universe
@@ -186,8 +200,10 @@ def screen(
 
     own_spreads, from_book = table[f"spread_to_{spread}_bp"], table.pop("book_spread_bp")
     table["spread_to_call_bp"] = from_book.fillna(table["spread_to_call_bp"])
+    doubts, is_suspect = table.pop("doubts").fillna(""), table.pop("suspect") == 1
+    ranked_on = f"spread_to_{spread}_bp"
     ranked = relative_value(
-        table,
+        table.assign(**{ranked_on: table[ranked_on].mask(is_suspect)}),
         spread=spread,
         quadratic=quadratic,
         near_call_years=near_call_years,
@@ -195,7 +211,8 @@ def screen(
         parallel_tolerance=parallel_tolerance,
         max_spread_bp=max_spread_bp,
     )
-    ranking = ranked.ranking.assign(fair_price=np.nan)
+    ranking = ranked.ranking.assign(fair_price=np.nan, **{ranked_on: table[ranked_on]})
+    ranking.loc[is_suspect, ["status", "notes"]] = ["no_solution", LEFT_OUT]
     # As in the relative-value model, the deviation moves the bond's own spread, whoever's spread was ranked.
     fair_spreads = (own_spreads + ranking["deviation_bp"]) / 1e4
     if days is not None:
@@ -204,7 +221,7 @@ def screen(
         ranking.loc[rows, "fair_price"] = 100 * fair.clean_price
     ranking["name"] = pd.Series([listing.name or listing.issuer for listing in listings], dtype=TEXT_TYPE)
 
-    ranking = _with_notes(ranking, from_book.notna() & (spread == "call"), spread)
+    ranking = _with_notes(ranking, from_book.notna() & (spread == "call"), doubts, spread)
     chosen = {"date": str(today), "resets": resets, "max_age": settings.max_age, "volatility": settings.volatility}
     return replace(
         ranked, job="screen", settings=chosen | dict(ranked.settings), tables={**ranked.tables, "ranking": ranking}

@@ -63,7 +63,7 @@ def test_a_slip_reaches_its_own_day_and_the_day_that_it_marks(table, change, lab
     book = spoil(converting(), table, change, DAY, **labels)
     [doubt] = book.doubts.rows
     rows = own_rows(book, lag=3)
-    reached = {DAY} if table == "cds" else {DAY, DAYS[53]}
+    reached = {DAY, DAYS[53]}
     assert set(rows.index[rows["quality"] != "good"]) == reached
     for day in reached:
         assert doubts_in(rows.loc[day, "notes"])[0].endswith(f"({table}, row {doubt.row})")
@@ -129,7 +129,14 @@ def test_a_slip_that_seems_to_trigger_the_bond_says_so():
 )
 def test_a_file_cut_in_its_last_line_reaches_the_rows_that_used_it(tmp_path, table, column, cut):
     last_bond = "SYN000000004"
-    book = with_terms(example(), last_bond, currency="GBP", loss_absorption="conversion", conversion_price=20.0)
+    book = with_terms(
+        example(),
+        last_bond,
+        currency="GBP",
+        loss_absorption="conversion",
+        conversion_price=20.0,
+        conversion_floor=np.nan,
+    )
     cf.write_book(book, tmp_path)
     lines = (tmp_path / f"{table}.csv").read_text().splitlines()
     assert lines[0].endswith(column)
@@ -150,7 +157,9 @@ def test_a_date_in_the_future_is_not_the_default_and_is_doubted_if_asked_for():
 def test_the_doubt_goes_on_into_risk_scenarios_changes_and_their_totals():
     book = spoil(example(), "prices", 60.0, DAY, isin=BOND)
     scenarios = pd.DataFrame({"scenario": ["fall"], "share_pct": [-10]})
-    night = cf.revalue(book, date=DAY, scenarios=scenarios, previous=cf.revalue(book, date=DAYS[49], **CREDIT), **CREDIT)
+    night = cf.revalue(
+        book, date=DAY, scenarios=scenarios, previous=cf.revalue(book, date=DAYS[49], **CREDIT), **CREDIT
+    )
     [doubt] = doubts_in(night.valuations["notes"][0])
     for table in (night.risk, night.scenarios, night.changes):
         own = table["isin"] == BOND

@@ -78,7 +78,8 @@ class CapitalPricer(Pricer):
         super().__init__(market, settings)
         self._index: SeriesIndex = market.index("cet1")
         ratios = market.column("cet1", "cet1_pct") / 100
-        self._ratios = np.where((ratios > 0) & (ratios <= 1), ratios, np.nan)
+        is_trusted = ~market.book.doubts.mask(market.book, "cet1")
+        self._ratios = np.where(is_trusted & (ratios > 0) & (ratios <= 1), ratios, np.nan)
 
     @abstractmethod
     def expectation(self, days: BondDays, known: Ints, log: RowLog) -> Expect:

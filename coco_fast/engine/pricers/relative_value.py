@@ -17,6 +17,7 @@ from coco_fast.book.series import SeriesIndex, day_keys
 from coco_fast.contracts.dates import as_dates
 from coco_fast.engine.bond_days import BondDays, labels_of
 from coco_fast.engine.chunks import divide
+from coco_fast.engine.doubts import LEFT_OUT, doubt_quotes
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.observe import observe
 from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
@@ -24,6 +25,9 @@ from coco_fast.engine.rows import take_rows
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.valuation import Wanted, bond_rows
 from coco_fast.kernels.yields import FROM_CLEAN_PRICE, FROM_RATE, Z_SPREAD, Solved
+
+_SUSPECT = -1
+"""The outcome of a row that is left out for a doubt."""
 
 
 def _solve(days: BondDays, quoted: int, quotes: Floats, to: str) -> Solved:
@@ -95,6 +99,7 @@ class RelativeValuePricer(Pricer):
         quotes = {
             "issuer": pd.Series(days.label("issuer"), dtype=object),
             "spread": np.where(from_book, vendor, own),
+            "is_suspect": doubt_quotes(market, days, days.dates, RowLog(len(days))),
             "basis": np.where(from_book, vendor - own, 0.0),
             "reset_spread": days.term("reset_spread"),
             "years_to_call": days.years_to_call,
@@ -110,7 +115,8 @@ class RelativeValuePricer(Pricer):
         if not priced:
             return
         quotes = pd.concat([self._quotes(market, bonds) for bonds in divide(priced)])
-        spreads = quotes["spread"].to_numpy()
+        is_suspect = quotes["is_suspect"].to_numpy()
+        spreads = np.where(is_suspect, np.nan, quotes["spread"].to_numpy())
         found = extension_premiums(
             pd.factorize(dates.view(np.int64))[0],
             pd.factorize(day_keys(pd.factorize(quotes["issuer"])[0], dates))[0],
@@ -119,7 +125,8 @@ class RelativeValuePricer(Pricer):
             quotes["years_to_call"].to_numpy(),
             self._method,
         )
-        self._findings = _Findings(dates, found.outcome, spreads + found.deviation / 1e4, quotes["basis"].to_numpy())
+        outcomes = np.where(is_suspect, _SUSPECT, found.outcome)
+        self._findings = _Findings(dates, outcomes, spreads + found.deviation / 1e4, quotes["basis"].to_numpy())
 
     def for_bonds(self, isins: Collection[str]) -> Self:
         narrowed = copy.copy(self)
@@ -132,7 +139,8 @@ class RelativeValuePricer(Pricer):
         rows = np.maximum(self._index.position(codes, days.dates, "right") - 1, self._index.starts[codes])
         found = take_rows(self._findings, rows)
         log = RowLog(len(days))
-        for outcome in set(np.unique(found.outcomes).tolist()) - {Outcome.RANKED}:
+        log.fail(found.outcomes == _SUSPECT, Status.NO_SOLUTION, LEFT_OUT)
+        for outcome in set(np.unique(found.outcomes).tolist()) - {Outcome.RANKED, _SUSPECT}:
             status, reason = self._method.explanations[outcome]
             log.fail(found.outcomes == outcome, Status[status.upper()], reason)
         log.note(found.basis != 0, "spread to call from the book")
