@@ -101,8 +101,8 @@ def survival_history(
         {"issuer": str, "currency": str, "tenor": str}
     )
     return table.assign(
-        status=pd.array(statuses, dtype="str"),
-        notes=pd.array(notes, dtype="str"),
+        status=pd.array(statuses, dtype=TEXT),
+        notes=pd.array(notes, dtype=TEXT),
         maturity_date=maturities,
         **dict(zip(_FIGURES, figures, strict=True)),
         seniority=pd.array(np.where(cds["seniority"] == "subordinated", "subordinated", "senior"), dtype=TEXT),

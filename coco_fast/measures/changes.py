@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from coco_fast import _text
 from coco_fast._arguments import day
 from coco_fast._arrays import Floats, Ints, Texts
 from coco_fast.engine.log import DOUBT, RowLog, doubts_in
@@ -55,7 +56,7 @@ class Changes:
         since = day("the date of previous", previous.settings.get("end"))
         if since > date:
             raise InputError(f"previous is the revaluation of {since}, which is later than {date}")
-        types = {"isin": "str", "model": "str", "clean_price": float, "accrued": float, "notes": "str"}
+        types = {"isin": _text.TEXT, "model": _text.TEXT, "clean_price": float, "accrued": float, "notes": _text.TEXT}
         try:
             table = previous.valuations[list(types)]
             table = table.assign(notes=table["notes"].astype(object).where(table["notes"].notna(), "")).astype(types)
