@@ -17,6 +17,10 @@ def _running(*names: str, help: str, **more: Any) -> Any:
     return Option(*names, help=help, rich_help_panel="Running", **more)
 
 
+def _hiding(*names: str, help: str, **more: Any) -> Any:
+    return Option(*names, help=help, rich_help_panel="Hiding evidence", **more)
+
+
 BookFolder = Annotated[Path | None, Argument(metavar="BOOK", help="The folder of tables.", show_default=False)]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for the results, which replace the last run's.")]
 Cet1MaxAge = Annotated[int | None, Option(help="Days for which a CET1 ratio carries forward.", show_default="200")]
@@ -31,6 +35,13 @@ Log = Annotated[Path | None, _running(metavar="FILE", help="Append timed lines t
 Wait = Annotated[float | None, _running(help="Seconds to wait for another run to leave --out.", show_default="600")]
 Scheduler = Annotated[str | None, _running(metavar="ADDRESS", help="Run the chunks on this Dask scheduler.")]
 ClusterWait = Annotated[float | None, _running(help="Seconds to wait for a Dask worker.", show_default="120")]
+HidePeers = Annotated[
+    str | None, _hiding(help="Use no other bond's prices (all), or none of the same bank's (issuer).")
+]
+PeerFraction = Annotated[float | None, _hiding(help="Use only this part of the other bonds, drawn by --seed.")]
+HidePrices = Annotated[
+    list[str] | None, _hiding(metavar="ISIN", help="Value this bond as if it had never had a price. Repeat it.")
+]
 
 
 def _run(job: str, options: dict[str, Any]) -> None:
@@ -47,6 +58,9 @@ def backtest(
     lag: o.Lag = None,
     start: o.Start = None,
     end: o.End = None,
+    hide_peers: HidePeers = None,
+    peer_fraction: PeerFraction = None,
+    hide_prices: HidePrices = None,
     volatility: o.Volatility = None,
     spread_volatility: o.SpreadVolatility = None,
     max_age: o.MaxAge = None,

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields
-from enum import Flag, auto
+from enum import Flag, IntEnum, auto
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from coco_fast._arrays import Floats
+from coco_fast._arrays import Dates, Floats, Ints, Texts
 from coco_fast.book.history import Market
 from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.log import RowLog
@@ -107,6 +107,37 @@ class Calibration:
         return cls(np.full(len(days), trigger_price), np.full(len(days), carried_spread), fit or Fit())
 
 
+class Source(IntEnum):
+    """The best evidence behind a mark. The tables give the name in lower case."""
+
+    OWN = 0
+    ISSUER = 1
+    MARKET = 2
+    SHARE = 3
+    ISSUE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What each row's price rests on.
+
+    Attributes
+    ----------
+    source
+        A `Source`.
+    mark_dates
+        The date of the latest own price that was used, which may be the issue price.
+    independent_price, independent_low, independent_high
+        The dirty price per 100 without the bond's own price of the day, and its 90% band.
+    """
+
+    source: Ints
+    mark_dates: Dates
+    independent_price: Floats
+    independent_low: Floats
+    independent_high: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Values:
     """What a model gives for each row. A NaN price fails its row.
@@ -123,6 +154,10 @@ class Values:
         None if it is the calibration's.
     log
         The pricer's own notes and failures.
+    low, high
+        A 90% band about the dirty price, if the model has one.
+    basis
+        For a model that chooses its own evidence.
     """
 
     dirty_price: Floats
@@ -131,6 +166,9 @@ class Values:
     spread: Floats | None = None
     trigger_price: Floats | None = None
     log: RowLog | None = None
+    low: Floats | None = None
+    high: Floats | None = None
+    basis: Basis | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,12 +202,18 @@ class Pricer(ABC):
         The inputs that every row must have.
     fit_type
         The class of ``Calibration.fit``.
+    values_unlisted
+        Whether a backtest is also to value a bond on days on which its bank has no share price.
+    marks_rank
+        Of a run's models, that with the highest rank above 0 makes the ``marks`` table.
     spread_rules
         The parameters of the spread model from which its rows take their durations.
     """
 
     needs: ClassVar[Needs]
     fit_type: ClassVar[type[Fit]] = Fit
+    values_unlisted: ClassVar[bool] = False
+    marks_rank: ClassVar[int] = 0
     spread_rules: SpreadRules = SpreadRules()
 
     def __init__(self, market: Market, settings: Settings) -> None:
@@ -204,3 +248,7 @@ class Pricer(ABC):
     def explain(self, days: BondDays, calibration: Calibration) -> Details:
         """The details of each row. The jobs ask for those of each bond's last day."""
         return Details()
+
+    def leaned_on(self, days: BondDays) -> Texts:
+        """The other bonds whose prices each row's rests on, in words. The jobs ask for each bond's last day."""
+        return np.full(len(days), "", dtype=object)

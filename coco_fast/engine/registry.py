@@ -78,6 +78,7 @@ _BUILT_IN = {
         f"{_MODELS}.spread.model:spread_model",
         implied={"spread": f"{_MODELS}.spread.model:call_adjusted_spread"},
     ),
+    "evaluated": Model(f"{_PRICERS}.evaluated:EvaluatedPricer"),
     "pennacchi": Model(formula=f"{_MODELS}.pennacchi.model:pennacchi_model"),
     "beta-vg": Model(formula=f"{_MODELS}.beta_vg.model:beta_vg_model"),
     "at1p": Model(f"{_PRICERS}.at1p:At1pPricer", f"{_MODELS}.at1p.model:at1p_model"),

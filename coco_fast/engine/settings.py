@@ -1,16 +1,27 @@
 """Everything but the book that decides a run's numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from coco_fast._arguments import DateLike, choice, count, day, number
+from coco_fast._arrays import Bools
 from coco_fast.book.history import CET1_MAX_AGE, MAX_AGE
 from coco_fast.engine.registry import DEFAULT_MODELS, checked_name, model_names
 from coco_fast.errors import InputError
 from coco_fast.models.closed_form.extension_probabilities import SPREAD_VOLATILITY
 
 SETUPS = ("half-price", "issue", "marked")
+HIDDEN_PEERS = ("all", "issuer")
+
+
+def _isins(name: str, given: Any) -> tuple[str, ...]:
+    isins = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(isin, str) for isin in isins):
+        raise InputError(f"{name} must be a list of ISINs, not {given!r:.80}")
+    return tuple(dict.fromkeys(isin.strip() for isin in isins))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +42,12 @@ class Settings:
         The recovery assumed in bootstrapping survival curves.
     parameters
         For a model's name, the keyword arguments of its pricer.
+    hide_peers
+        ``all`` or ``issuer``: value each bond without the prices of any other, or of its bank's others.
+    peer_fraction
+        The part of the bonds, drawn by ``seed``, whose prices may be used for the others.
+    hide_prices
+        ISINs whose market prices serve only to judge the result, so that these bonds are valued as if never priced.
     """
 
     models: Sequence[str] = DEFAULT_MODELS
@@ -45,6 +62,9 @@ class Settings:
     cds_recovery: float = 0.4
     seed: int = 1
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    hide_peers: str | None = None
+    peer_fraction: float = 1.0
+    hide_prices: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         models = [self.models] if isinstance(self.models, str) else list(self.models)
@@ -67,6 +87,9 @@ class Settings:
             "parameters": {
                 checked_name("a model in parameters", name, "pricer"): dict(x) for name, x in self.parameters.items()
             },
+            "hide_peers": None if self.hide_peers is None else choice("hide_peers", self.hide_peers, HIDDEN_PEERS),
+            "peer_fraction": number("peer_fraction", self.peer_fraction, at_least=0, at_most=1),
+            "hide_prices": _isins("hide_prices", self.hide_prices),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -74,4 +97,9 @@ class Settings:
             raise InputError(f"the start date {self.start} is after the end date {self.end}")
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"models": list(self.models)}
+        return asdict(self) | {"models": list(self.models), "hide_prices": list(self.hide_prices)}
+
+    def hides(self, isins: Iterable[str]) -> Bools:
+        """Which of these bonds have their market prices hidden."""
+        hidden = {isin.casefold() for isin in self.hide_prices}
+        return np.array([isin.casefold() in hidden for isin in isins], dtype=bool)

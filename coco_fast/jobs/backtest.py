@@ -2,44 +2,39 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from coco_fast._arguments import DateLike, count
-from coco_fast._arrays import Dates
-from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
-from coco_fast.book.history import Market
-from coco_fast.contracts.dates import as_dates
+from coco_fast.engine.calendar import all_dates, share_dates
 from coco_fast.engine.chunks import Tables
-from coco_fast.engine.registry import DEFAULT_MODELS
+from coco_fast.engine.registry import DEFAULT_MODELS, pricer_class
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
 from coco_fast.jobs.runner import Job, Progress
 from coco_fast.measures import compare
+from coco_fast.measures.marks import completed_marks, marks_outputs
 from coco_fast.measures.metrics import measures
+from coco_fast.measures.source_metrics import SOURCE_SUMS, source_metrics
 from coco_fast.measures.valuations import DETAILS, VALUATIONS
-
-
-def _summarise(tables: Tables) -> Tables:
-    return {"metrics": measures(tables["tallies"], by=["model", "setup"]), **compare.summarise(tables)}
 
 
 def backtest_job(book: Book, settings: Settings) -> Job:
     count("lag", settings.lag)
-    first, last = as_dates([settings.start or "0001-01-01", settings.end or "9999-12-31"])
+    values_unlisted = any(pricer_class(name).values_unlisted for name in settings.models)
+    outputs = [VALUATIONS, DETAILS, *marks_outputs(settings.models)]
+    if values_unlisted or settings.hide_prices:
+        outputs.append(SOURCE_SUMS)
 
-    def dates_of(market: Market, listing: Listing) -> Dates:
-        dates = market.share(listing.issuer).dates
-        if dates.searchsorted(listing.first_day) != dates.searchsorted(listing.end_day):
-            return dates[dates.searchsorted(first) : dates.searchsorted(last, "right")]
-        # With no share price in its whole life, as after a misspelt issuer, one row keeps the bond from vanishing.
-        anyone = market.once("share dates", lambda: np.unique(market.shares.dates))
-        live = anyone[(anyone >= max(first, listing.first_day)) & (anyone <= last) & (anyone < listing.end_day)]
-        return live[-1:]
+    def summarise(tables: Tables) -> Tables:
+        summary = {"metrics": measures(tables["tallies"], by=["model", "setup"]), **compare.summarise(tables)}
+        if "source_metrics" in tables:
+            summary["source_metrics"] = source_metrics(tables["source_metrics"])
+        return summary | completed_marks(tables, book)
 
-    return Job("backtest", book, settings, dates_of, (VALUATIONS, DETAILS), _summarise, compare.derive)
+    dates_of = partial(all_dates if values_unlisted else share_dates, settings=settings)
+    return Job("backtest", book, settings, dates_of, outputs, summarise, compare.derive)
 
 
 def backtest(
@@ -50,12 +45,18 @@ def backtest(
     lag: int = 1,
     start: DateLike | None = None,
     end: DateLike | None = None,
+    hide_peers: str | None = None,
+    peer_fraction: float = 1.0,
+    hide_prices: Sequence[str] = (),
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Results:
     """Value each live bond on each day that its issuer has a share price, from data known by that day.
+
+    A run with ``evaluated`` or ``spread`` adds the days on which the bond has a price, and values a bond whose bank has
+    no share price on the book's other dates.
 
     Parameters
     ----------
@@ -65,6 +66,12 @@ def backtest(
         Under ``marked``, the trigger is implied by the market price this many observations earlier.
     start, end
         The first and last date to value. Earlier data is still used.
+    hide_peers
+        ``all`` or ``issuer``: value each bond without the prices of any other, or of its bank's others.
+    peer_fraction
+        The part of the bonds, drawn by ``seed``, whose prices may be used for the others.
+    hide_prices
+        ISINs that are valued as if they had never had a price, and are judged against the prices hidden.
     executor
         Runs the chunks in place of local threads.
     progress
@@ -76,6 +83,8 @@ def backtest(
     Returns
     -------
     The tables ``valuations``, ``metrics`` and ``comparison``; for each bond's last day, ``calls`` and ``details``.
+    ``evaluated`` and ``spread`` add ``marks`` and ``source_metrics``; ``hide_prices`` adds the latter for any model.
     """
+    settings |= {"hide_peers": hide_peers, "peer_fraction": peer_fraction, "hide_prices": hide_prices}
     job = backtest_job(book, Settings(models=models, setup=setup, lag=lag, start=start, end=end, **settings))
     return Results(job.name, job.settings.as_dict(), job.run(executor, threads, progress))

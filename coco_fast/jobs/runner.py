@@ -59,6 +59,9 @@ class Job:
 
     def __post_init__(self) -> None:
         checked_book(self.book)
+        known = {isin.casefold() for isin in self.book.bonds["isin"].tolist()}
+        if unknown := [isin for isin in self.settings.hide_prices if isin.casefold() not in known]:
+            raise InputError(f"hide_prices: the book has no bond {', '.join(unknown[:5])}")
 
     def _market_of(self, book: Book) -> Market:
         return Market(book, self.settings.max_age, self.settings.cet1_max_age)

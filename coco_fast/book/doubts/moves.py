@@ -1,6 +1,6 @@
 """Doubts from how a series moves: not at all, or further than its own habits and its witnesses allow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -113,6 +113,15 @@ def _issue_terms(bonds: Ledger, isins: Sequence[str]) -> tuple[list[str], Ints, 
 
 def check_issuers(ledgers: Mapping[str, Ledger], clean_prices: Floats) -> list[Split]:
     """Judge the series of each issuer, with the others as witnesses."""
+    judge, splits = price_judge(ledgers, clean_prices)
+    _record(ledgers["prices"], judge(clean_prices), ", which no other bond, share or CDS bears out")
+    return splits
+
+
+def price_judge(
+    ledgers: Mapping[str, Ledger], clean_prices: Floats
+) -> tuple[Callable[[Floats], Verdicts], list[Split]]:
+    """Judge all but the bonds' prices. Returns a function that judges those, of which NaN is silent; and the splits."""
     prices, shares, cds, cet1, actions = (ledgers[name] for name in ("prices", "shares", "cds", "cet1", "actions"))
     issuers, issue_days, issue_levels = _issue_terms(ledgers["bonds"], prices.owners)
     pool = Pool([prices, shares, cds, cet1], {"prices": issuers})
@@ -132,14 +141,17 @@ def check_issuers(ledgers: Mapping[str, Ledger], clean_prices: Floats) -> list[S
     pool.silence_doubted("shares")
 
     _record(cet1, pool.judge("cet1", _CET1, _FOR_CET1), ", which no share or bond bears out")
-    found_in_prices = pool.judge("prices", _PRICES, _FOR_PRICES, anchors=(issue_days, issue_levels))
-    _record(prices, found_in_prices, ", which no other bond, share or CDS bears out")
+
+    def judge(given: Floats) -> Verdicts:
+        np.log(given, out=pool.levels("prices"))
+        return pool.judge("prices", _PRICES, _FOR_PRICES, anchors=(issue_days, issue_levels))
+
     splits = _splits(shares, share_levels, found)
     if splits and len(actions):
         # An action with a factor of 1 says that the day's move was real.
         vouched = {(actions.labels("issuer")[at], actions.date(at)) for at in np.flatnonzero(actions.values == 1)}
         splits = [split for split in splits if (split.issuer, split.jumped) not in vouched]
-    return splits
+    return judge, splits
 
 
 def _splits(shares: Ledger, levels: Floats, found: Verdicts) -> list[Split]:

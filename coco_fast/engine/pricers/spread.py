@@ -30,6 +30,7 @@ class SpreadPricer(Pricer):
     needs = Needs.CURVE | Needs.MARK
     fit_type = MarkSpread
     values_unlisted = True
+    marks_rank = 1
 
     def __init__(
         self,
