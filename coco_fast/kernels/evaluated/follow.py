@@ -188,4 +188,6 @@ def follow_bond(
             followers[2] = followers[1]
             from_loadings = _arrive(now, priors, mood, terms)
             _blend(now, priors, today, now.state_variance + from_loadings, mood.clock - bond.clock, out)
+            # However well a bond has followed its peers, it may not follow a large move in the same way.
+            out.variance += (priors.move_doubt * onward.move) ** 2
         _describe(now, priors, mood, out)

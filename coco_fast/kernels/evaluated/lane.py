@@ -16,8 +16,10 @@ PEER = layout(
 ``last_state`` and ``last_step`` are of the latest of its market ``prices``.
 """
 
-BANK = layout(floats="unresolved added scale jump priced_day", ints="members")
-"""``unresolved`` is the variance of the bank's move that no price has shown yet, and ``added`` this step's part."""
+BANK = layout(floats="unresolved added scale jump priced_day level distress", ints="members")
+"""``unresolved`` is the variance of the bank's move that no price has shown yet, and ``added`` this step's part.
+``distress`` is how far its bonds' mean ``level`` is above the other banks'.
+"""
 
 MARKET = layout(
     floats="jump own_level_variance driver_clock",
@@ -42,5 +44,7 @@ class Lane(NamedTuple):
 
 @inline
 def bank_variance(priors: Record, bank: Record, market_scale: float, years: float, share_variation: float) -> float:
-    """How far a bank moves apart from the market: further in a restless market, or while its share is restless."""
-    return bank.scale * market_scale**0.5 * priors.bank_move**2 * years + priors.share_unrest * share_variation
+    """How far a bank moves apart from the market: further in a restless market, in distress, or with its share."""
+    usual = bank.scale * market_scale**0.5 * priors.bank_move**2
+    in_distress = market_scale * (priors.distress_move * bank.distress) ** 2
+    return (usual + in_distress) * years + priors.share_unrest * share_variation

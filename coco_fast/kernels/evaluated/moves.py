@@ -148,6 +148,24 @@ def update_factors(lane: Lane, market: Record, fit: Record, priors: Record) -> N
 
 
 @helper
+def measure_distress(lane: Lane, market: Record, priors: Record) -> None:
+    """A bank that trades far wider than the rest has troubles of its own, which say little about the market."""
+    for bank in lane.banks:
+        bank.level = bank.distress = 0.0
+    for which in lane.live[: market.live]:
+        peer = lane.peers[which]
+        bank = lane.banks[peer.bank]
+        bank.level += (peer.state - dot(peer.exposures, priors.usual_levels)) / bank.members
+    total = count = 0.0
+    for bank in lane.banks:
+        total += bank.level
+        count += min(bank.members, 1)
+    for bank in lane.banks:
+        if bank.members > 0 and count > 1.0:
+            bank.distress = max(bank.level - (total - bank.level) / (count - 1.0), 0.0)
+
+
+@helper
 def learn_loadings(lane: Lane, market: Record, panel: Panel, priors: Record, mood: Record, quotes: Records) -> None:
     """Regress each bond's change since its last price on its drivers', in one ridge regression for all bonds."""
     kept = math.exp((market.driver_clock - mood.clock) / priors.loading_years)

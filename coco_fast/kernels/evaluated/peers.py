@@ -15,7 +15,7 @@ from coco_fast.kernels.evaluated.inputs import (
 )
 from coco_fast.kernels.evaluated.lane import Lane, bank_variance
 from coco_fast.kernels.evaluated.levels import fit_levels, level_of
-from coco_fast.kernels.evaluated.moves import fit_moves, learn_loadings, update_factors, update_peers
+from coco_fast.kernels.evaluated.moves import fit_moves, learn_loadings, measure_distress, update_factors, update_peers
 from coco_fast.kernels.evaluated.regression import fitted, fitted_variance
 
 NEWS = layout(floats="expected shift added resolved level level_variance market_variance bank_priced_day")
@@ -152,6 +152,7 @@ def follow_peers(
                 precisions[row] = 1.0 / (peer.variance + peer.jump)
             update_peers(lane, market, fit, priors, mood, priced)
             update_factors(lane, market, fit, priors)
+            measure_distress(lane, market, priors)
             learn_loadings(lane, market, panel, priors, mood, priced)
 
         if wanted[step]:

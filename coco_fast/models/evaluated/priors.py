@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from coco_fast.kernels.evaluated.inputs import FACTORS, FIRST_CURRENCY, Records, layout, records
+from coco_fast.kernels.evaluated.inputs import FACTORS, FIRST_CURRENCY, RATE, Records, layout, records
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,8 @@ class Priors:
     tier_2_move: float = 0.15
     margin_move: float = 0.01
     currency_move: float = 0.05
-    bank_move: float = 0.04
+    bank_move: float = 0.08
+    distress_move: float = 0.5
     share_unrest: float = 0.02
     """The part of a share's realised variance that is added to its bank's."""
     own_move: float = 0.05
@@ -42,13 +43,15 @@ class Priors:
     share_loading: float = -0.3
     slow_share_loading: float = -0.4
     cds_loading: float = 0.4
-    rate_loading: float = -7.0
+    rate_loading: float = -9.0
     share_doubt: float = 0.12
     cds_doubt: float = 0.15
-    rate_doubt: float = 4.0
-    own_doubt: float = 0.25
-    """How far a bond's loadings differ from its peers', as a part of those doubts."""
+    rate_doubt: float = 6.0
+    own_doubt: float = 0.4
+    """How far a bond's loadings differ from its peers' on the share and CDS, as a part of those doubts."""
     beta_doubt: float = 0.1
+    own_rate_doubt: float = 6.0
+    move_doubt: float = 0.1
     loading_years: float = 3.0
 
     # Levels across the bonds of one day, and the doubt about each.
@@ -63,7 +66,7 @@ class Priors:
     margin_level: float = 0.1
     margin_doubt: float = 0.1
     currency_doubt: float = 0.1
-    bank_level: float = 0.1
+    bank_level: float = 0.15
     own_level: float = 0.05
     level_duration: float = 15.0
     """In points for a unit of state. A bond that moves less than this lies further from the curve."""
@@ -77,11 +80,11 @@ class Priors:
 
     # The weight of one surprise in each learnt variance, and the pull back to the priors.
     market_learning: float = 0.06
-    bank_learning: float = 0.03
+    bank_learning: float = 0.06
     stress_learning: float = 0.15
     heat_learning: float = 0.1
     heat_cooling: float = 0.05
-    noise_learning: float = 0.02
+    noise_learning: float = 0.03
     drift_learning: float = 0.02
     forgetting: float = 0.12
 
@@ -97,13 +100,14 @@ class Priors:
         level_doubts = [self.level_doubt, self.short_doubt, self.middle_doubt, self.tier_2_doubt, self.margin_doubt]
         level_doubts += [self.currency_doubt] * currencies
         loading_doubts = np.array([self.share_doubt, self.share_doubt, self.cds_doubt, self.rate_doubt])
+        own_doubts = self.own_doubt * loading_doubts[:RATE]
         arrays = {
             "move_covariance": self.market_move**2 * np.outer(whole, whole) + np.diag(np.square(moves)),
             "usual_levels": np.array(levels),
             "level_covariance": np.diag(np.square(level_doubts)),
             "loadings": np.array([self.share_loading, self.slow_share_loading, self.cds_loading, self.rate_loading]),
             "loading_information": np.diag(loading_doubts**-2.0),
-            "own_loading_covariance": np.diag(np.append(self.own_doubt * loading_doubts, self.beta_doubt) ** 2),
+            "own_loading_covariance": np.diag(np.square([*own_doubts, self.own_rate_doubt, self.beta_doubt])),
         }
         numbers = asdict(self)
         priors = records(layout(floats=" ".join(numbers), **{name: x.shape for name, x in arrays.items()}), 1)
