@@ -56,6 +56,7 @@ class Marks:
         self._prices = market.index("prices")
         self._price_codes = self._prices.codes(labels_of(bonds, "isin"))
         self._first_marks = self._prices.position(self._price_codes, issue_dates(bonds), "left")
+        self._is_hidden = settings.hides(labels_of(bonds, "isin"))[bond]
         wanted = self._lagged(settings.lag) if settings.setup == "marked" else np.full(len(bond), AT_ISSUE)
 
         # Most marks fall on days that are valued too, so one look at the market serves both.
@@ -72,7 +73,7 @@ class Marks:
         """Each row's mark so many observations earlier. Prices from before the issue date are not marks."""
         known = self._prices.position(self._price_codes[self._bond], self._dates, "left" if lag else "right")
         marks = known - max(lag, 1)
-        return np.where(marks < self._first_marks[self._bond], AT_ISSUE, marks)
+        return np.where((marks < self._first_marks[self._bond]) | self._is_hidden, AT_ISSUE, marks)
 
     def _dates_of(self, bond: Ints, marks: Ints) -> Dates:
         dates = issue_dates(self._bonds)[bond]

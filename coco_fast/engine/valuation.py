@@ -135,6 +135,8 @@ def _price(market: Market, pricer: Pricer, marks: Marks, log: RowLog, columns: d
     log.merge(own_log, rows)
     if values.trigger_price is not None:
         columns["trigger_price"][rows] = values.trigger_price
+    if values.basis is not None:
+        columns["calibration_date"][rows] = values.basis.mark_dates
     return take_rows(Priced(rows, days, calibration, values), own_log.ok) if own_log.ok.any() else None
 
 
@@ -151,6 +153,8 @@ def _result_columns(priced: Priced, log: RowLog) -> dict[str, Floats]:
         "expected_maturity": life,
         "default_probability": -np.expm1(-days.survival.integral_by_row(life)),
     }
+    if values.low is not None and values.high is not None:
+        results |= {"price_low": values.low - days.accrued, "price_high": values.high - days.accrued}
     columns = {name: scattered(column, priced.rows, len(log)) for name, column in results.items()}
     doubt_wild_prices(columns["clean_price"], log)
     too_safe = columns["default_probability"] > columns["trigger_probability"]

@@ -10,10 +10,9 @@ import pandas as pd
 
 from coco_fast._arguments import DateLike, day
 from coco_fast.book.book import Book
-from coco_fast.book.plausibility import latest_credible_day
 from coco_fast.contracts.dates import as_dates
 from coco_fast.engine.chunks import Tables
-from coco_fast.engine.registry import DEFAULT_MODELS
+from coco_fast.engine.registry import DEFAULT_MODELS, pricer_class
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
@@ -21,6 +20,7 @@ from coco_fast.jobs.runner import Job, Progress, checked_book
 from coco_fast.measures.changes import Changes
 from coco_fast.measures.hedges import with_hedges
 from coco_fast.measures.inputs import INPUTS
+from coco_fast.measures.marks import completed_marks, marks_outputs
 from coco_fast.measures.metrics import measures
 from coco_fast.measures.risk import RISK, SPREAD_FIGURES, with_next_call
 from coco_fast.measures.scenarios import Scenarios
@@ -29,17 +29,17 @@ from coco_fast.measures.valuations import DETAILS, VALUATIONS
 
 
 def valuation_date(book: Book, settings: Settings) -> np.datetime64:
-    """``settings.end``, by default the date of the book's latest share price, or else of its latest bond price.
+    """``settings.end``, by default the date of the book's latest share price.
 
-    A date in the future is a slip, and is passed over unless there is no other.
+    For a book without shares, or models that need none, it is that of its latest price of a share or a bond.
     """
     if settings.end is not None:
         return day("date", settings.end)
-    dates = (book.prices if book.shares.empty else book.shares)["date"].to_numpy()
-    if not len(dates):
-        raise InputError("the book has no share prices or bond prices, so give the date to value")
-    credible = dates[dates <= latest_credible_day()]
-    return day("date", (credible if len(credible) else dates).max())
+    needs_no_shares = book.shares.empty or all(pricer_class(name).values_unlisted for name in settings.models)
+    tables = [table for table in (book.shares, book.prices)[: 1 + needs_no_shares] if len(table)] or [book.curves]
+    if tables[0].empty:
+        raise InputError("the book has no prices and no curves, so give the date to value")
+    return day("date", max(table["date"].max() for table in tables))
 
 
 def revalue_job(
@@ -50,6 +50,7 @@ def revalue_job(
     shocks = None if scenarios is None else Scenarios.from_table(scenarios)
     changes = None if previous is None else Changes.since_run(previous, date)
     outputs = [VALUATIONS, DETAILS, RISK, INPUTS, *(asked.output for asked in (shocks, changes) if asked)]
+    outputs += marks_outputs(settings.models)
 
     def summarise(tables: Tables) -> Tables:
         risk = with_next_call(with_positions(tables["risk"], book.bonds), tables["calls"])
@@ -74,7 +75,7 @@ def revalue_job(
                 "change_totals": at_end(change_totals(table, settings.models), "dividend"),
                 **changes.kept,
             }
-        return summary
+        return summary | completed_marks(tables, book)
 
     # Carry values tomorrow, and a model that reads history must not find tomorrow's data there.
     known = book.until(date)
@@ -98,6 +99,7 @@ def revalue(
 ) -> Results:
     """Value each live bond on one date, by default that of the book's latest share price.
 
+    With no shares, or only models that need none, the default is the date of the latest price of a share or a bond.
     Under ``marked`` the trigger is implied by the latest market price, the day's own included.
 
     Parameters
@@ -114,6 +116,7 @@ def revalue(
     -------
     The tables of `backtest`, and ``risk``, ``totals`` and ``inputs``. ``scenarios`` adds ``scenarios`` and
     ``scenario_totals``; ``previous`` adds ``changes``, ``change_totals`` and copies of what they rest on.
+    The models ``evaluated`` and ``spread`` add ``marks``.
     """
     end = None if date is None else day("date", date)
     checked = Settings(models=models, setup=setup, lag=lag, end=end, **settings)

@@ -51,6 +51,7 @@ VALUATIONS = Output(
             calibration_date=DATE,
             **dict.fromkeys(("last_price", "carried_spread_bp", "default_probability"), NUMBER),
             quality=TEXT,
+            **dict.fromkeys(("price_low", "price_high"), NUMBER),
         ),
         "tallies": schema(isin=TEXT, model=TEXT, setup=TEXT, **dict.fromkeys(TALLIES, NUMBER)),
     },

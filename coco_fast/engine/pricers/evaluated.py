@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -48,7 +48,7 @@ class Evaluation(Fit):
     """
 
     spread: Floats
-    share_price: Floats
+    share_price: Floats = field(metadata={"per_share": True})
     share_loading: Floats
     hazard_rate: Floats
     cds_loading: Floats
