@@ -105,7 +105,7 @@ class _Observer:
             return curves
         found = reference_curves(self.market, self.bonds, self.bond, self.dates)
         what = np.array(self.currencies, dtype=object)[self.currency] + " reset_curve " + names
-        _require(log, found.found, "{what}", self.market.max_age, is_named, what=what)
+        _require(log, found.found, "{curve}", self.market.max_age, is_named, curve=what)
         log.fail(~is_built(found.curves), Status.NO_SOLUTION, "no {what} fits the day's par rates", what=what)
         remark = "the longest tenor of the {what} is too old, so shorter ones are extrapolated"
         log.note(found.lacks_long_end & is_named, remark, what=what)

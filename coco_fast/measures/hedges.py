@@ -13,7 +13,7 @@ HEDGES = ("hedge_shares", "hedge_share_value", "hedge_cds_notional")
 _CDS_TIMES = np.linspace(0.0, 5.0, 21)
 
 
-def cds_hedge_ratios(days: BondDays, dirty_prices: Floats, durations: Durations, recovery: float) -> Floats:
+def cds_hedge_ratios(days: BondDays, dirty_prices: Floats, durations: Durations) -> Floats:
     """Five-year protection to buy for each unit of face, if the bond's spread and the CDS curve move in proportion.
 
     When every spread grows by a small fraction, protection bought at par gains that fraction of its protection leg.
@@ -21,7 +21,7 @@ def cds_hedge_ratios(days: BondDays, dirty_prices: Floats, durations: Durations,
     times = np.broadcast_to(_CDS_TIMES, (len(days), len(_CDS_TIMES)))
     defaults = -np.diff(np.exp(-days.survival.integral_by_row(times)), axis=1)
     discounts = np.exp(-days.curves.integral_by_row((times[:, 1:] + times[:, :-1]) / 2))
-    protection_legs = (1 - recovery) * (defaults * discounts).sum(axis=1)
+    protection_legs = (1 - days.cds_recovery) * (defaults * discounts).sum(axis=1)
     bond_losses = dirty_prices / 100 * durations.spread_duration * np.maximum(durations.spread, 0.0)
     return np.divide(bond_losses, protection_legs, out=np.full(len(days), np.nan), where=protection_legs > 0)
 
@@ -31,7 +31,8 @@ def _share_prices(risk: pd.DataFrame, market: Market) -> Floats:
     dates = risk["date"].to_numpy().astype("datetime64[D]")
     index = market.index("shares")
     found = index.as_of(index.codes(risk["issuer"].tolist()), dates, market.max_age)
-    prices = found.pick(market.shares.prices)
+    issuers, names = pd.factorize(risk["issuer"])
+    prices = found.pick(market.shares.prices) * market.actions.factors(names.tolist(), issuers, dates)
     rows = np.flatnonzero(found.usable)
     quoted_in = market.shares.currencies[found.rows[rows]]
     wanted_in = risk["currency"].to_numpy(dtype=object)[rows]

@@ -98,7 +98,7 @@ def _with_hazard_shift(survival: SurvivalCurve, shifts: Floats) -> SurvivalCurve
     return replace(survival, packed=packed)
 
 
-def shocked(priced: Priced, rows: Ints, shocks: Floats, cds_recovery: float) -> tuple[BondDays, Calibration]:
+def shocked(priced: Priced, rows: Ints, shocks: Floats) -> tuple[BondDays, Calibration]:
     """A copy of these priced rows, each under its row of shocks.
 
     A CDS spread moves the hazard rate by spread/(1 − recovery).
@@ -111,9 +111,7 @@ def shocked(priced: Priced, rows: Ints, shocks: Floats, cds_recovery: float) -> 
         volatility=days.volatility + shocks[:, VOLATILITY],
         curves=days.curves.shifted(shocks[:, RATES]),
         cet1=days.cet1 + shocks[:, CET1],
-        survival=_with_hazard_shift(
-            days.survival, shocks[:, CDS] / (1 - np.nan_to_num(days.cds_recovery, nan=cds_recovery))
-        ),
+        survival=_with_hazard_shift(days.survival, shocks[:, CDS] / (1 - days.cds_recovery)),
     )
     return days, replace(calibration, carried_spread=calibration.carried_spread + shocks[:, SPREAD])
 

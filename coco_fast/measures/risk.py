@@ -103,7 +103,7 @@ def _moves(priced: Priced, pricer: Pricer, bumps: Floats) -> _Moves:
     is_tomorrow = cases == 2 * SHOCK_COLUMNS
     shocks = np.zeros((len(rows), SHOCK_COLUMNS))
     shocks[np.arange(len(rows)), cases % SHOCK_COLUMNS] = np.where(is_tomorrow, 0.0, sizes[rows, cases])
-    days, calibration = shocked(priced, rows, shocks, pricer.settings.cds_recovery)
+    days, calibration = shocked(priced, rows, shocks)
     step = step_a_day(days, is_tomorrow)
     repriced = reprice(pricer, step.days, calibration)
 
@@ -163,7 +163,7 @@ def _parts(valuation: Valuation) -> Iterator[Part]:
     _doubt_wild_figures(figures, priced.rows, valuation.log)
     durations = durations_of(valuation, priced)
     figures |= durations.columns()
-    figures["cds_hedge_ratio"] = cds_hedge_ratios(days, prices, durations, pricer.settings.cds_recovery)
+    figures["cds_hedge_ratio"] = cds_hedge_ratios(days, prices, durations)
 
     log.note(np.isnan(durations.spread), "no call-adjusted spread gives this price, so it has no durations")
     log.note(np.isnan(figures[_LOSS]), "the model has no trigger price at which to value the shares received")
@@ -171,7 +171,7 @@ def _parts(valuation: Valuation) -> Iterator[Part]:
     columns = {
         "status": "ok",
         "notes": log.notes_column(),
-        "dirty_price": prices,
+        "dirty_price": prices + (valuation.columns["accrued"][priced.rows] - days.accrued),
         "next_call_date": days.next_call_dates,
     }
     yield Part("risk", priced.rows, columns | figures)

@@ -31,7 +31,7 @@ _ROWS_AT_ONCE = 16_384
 
 def _under_shocks(priced: Priced, pricer: Pricer, rows: Ints, shocks: Floats) -> Columns:
     """These priced rows, each under its row of shocks."""
-    days, calibration = shocked(priced, rows, shocks, pricer.settings.cds_recovery)
+    days, calibration = shocked(priced, rows, shocks)
     log = RowLog(len(days))
     # The ratio triggers the bond by its terms, whether or not the model follows it.
     levels = days.term("cet1_trigger")

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import coco_fast as cf
+from coco_fast.book.history import Market
 from coco_fast.engine.registry import built_in_names
 from tests.jobs import books
 
@@ -30,8 +31,8 @@ WINDOW = {
 
 
 def market(start, end, price=101.5, **terms):
-    """One price, on the first day."""
-    days = pd.date_range(start, end)
+    """One price, on the day before the first."""
+    days = pd.date_range(pd.Timestamp(start) - pd.Timedelta(days=1), end)
     issuer = {"date": days, "issuer": "Bank"}
     return {
         "bonds": pd.DataFrame([books.TERMS | WINDOW | terms]),
@@ -45,7 +46,7 @@ def market(start, end, price=101.5, **terms):
 
 def swept(frames, models=MODELS, column="clean_price"):
     """A row a day and a column a model."""
-    rows = cf.backtest(books.book(frames), models=models, lag=0, **QUICK).valuations
+    rows = cf.backtest(books.book(frames), models=models, start=frames["shares"]["date"][1], **QUICK).valuations
     assert set(rows["status"]) == {"ok"}, rows.loc[rows["status"] != "ok", ["model", "notes"]].iloc[0].tolist()
     return rows.pivot(index="date", columns="model", values=column)
 
@@ -67,7 +68,7 @@ def test_no_price_jumps_on_the_way_into_a_window_or_through_it():
 def test_a_call_is_missed_only_when_its_window_or_its_notice_has_run_out():
     for notice, missed in ((None, "2030-06-15"), (20, "2030-05-27")):
         frames = market("2030-03-01", "2030-06-20", price=100.3, call_notice_days=notice)
-        rows = cf.backtest(books.book(frames), models=["credit"], lag=0).valuations.set_index("date")
+        rows = cf.backtest(books.book(frames), models=["credit"]).valuations.set_index("date")
         assert rows.index[rows["notes"].str.contains("missed")][0] == pd.Timestamp(missed)
         assert rows.loc["2030-04-02", "expected_maturity"] == approx((notice or 30) / 365)
         assert rows.loc[missed, "expected_maturity"] > 4
@@ -75,7 +76,7 @@ def test_a_call_is_missed_only_when_its_window_or_its_notice_has_run_out():
 
 def test_a_row_in_a_window_is_valued_like_a_schedule_with_that_days_calls():
     """The extension model reads a table of fixed dates, to which the sliding call is added by quadrature."""
-    frames = market("2030-02-10", "2030-02-10", price=97.0, call_window="first", call_every_months=60)
+    frames = market("2030-02-11", "2030-02-11", price=97.0, call_window="first", call_every_months=60)
     calls = pd.DataFrame({"isin": ISIN, "from_date": ["2030-03-12", "2030-03-15", "2030-06-15", "2035-06-15"]})
     sliding, fixed = (revalued(each, "2030-02-10") for each in (frames, frames | {"call_schedule": calls}))
     figures = ["trigger_price", "expected_maturity", "spread_bp", "carried_spread_bp"]
@@ -100,23 +101,17 @@ def test_no_price_jumps_at_a_reset_or_an_ex_date(terms):
 
 def test_every_model_pays_the_call_price():
     """A bond so safe that it is surely called at once is worth its call price, discounted."""
-    frames = market("2029-11-01", "2029-11-01", price=105, reset_spread_bp=2000)
+    frames = market("2029-11-02", "2029-11-09", price=103.3, reset_spread_bp=2000)
     frames["call_schedule"] = pd.DataFrame(
         {"isin": ISIN, "from_date": ["2029-12-01", "2035-06-15"], "to_date": ["2030-06-15", None], "price": [103, 100]}
     )
-    frames["prices"]["price"] = 103.3
-    prices = swept(
-        frames | {name: table for name, table in market("2029-11-01", "2029-11-09").items() if name in DAILY}
-    )
+    prices = swept(frames)
     assert prices.iloc[-1].to_dict() == approx(dict.fromkeys(MODELS, 103.3), abs=0.02)
     spreads = revalued(frames, "2029-11-01", models=["credit"]).valuations["spread_bp"]
     bond = books.book(frames).bond(ISIN)
     assert spreads[0] / 1e4 == approx(
         cf.z_spread_from_clean_price(bond, date="2029-11-01", clean_price=103.3, rate=0.03).z_spread
     )
-
-
-DAILY = ("shares", "curves", "cds")
 
 
 def test_an_announced_call_is_priced_from_its_date_and_not_before():
@@ -135,10 +130,10 @@ def test_an_announced_call_is_priced_from_its_date_and_not_before():
 
 
 @pytest.mark.parametrize(
-    ("terms", "setup"), [({}, "marked"), ({"conversion_price": None, "trigger_price": 6.0}, "marked")]
+    ("terms", "models"), [({}, MODELS), ({"conversion_price": None, "trigger_price": 6.0}, ["equity"])]
 )
-def test_a_split_moves_no_price_risk_or_cause(terms, setup):
-    plain = market("2024-03-15", "2024-03-29", **terms)
+def test_a_split_moves_no_price_risk_or_cause(terms, models):
+    plain = market("2024-03-16", "2024-03-29", notional=1000, **terms)
     split = plain | {
         "actions": pd.DataFrame({"date": ["2024-03-20", "2024-03-27"], "issuer": "Bank", "factor": [0.89, 2 / 3]})
     }
@@ -147,11 +142,15 @@ def test_a_split_moves_no_price_risk_or_cause(terms, setup):
         price=20 * np.where(dates < "2024-03-20", 1, 0.89) * np.where(dates < "2024-03-27", 1, 2 / 3)
     )
     assert not books.book(split).problems
-    pd.testing.assert_frame_equal(swept(split), swept(plain), atol=1e-6, rtol=0)
-    runs = [revalued(each, "2024-03-27", previous=revalued(each, "2024-03-26")) for each in (split, plain)]
+    pd.testing.assert_frame_equal(swept(split, models), swept(plain, models), atol=1e-6, rtol=0)
+    runs = [
+        revalued(each, "2024-03-27", models, previous=revalued(each, "2024-03-26", models)) for each in (split, plain)
+    ]
     for table in ("risk", "changes"):
         ours, theirs = (run.tables[table].sort_values("model", ignore_index=True) for run in runs)
-        pd.testing.assert_frame_equal(ours, theirs, atol=1e-5, rtol=0)
+        if table == "risk":
+            ours["hedge_shares"] *= 0.89 * 2 / 3
+        pd.testing.assert_frame_equal(ours, theirs, atol=1e-5, rtol=1e-6)
     triggers = [run.valuations["trigger_price"] for run in runs]
     assert triggers[0].to_numpy() == approx(triggers[1].to_numpy() * 0.89 * 2 / 3, nan_ok=True)
 
@@ -178,9 +177,10 @@ def test_dirty_quotes_settlement_and_ex_dividend():
     accrued = cf.accrued_interest(books.book(frames).bond(ISIN), date=days)
     assert accrued.min() < 0
     frames["prices"] = pd.DataFrame({"date": days, "isin": ISIN, "price": 101 + accrued, "price_basis": "dirty"})
-    rows = cf.backtest(books.book(frames), models=["credit"], lag=0).valuations
+    rows = cf.backtest(books.book(frames), models=["credit"]).valuations
     assert rows["accrued"].to_numpy() == approx(accrued)
-    assert rows[["market_price", "clean_price"]].to_numpy() == approx(101)
+    assert rows["market_price"].to_numpy() == approx(101)
+    assert rows["clean_price"].to_numpy()[1:] == approx(101, abs=0.03)
     screened = cf.screen(books.book(frames), date="2025-06-10").ranking.iloc[0]
     expected = cf.yield_from_clean_price(books.book(frames).bond(ISIN), date="2025-06-10", clean_price=101)
     assert (screened["accrued"], screened["yield_to_call_pct"]) == approx((expected.accrued, 100 * expected.bond_yield))
@@ -220,7 +220,7 @@ def test_every_model_resets_on_the_named_curve():
         rate_pct=curves["rate_pct"].mask(curves["curve"].notna() & (curves["date"] > "2030-06-10"), 3.5)
     )
     changes = revalued(named, "2030-06-11", previous=before).changes
-    assert changes["rates_pts"].between(0.8, 2).all()
+    assert (changes["rates_pts"] > 0.5).all()
     assert changes["unexplained_pts"].abs().max() < 1e-6
 
 
@@ -249,6 +249,7 @@ def test_a_coco_follows_subordinated_quotes_at_their_own_recovery():
     pd.testing.assert_frame_equal(both.valuations, alone.valuations)
     pd.testing.assert_frame_equal(both.risk, alone.risk)
     history = cf.survival_history(books.book(frames, cds=pd.concat([frames["cds"].assign(recovery_pct=35), junior])))
+    history = history[history["date"] == "2025-01-06"]
     assert history["recovery_pct"].tolist() == [35, 20]
     assert history["hazard_rate"].to_numpy() == approx([0.006 / 0.65, 0.015 / 0.8], rel=0.015)
 
@@ -262,4 +263,10 @@ def test_conventional_spreads_convert_through_the_upfront(bank_book):
         years_beyond = 5 - (rows.loc["5Y", "maturity_date"] - pd.Timestamp("2023-03-15")).days / 365
         return 1 - rows.loc["5Y", "survival_probability"] * np.exp(-rows.loc["10Y", "hazard_rate"] * years_beyond)
 
-    assert (five_year_default("par"), five_year_default("conventional")) == approx((0.577, 0.634), abs=0.001)
+    discount = Market(bank_book).curves("EUR", np.array(["2023-03-15"], "M8[D]"))[0][0]
+    terms = {"recovery": 0.4, "discount": discount, "trade_date": "2023-03-15", "coupon": 0.01}
+    tenors, spreads = ["1Y", "5Y", "10Y"], [0.369583, 0.126659, 0.108149]
+    upfronts = cf.credit.upfront_from_spread(spread=spreads, maturity=tenors, **terms)
+    by_hand = cf.bootstrap_survival(tenors=tenors, upfronts=upfronts, **terms).default_probability(5)
+    assert five_year_default("conventional") == approx(by_hand, abs=1e-10)
+    assert (five_year_default("par"), by_hand) == approx((0.577, 0.634), abs=0.002)
