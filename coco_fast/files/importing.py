@@ -287,7 +287,7 @@ def _verify(draft: Path, path: Path, old: Cleaned, table: Table, amendment: Amen
     for frame in (untouched, amendment.added):
         if is_whole and len(frame):
             match = positions_in(after.frame, frame, table)
-            is_whole = (match >= 0).all() and not any(
+            is_whole = bool((match >= 0).all()) and not any(
                 differ(np.asarray(cells), np.asarray(after.frame[name].iloc[match])).any()
                 for name, cells in frame.items()
             )

@@ -66,7 +66,7 @@ def _keys(frame: pd.DataFrame, table: Table) -> pd.MultiIndex:
 def _cells(column: pd.Series) -> np.ndarray:
     """With the empty text of a bond's terms as a blank."""
     cells = np.asarray(column)
-    return np.where(cells == "", None, cells) if cells.dtype == object else cells
+    return np.where(cells == "", np.array(None), cells) if cells.dtype == object else cells
 
 
 @np.errstate(over="ignore")

@@ -117,7 +117,7 @@ def stacked_headings(
 ) -> list[Heading]:
     """A label also stands over the blanks to its right, as a merged cell does, up to the next column of dates."""
     width, starts = len(sheet.headers), set(date_places)
-    levels = []
+    levels: list[list[str]] = []
     for cells in (sheet.headers, *below, *reversed(above)):
         texts = [*map(_label_text, cells[:width]), *[""] * (width - len(cells))]
         if levels and header_key(texts[0]) in _ABOUT_THE_DOWNLOAD:
@@ -164,7 +164,7 @@ def matches(wanted: str, candidates: Sequence[Sequence[str]], *, loosely: bool =
     The strictest comparison that finds any decides, so ``10`` is ``10.0`` and never ``1.0``.
     ``loosely`` lets the wanted words be a part of a label.
     """
-    spellings: list[Callable[[str], object]] = [str, str.casefold, _as_number, _key_with_decimals]
+    spellings: list[Callable[[str], object]] = [str, str.casefold, vocabulary.bare_number, _key_with_decimals]
     wanted = tidy(wanted)
     for spelling in spellings:
         if (key := spelling(wanted)) not in (None, "") and (
@@ -181,10 +181,6 @@ def matches(wanted: str, candidates: Sequence[Sequence[str]], *, loosely: bool =
         return bool(whole.search(spaced)) and not re.search(rf"\badj(?:usted)? {re.escape(part)}", spaced)
 
     return [at for at, labels in enumerate(candidates) if any(map(has_part, labels))]
-
-
-def _as_number(text: str) -> float | None:
-    return float(text.replace(",", ".")) if re.fullmatch(r"\d+(?:[.,]\d+)?", text) else None
 
 
 def _key_with_decimals(text: str) -> str:

@@ -5,7 +5,6 @@ across the top.
 """
 
 import dataclasses
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -25,7 +24,7 @@ from coco_fast.files.exports import vocabulary
 from coco_fast.files.exports.columns import Export, translated, without_empty_rows_and_totals
 from coco_fast.files.exports.headings import Heading
 from coco_fast.files.exports.request import Request
-from coco_fast.files.exports.series import NAMING_KEYS, Recogniser, Series, series_names, wanted_series
+from coco_fast.files.exports.series import BARE_TENORS, NAMING_KEYS, Recogniser, Series, series_names, wanted_series
 from coco_fast.files.exports.shapes import (
     date_place_of,
     date_places,
@@ -172,12 +171,10 @@ def _value_headings(
     fields, found = vocabulary.fields(request.table), dict[tuple[str, ...], list[Heading]]()
     for heading in headings:
         cells = heads.sample(sheet.columns[heading.place])
-        is_claimed = header_key(heading.header) in fields or heads.matches(heading.header, [request.chosen])
+        is_claimed = header_key(heading.header) in fields or bool(heads.matches(heading.header, [request.chosen]))
         is_unfilled = all(tidy(cell).startswith("#") for cell in cells)
-        is_claimed = is_claimed or (
-            is_unfilled and any(recogniser.value(key, heading.header) for key in request.table.series)
-        )
-        if is_claimed or (heading.labels and any(map(heads.is_number, cells))):
+        is_failed_series = is_unfilled and any(recogniser.value(key, heading.header) for key in request.table.series)
+        if is_claimed or is_failed_series or (heading.labels and any(map(heads.is_number, cells))):
             twins = found.setdefault(heading.labels, [])
             if not any(sheet.columns[twin.place].equals(sheet.columns[heading.place]) for twin in twins):
                 twins.append(heading)
@@ -268,9 +265,12 @@ def _overlap(rivals: Sequence[Series], sheet: Sheet, row_keys: Sequence[int]) ->
 
 def _key_cells(cells: pd.Series, name: str, header: str, request: Request, recogniser: Recogniser) -> pd.Series:
     """A key column of the file's own, with ``XS0000000017 Corp``, ``SR_10Y`` and the like made plain."""
-    unit = request.tenor_unit or vocabulary.tenor_unit_in(header)
     aliases = [alias for alias in request.aliases if alias.key == name]
     texts = [tidy(cell) for cell in distinct(cells)[1].tolist()]
+    sizes = {text: size for text in texts if name == "tenor" and (size := vocabulary.bare_number(text))}
+    unit = request.tenor_unit or vocabulary.tenor_unit_in(header) or vocabulary.evident_unit(set(sizes.values()))
+    if sizes and not unit and len(sizes) == len(texts):
+        raise InputError(BARE_TENORS)
     for alias in aliases:
         if not heads.matches(alias.label, [texts]):
             raise InputError(
@@ -279,8 +279,8 @@ def _key_cells(cells: pd.Series, name: str, header: str, request: Request, recog
 
     def plain(cell: Any) -> Any:
         text = tidy(cell)
-        if name == "tenor" and unit and re.fullmatch(r"\d+(?:[.,]\d+)?", text):
-            return vocabulary.tenor_of(float(text.replace(",", ".")), unit) or cell
+        if unit and text in sizes:
+            return vocabulary.tenor_of(sizes[text], unit) or cell
         is_aliased = any(heads.matches(alias.label, [[text]]) for alias in aliases)
         is_coded = name in ("tenor", "pair") and not vocabulary.is_other_measure(text, request.table)
         is_decorated = name == "isin" and text.endswith(" Corp")

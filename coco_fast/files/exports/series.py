@@ -15,6 +15,7 @@ from coco_fast.files.exports import vocabulary
 from coco_fast.files.exports.headings import Heading, listing, matches
 from coco_fast.files.exports.request import Request
 
+BARE_TENORS = "the tenors are bare numbers; give their unit with --tenor years or --tenor months"
 NAMING_KEYS = ("isin", "issuer", "pair", "tenor")
 
 
@@ -122,17 +123,17 @@ def _identified(
 
 
 def _bare_tenors(series: Sequence[Series], request: Request) -> list[str | None]:
-    """Headers that are only numbers, in the unit given, or in years if months would make no sense."""
-    texts = [(one.row_labels or (one.heading.header,))[0].replace(",", ".") for one in series]
-    sizes = [float(text) if text.replace(".", "", 1).isdecimal() else None for text in texts]
+    """Labels that are only numbers, in the unit that is given, written above them or evident."""
+    texts = [one.labels[0] if one.labels else "" for one in series]
+    sizes = list(map(vocabulary.bare_number, texts))
     known = {size for size in sizes if size is not None}
     unit = request.tenor_unit
     if not known or (not unit and "tenor" in request.given and request.chosen):
         return [None] * len(series)
-    if not unit and (any(size % 1 for size in known) or (10 in known and 11 not in known and max(known) <= 100)):
-        unit = "Y"
+    titles = (text for one, size in zip(series, sizes, strict=True) if size for text in one.labels[1:])
+    unit = unit or next(filter(None, map(vocabulary.tenor_unit_in, titles)), None) or vocabulary.evident_unit(known)
     if not unit and not request.aliases and len(known) > 1:
-        raise InputError("the tenors are bare numbers; give their unit with --tenor years or --tenor months")
+        raise InputError(BARE_TENORS)
     return [vocabulary.tenor_of(size, unit) if size and unit else None for size in sizes]
 
 
@@ -200,7 +201,8 @@ def _names_among(some: Sequence[Series], series: Sequence[Series]) -> list[str]:
 def _as_given(series: list[Series], key: str, value: str, findings: Findings) -> list[Series]:
     """A flag picks among series that differ, and names a lone one unless that plainly is another."""
     if same := [one for one in series if one.keys.get(key, "").casefold() == value.casefold()]:
-        return same
+        # That one label has a currency says nothing against the others.
+        return same if key in NAMING_KEYS else [one for one in series if key not in one.keys or one in same]
     named = list(dict.fromkeys(one.keys[key] for one in series if key in one.keys))
     if not named:
         return series
@@ -220,7 +222,7 @@ def _of_the_quote(series: list[Series], quote: str, findings: Findings) -> list[
     kinds = [next(filter(None, map(vocabulary.quote_in, one.labels)), None) for one in series]
     wanted = "zero" if quote == "zero" else "par"
     if {"zero", "par"} <= set(kinds):
-        return [one for one, kind in zip(series, kinds, strict=True) if kind == wanted]
+        return [one for one, kind in zip(series, kinds, strict=True) if kind in (wanted, None)]
     if other := set(kinds) - {wanted, None}:
         findings.add("warning", f"the file's labels say {other.pop()} rates, but they are read as {quote}, by --quote")
     return series

@@ -113,6 +113,8 @@ def tenor_in(text: str) -> str | None:
     """The one tenor in a label such as ``CMT_10Y``, ``SR_1Y6M``, ``DGS10`` or ``Yield at 3-month maturity``."""
     if tenor := exact_tenor(text):
         return tenor
+    if re.search(r"[_ ](?:ON|O/N)$", text):
+        return exact_tenor("ON")
     for pattern, years in _CODES:
         if code := re.search(pattern, text):
             return tenor_of(int(code[1]) * years, "Y")
@@ -136,6 +138,16 @@ def tenor_unit_in(text: str) -> str | None:
     """Y or M, for a label such as ``years:`` or ``Maturity (months)`` that stands beside bare numbers."""
     named = {unit for unit in "YM" for word in words(text) if len(word) > 2 and re.fullmatch(_UNITS[unit], word)}
     return named.pop() if len(named) == 1 and not re.search(r"\d", text) else None
+
+
+def bare_number(text: str) -> float | None:
+    return float(text.replace(",", ".")) if re.fullmatch(r"\d+(?:[.,]\d+)?", text) else None
+
+
+def evident_unit(sizes: set[float]) -> str | None:
+    """Y, if these tenors would make no sense as months."""
+    has_fraction = any(size % 1 for size in sizes)
+    return "Y" if has_fraction or (10 in sizes and 11 not in sizes and max(sizes) <= 100) else None
 
 
 def isin_in(text: str) -> str | None:

@@ -248,6 +248,14 @@ READ = {
     "Bloomberg's swaps": (two(",EUSA2 Curncy,EUSA10 BGN Curncy\nDates,PX_LAST,PX_LAST"), ZERO, BOTH_TENORS),
     "Refinitiv's yields": (two("Date,US2YT=RR,US10YT=RR"), PAR, BOTH_TENORS),
     "bare years": (two("Date,2,10"), ZERO, BOTH_TENORS),
+    "a unit above the numbers": (two(",Maturity (months),\nDate,24,120"), ZERO, BOTH_TENORS),
+    "numbers above the word Date": (two("Months,24,120\nDate,,"), ZERO, BOTH_TENORS),
+    "bare years in a column": (f"Date,Tenor,Rate\n{D1},0.5,2\n{D1},10,3\n", ZERO, {f"{D1} 6M 2", f"{D1} 10Y 3"}),
+    "labels of all sorts": (
+        f"Date,SWAP_ON,EUR_OIS_18M,T10Y,yield_30yr\n{D1},1,2,3,4\n",
+        ZERO,
+        {f"{D1} 1D 1", f"{D1} 18M 2", f"{D1} 10Y 3", f"{D1} 30Y 4"},
+    ),
     "bare months": (two("Date,24,120"), ZERO | {"tenor": "months"}, BOTH_TENORS),
     "10 is not 1.0": (
         two("Date,1.0,10.0"),
