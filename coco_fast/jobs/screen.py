@@ -10,7 +10,7 @@ from coco_fast._arguments import DateLike, choice, day
 from coco_fast._arrays import Dates, Floats
 from coco_fast._text import TEXT as TEXT_TYPE
 from coco_fast.analytics.extension_premium import SPREADS, Method
-from coco_fast.analytics.quotes import RESETS, Positions
+from coco_fast.analytics.quotes import RESETS
 from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
 from coco_fast.book.history import MAX_AGE, Market
@@ -20,7 +20,7 @@ from coco_fast.contracts.dates import as_dates
 from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.doubts import LEFT_OUT
 from coco_fast.engine.log import RowLog, qualities
-from coco_fast.engine.quotes import LatestQuotes, latest_quotes
+from coco_fast.engine.quotes import latest_quotes
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, frame_by_bond, schema
@@ -28,18 +28,18 @@ from coco_fast.engine.valuation import Wanted, make_pricers, value_bonds
 from coco_fast.errors import InputError
 from coco_fast.jobs.relative_value import relative_value
 from coco_fast.jobs.runner import checked_book
-from coco_fast.kernels.yields import FROM_CLEAN_PRICE, FROM_RATE, OWN_FREQUENCY, Z_SPREAD, Solved
+from coco_fast.kernels.yields import FROM_RATE, Z_SPREAD
+from coco_fast.measures.yields import YIELDS, Z_SPREADS, solved, yields_at
 
 IMMINENT_YEARS = 0.25
 IMMINENT_NOTE = "within three months of a call, where a small price gap is a large spread"
 
-_WORKOUTS = ("call", "worst", "perpetuity")
 _BONDS = schema(
     **dict.fromkeys(("isin", "issuer", "currency", "data_status", "data_notes"), TEXT),
     **dict.fromkeys(("price_date", "next_call_date", "workout_date", "spread_workout_date"), DATE),
     **dict.fromkeys(("price", "accrued", "coupon_pct", "reset_spread_bp", "years_to_call"), NUMBER),
-    **dict.fromkeys((f"yield_to_{to}_pct" for to in _WORKOUTS), NUMBER),
-    **dict.fromkeys((f"spread_to_{to}_bp" for to in _WORKOUTS), NUMBER),
+    **dict.fromkeys(YIELDS, NUMBER),
+    **dict.fromkeys(Z_SPREADS, NUMBER),
     **dict.fromkeys(("book_spread_bp", "modified_duration", "spread_duration", "cet1_distance_pct"), NUMBER),
     **dict.fromkeys(("trigger_price", "share_distance_pct"), NUMBER),
     calibration_date=DATE,
@@ -96,34 +96,12 @@ def _bond_table(
         "next_call_date": days.next_call_dates,
         "years_to_call": days.years_to_call,
         "cet1_distance_pct": 100 * (days.cet1 - days.term("cet1_trigger")),
-        **_analytics(quotes, resets),
+        **yields_at(days, np.where(quotes.log.ok, quotes.prices, np.nan), resets),
         **_trigger_columns(market, bonds, days.spot, settings, quotes.log),
         "doubts": quotes.log.doubts(),
         "suspect": quotes.is_suspect,
     }
     return frame_by_bond(_BONDS, [refused, valid]), days
-
-
-def _solved(days: BondDays, quoted: int, quotes: Floats, frequency: float, to: str, resets: str) -> Solved:
-    positions = Positions.of(days.bonds, days.bond, days.dates, days.coupon_rate)
-    curves, rows = days.curves.rows, np.arange(len(days))
-    return positions.solve_quoted(quoted, quotes, np.full(1, frequency), curves, rows, to=to, resets=resets)
-
-
-def _analytics(quotes: LatestQuotes, resets: str) -> dict[str, np.ndarray]:
-    prices = np.where(quotes.log.ok, quotes.prices / 100, np.nan)
-    columns = {}
-    for to in _WORKOUTS:
-        yields = _solved(quotes.days, FROM_CLEAN_PRICE, prices, OWN_FREQUENCY, to, resets)
-        spreads = _solved(quotes.days, FROM_CLEAN_PRICE, prices, Z_SPREAD, to, resets)
-        columns[f"yield_to_{to}_pct"] = 100 * yields.rate
-        columns[f"spread_to_{to}_bp"] = 1e4 * spreads.rate
-        if to == "worst":
-            columns["workout_date"] = yields.workout_day.astype("datetime64[D]")
-            columns["spread_workout_date"] = spreads.workout_day.astype("datetime64[D]")
-            columns["modified_duration"] = yields.duration
-            columns["spread_duration"] = spreads.duration
-    return columns
 
 
 def _with_notes(ranking: pd.DataFrame, from_book: pd.Series, doubts: pd.Series, spread: str) -> pd.DataFrame:
@@ -217,7 +195,7 @@ def screen(
     fair_spreads = (own_spreads + ranking["deviation_bp"]) / 1e4
     if days is not None:
         rows = [row for row, listing in enumerate(listings) if listing.bond is not None]
-        fair = _solved(days, FROM_RATE, fair_spreads[rows].to_numpy(), Z_SPREAD, spread, resets)
+        fair = solved(days, FROM_RATE, fair_spreads[rows].to_numpy(), Z_SPREAD, spread, resets)
         ranking.loc[rows, "fair_price"] = 100 * fair.clean_price
     ranking["name"] = pd.Series([listing.name or listing.issuer for listing in listings], dtype=TEXT_TYPE)
 

@@ -32,8 +32,12 @@ class Durations:
     spread_duration: Floats
     key_rate_durations: Floats
 
+    @property
+    def effective_duration(self) -> Floats:
+        return self.key_rate_durations.sum(axis=1)
+
     def columns(self) -> dict[str, Floats]:
-        figures = [self.key_rate_durations.sum(axis=1), self.spread_duration, *self.key_rate_durations.T]
+        figures = [self.effective_duration, self.spread_duration, *self.key_rate_durations.T]
         return dict(zip(DURATIONS, figures, strict=True)) | {"call_adjusted_spread_bp": 1e4 * self.spread}
 
 
@@ -43,7 +47,8 @@ def _bumped_curves(days: BondDays, rules: SpreadRules) -> PriceCurves:
 
 def _curves_and_rows(valuation: Valuation, priced: Priced) -> tuple[PriceCurves, Ints]:
     rules, marks = valuation.pricer.spread_rules, valuation.marks
-    if marks is None:
+    # The batch of a backtest has far more rows than are asked for.
+    if marks is None or len(valuation) > len(priced.days.bonds):
         return _bumped_curves(priced.days, rules), np.arange(len(priced.rows))
     by_rules = _solved.setdefault(marks, {})
     if rules not in by_rules:

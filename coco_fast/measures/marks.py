@@ -13,6 +13,7 @@ from coco_fast.engine.protocol import Basis, Source
 from coco_fast.engine.registry import pricer_class
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, Output, Part, schema, texts
 from coco_fast.engine.valuation import Priced, Valuation
+from coco_fast.measures.monitor import MONITOR, mda_distances, monitor_columns
 
 SOURCES = [source.name.lower() for source in Source]
 
@@ -26,6 +27,7 @@ _LAYOUT = schema(
     **dict.fromkeys(("market_price", "challenge_pts", "independent_low", "independent_high"), NUMBER),
     call_adjusted_spread_bp=NUMBER,
     leaned_on=TEXT,
+    **MONITOR,
 )
 
 
@@ -64,6 +66,7 @@ def _priced_columns(valuation: Valuation, priced: Priced) -> Columns:
         "challenge_pts": days.market_price - independent,
         "call_adjusted_spread_bp": known["spread_bp"],
         "leaned_on": texts(leaned_on, np.cumsum(is_last) * is_last),
+        **monitor_columns(valuation, priced),
     }
 
 
@@ -101,4 +104,6 @@ def completed_marks(tables: dict[str, pd.DataFrame], book: Book) -> dict[str, pd
     terms = book.bonds.drop_duplicates("isin").set_index("isin").reindex(isins)
     labels = {"name": terms.index.map(names_of(book)), "issuer": terms["issuer"], "currency": terms["currency"]}
     columns = {name: pd.array(list(column), dtype=TEXT_TYPE).take(bonds) for name, column in labels.items()}
-    return {"marks": marks.assign(**columns).take(order).reset_index(drop=True)}
+    marks = marks.assign(**columns)
+    marks["mda_distance_pct"] = mda_distances(marks, book)
+    return {"marks": marks.take(order).reset_index(drop=True)}
