@@ -1,1 +1,1 @@
-"""Benchmarks: the asv `suite`, the comparisons with `peers`, whole `processes`, and the accuracy of the at1 model."""
+"""Benchmarks: the asv `suite`, the comparisons with `peers`, whole `processes`, `threads`, and checks of accuracy."""

@@ -8,14 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
-
-import numpy as np
-
-import coco_fast as cf
-from bench.peers.closed_form import random_shares
-from bench.peers.harness import best_time
 
 IMPORTS = "import numba, pandas, matplotlib.pyplot"
 FLOOR = """
@@ -75,30 +68,7 @@ def commands(scratch, book):
     row("its peak memory", round(large[1]), "the example's", round(memory), "at most 3x", "MB")
 
 
-def threads():
-    shares = random_shares(200_000)
-    bond = {name: x for name, x in shares.items() if name != "maturity"} | {"coupon": 0.07, "reset_spread": 0.04}
-    share = {name: x[0] for name, x in shares.items()}
-    quotes = {
-        "tenors": ["1Y", "3Y", "5Y", "10Y"],
-        "spreads": np.linspace(0.005, 0.03, 100_000)[:, None] * [1, 1.2, 1.4, 1.5],
-    }
-    for name, arguments in (
-        ("extension_model", bond | {"call_times": np.arange(5, 46, 5)}),
-        ("simulate_barrier", share | {"steps": 2520, "paths": 200_000}),
-        ("bootstrap_survival", quotes | {"recovery": 0.4, "discount": 0.03, "trade_date": "2023-06-15"}),
-        (
-            "at1",
-            {name: x[:2000] if np.ndim(x) else x for name, x in bond.items()} | {"call_times": np.arange(5, 46, 5)},
-        ),
-    ):
-        runs = [partial(getattr(cf, name), **arguments, threads=count) for count in (1, 2)]
-        one, two = np.min([[best_time(run, 1)[0] for run in runs] for _ in range(5)], axis=0)
-        row(f"`{name}`, one thread", one, "two threads", two, "at least 1.7x")
-
-
 if __name__ == "__main__":
     print("| what | ours | against | its figure | ratio | target |\n" + "|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         commands(Path(folder), sys.argv[1] if sys.argv[1:] else None)
-    threads()

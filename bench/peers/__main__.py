@@ -79,10 +79,6 @@ def main():
     print("|---" * len(COLUMNS) + "|")
     for topic in arguments.topics:
         module = importlib.import_module(f"bench.peers.{topic}")
-        if not hasattr(module, "rows"):
-            for comparison in module.comparisons():
-                print(comparison)
-            continue
         for row in module.rows():
             if arguments.only.lower() in row.task.lower():
                 _print(_cells(row, clock))

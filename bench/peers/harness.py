@@ -72,28 +72,3 @@ def time_sides(sides, clock=time.perf_counter):
         errors.append(side.error(result) if callable(side.error) else side.error)
     rounds = [[_turn(side, clock) for side in sides] for _ in range(ROUNDS)]
     return [Timing(list(seconds), error) for seconds, error in zip(zip(*rounds, strict=True), errors, strict=True)]
-
-
-def best_time(work, repeats=5, warm=True):
-    """The shortest of several runs in seconds, and the result. A first, untimed run compiles."""
-    if warm:
-        work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A row that its topic has timed itself, against one peer."""
-
-    task: str
-    peer: str
-    our_seconds: float
-    peer_seconds: float
-    our_error: float | None = None
-    peer_error: float | None = None
-    target: float | None = None

@@ -8,7 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 import coco_fast as cf
-from bench.peers import numpy_yields
+from bench.peers import _numpy_yields
 from bench.peers.harness import Row, Side
 from tests.analytics import quantlib_bonds as peer
 
@@ -54,7 +54,7 @@ def _row(measure, to, days, usual_target):
     def error(found):
         return np.abs(np.atleast_2d(found)[0] - truth).max()
 
-    in_numpy = numpy_yields.Book(bonds, to)
+    in_numpy = _numpy_yields.Book(bonds, to)
     zero_rates = ZERO_RATES if is_spread else None
     return Row(
         f"{measure} to {to}, each of {BONDS} bonds " + (f"x {days} days" if days > 1 else "on one day"),
