@@ -155,7 +155,7 @@ def _open_lanes(quotes: Quotes, fit: Fit, room: Room, group: int, quote: int) ->
             if key == laid[0, _KEY, neighbour]:
                 _copy_lane(intervals, laid, neighbour, lane)
             else:
-                _lay_out_lane(quotes, fit.packed, room, np.int64(row), lane, quote)
+                _lay_out_lane(quotes, fit.packed, room, group * LANES + lane, lane, quote)
                 laid[0, _KEY, lane] = key
         head, count = int(laid[0, _HEAD, lane]), int(laid[0, _COUNT, lane])
         if count and math.isnan(intervals[count - 1, COUPON, lane]):
