@@ -22,7 +22,7 @@ from coco_fast.measures.hedges import with_hedges
 from coco_fast.measures.inputs import INPUTS
 from coco_fast.measures.marks import completed_marks, marks_outputs
 from coco_fast.measures.metrics import measures
-from coco_fast.measures.risk import RISK, SPREAD_FIGURES, with_next_call
+from coco_fast.measures.risk import RISK, next_call_chances
 from coco_fast.measures.scenarios import Scenarios
 from coco_fast.measures.totals import amount, at_end, change_totals, scenario_totals, totals, with_positions
 from coco_fast.measures.valuations import DETAILS, VALUATIONS
@@ -53,8 +53,8 @@ def revalue_job(
     outputs += marks_outputs(settings.models)
 
     def summarise(tables: Tables) -> Tables:
-        risk = with_next_call(with_positions(tables["risk"], book.bonds), tables["calls"])
-        risk = with_hedges(at_end(risk, "quality", *SPREAD_FIGURES), job.market)
+        risk = with_hedges(with_positions(tables["risk"], book.bonds), job.market)
+        risk["next_call_probability"] = next_call_chances(risk, tables["calls"])
         summary = {
             "metrics": measures(tables["tallies"], by=["model", "setup"]),
             "risk": risk,
@@ -62,17 +62,17 @@ def revalue_job(
         }
         if shocks:
             table = with_positions(tables["scenarios"], book.bonds)
-            table["pnl"] = amount(table, table["change_pts"])
+            table["pnl"] = amount(table["notional"].to_numpy(), table["change_pts"].to_numpy())
             summary |= {
                 "scenarios": at_end(shocks.completed(table), "quality"),
                 "scenario_totals": scenario_totals(table),
             }
         if changes:
             table = with_positions(changes.completed(tables["changes"], date, tuple(settings.models)), book.bonds)
-            table["pnl"] = amount(table, table["change_pts"] + table["income_pts"])
+            table["pnl"] = amount(table["notional"].to_numpy(), (table["change_pts"] + table["income_pts"]).to_numpy())
             summary |= {
                 "changes": at_end(table, "dividend_pts", "quality"),
-                "change_totals": at_end(change_totals(table, settings.models), "dividend"),
+                "change_totals": change_totals(table, settings.models),
                 **changes.kept,
             }
         return summary | completed_marks(tables, book)

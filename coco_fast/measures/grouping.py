@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coco_fast._arrays import Floats, Ints
+from coco_fast._arrays import Bools, Floats, Ints
 
 
 class Groups(NamedTuple):
@@ -18,6 +18,19 @@ class Groups(NamedTuple):
     def sum(self, values: np.ndarray) -> Floats:
         """NaN for a group in which any value is."""
         return np.bincount(self.of_row, values, minlength=len(self.first_rows)).astype(np.float64)
+
+    def count(self, where: Bools) -> Ints:
+        return np.bincount(self.of_row[where], minlength=len(self.first_rows))
+
+    def in_order_of(self, rows: Ints) -> "Groups":
+        """The same groups, numbered as they first appear in this order of all the rows."""
+        old_numbers = pd.unique(self.of_row[rows])
+        return Groups(np.argsort(old_numbers)[self.of_row], self.first_rows[old_numbers])
+
+
+def ranks_of(column: Any) -> Ints:
+    """Numbers that sort as the column does."""
+    return pd.factorize(column, sort=True)[0]
 
 
 def group_by(keys: Iterable[Any]) -> Groups:

@@ -184,6 +184,7 @@ RISK = Output(
             dirty_price=NUMBER,
             **dict.fromkeys(FIGURES, NUMBER),
             next_call_date=DATE,
+            next_call_probability=NUMBER,
             quality=TEXT,
             **dict.fromkeys(SPREAD_FIGURES, NUMBER),
         )
@@ -192,9 +193,12 @@ RISK = Output(
 )
 
 
-def with_next_call(risk: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
-    """Add the chance of the next call, for the models that have a view of it."""
-    names = {"call_date": "next_call_date", "probability": "next_call_probability"}
-    next_calls = calls[calls["call_date"].isin(risk["next_call_date"])]
-    chances = next_calls[["isin", "model", *names]].rename(columns=names)
-    return risk.merge(chances, how="left", on=["isin", "model", "next_call_date"])
+def next_call_chances(risk: pd.DataFrame, calls: pd.DataFrame) -> Floats:
+    """The chance of each row's next call, for the models that have a view of it."""
+    next_dates, call_dates = risk["next_call_date"].to_numpy(), calls["call_date"].to_numpy()
+    rows = np.flatnonzero(np.isin(call_dates, next_dates))
+    isins, models = (calls[name].array.take(rows).tolist() for name in ("isin", "model"))
+    keys = zip(isins, models, call_dates[rows].tolist(), strict=True)
+    chances = dict(zip(keys, calls["probability"].to_numpy()[rows].tolist(), strict=True))
+    wanted = zip(risk["isin"].tolist(), risk["model"].tolist(), next_dates.tolist(), strict=True)
+    return np.array([chances.get(key, np.nan) for key in wanted], dtype=np.float64)
