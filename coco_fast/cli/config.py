@@ -13,7 +13,7 @@ from coco_fast.errors import InputError
 _ALIASES = {"model": "models", "from": "start", "to": "end"}
 _PATHS = ("book", "out", "previous", "scenarios", "log")
 _TYPES: dict[str, Any] = {"strict": bool, "quiet": bool, "parameters": dict, "scheduler": str, "models": list | str}
-_TYPES |= dict.fromkeys((*_PATHS, "dates", "decimal", "encoding", "duplicates", "timezone"), str)
+_TYPES |= dict.fromkeys((*_PATHS, "dates", "decimal", "encoding", "duplicates", "timezone", "fail_on"), str)
 _TYPES["excel"] = bool
 _MAX_BYTES = 16 * 1024**2
 _MAX_DEPTH = 20

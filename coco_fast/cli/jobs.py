@@ -30,6 +30,9 @@ Config = Annotated[Path | None, _running(metavar="FILE", help="A TOML file of th
 Format = Annotated[str | None, _running(help="csv or parquet.", show_default="csv")]
 Excel = Annotated[bool | None, _running("--excel/--no-excel", help=EXCEL)]
 Strict = Annotated[bool | None, _running("--strict/--no-strict", help="Exit with 1 if any row fails.")]
+FailOn = Annotated[
+    str | None, _running(metavar="WHAT", help="doubtful: exit with 1 if any row is.", show_default="nothing")
+]
 Quiet = Annotated[bool | None, _running("--quiet/--no-quiet", help="Print only warnings, and the summary on exit 1.")]
 Log = Annotated[Path | None, _running(metavar="FILE", help="Append timed lines to this file.")]
 Wait = Annotated[float | None, _running(help="Seconds to wait for another run to leave --out.", show_default="600")]
@@ -72,6 +75,7 @@ def backtest(
     format: Format = None,
     excel: Excel = None,
     strict: Strict = None,
+    fail_on: FailOn = None,
     quiet: Quiet = None,
     log: Log = None,
     wait: Wait = None,
@@ -112,6 +116,7 @@ def revalue(
     format: Format = None,
     excel: Excel = None,
     strict: Strict = None,
+    fail_on: FailOn = None,
     quiet: Quiet = None,
     log: Log = None,
     wait: Wait = None,
@@ -136,6 +141,9 @@ def repeat(
     book: Annotated[Path | None, Option(metavar="DIR", help="Where the book is now, if it has moved.")] = None,
     threads: o.Threads = None,
     quiet: Quiet = None,
+    fail_on: Annotated[
+        str | None, _running(metavar="WHAT", help="doubtful or nothing.", show_default="as in that run")
+    ] = None,
 ) -> None:
     """Run again what a run.json describes, on the same input."""
     from coco_fast.files.locating import source_hashes
@@ -150,6 +158,7 @@ def repeat(
         raise InputError(f"{book} is not the book of that run: it differs in {', '.join(changed)}")
     options = manifest["settings"] | inputs["book"]["reading"] | {"format": manifest["format"]}
     options["excel"] = manifest.get("excel", False)
+    options["fail_on"] = fail_on or manifest.get("fail_on", "nothing")
     options |= {"book": book, "out": out, "threads": threads, "quiet": quiet, "scenarios": inputs.get("scenarios")}
     if "previous_date" in inputs:
         try:

@@ -212,7 +212,7 @@ def trace_doubts(market: Market, pricer: Pricer, calibrated: Calibrated, log: Ro
     """Put in doubt the rows that have a price, or that lack one because of what the inputs said."""
     index = doubt_index(market)
     days, settings = calibrated.days, pricer.settings
-    needs = pricer.needs | Needs.CDS
+    needs = pricer.needs | pricer.also_reads & Needs.CDS
     if index:
         today = _Tracer(market, index, days, log, np.arange(len(days)), days.dates)
         today.terms()
@@ -221,6 +221,8 @@ def trace_doubts(market: Market, pricer: Pricer, calibrated: Calibrated, log: Ro
         # Whatever the model, the row's default probability comes from the day's CDS curve.
         today.inputs(needs | Needs.CDS, settings)
         today.on(calibrated.marked, calibrated.dates).inputs(needs, settings)
+        if Needs.SHARE in pricer.also_reads:
+            today.table("shares", "issuer", market.max_age)
         if index.covers("curves"):
             fixed = _fixing_dates(days)
             today.on(~np.isnat(fixed), fixed).curves(discounting=False)

@@ -200,6 +200,8 @@ class Pricer(ABC):
     ----------
     needs
         The inputs that every row must have.
+    also_reads
+        `Needs.SHARE` or `Needs.CDS`, if it uses them where a row has them. A doubt about one then reaches the row.
     fit_type
         The class of ``Calibration.fit``.
     values_unlisted
@@ -211,6 +213,7 @@ class Pricer(ABC):
     """
 
     needs: ClassVar[Needs]
+    also_reads: ClassVar[Needs] = Needs(0)
     fit_type: ClassVar[type[Fit]] = Fit
     values_unlisted: ClassVar[bool] = False
     marks_rank: ClassVar[int] = 0

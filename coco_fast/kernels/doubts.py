@@ -221,7 +221,9 @@ def judge_series(
                 follows_on = as_bool(False)
                 if rows_at_new_level > 0:
                     claim = _claim(rules, number, series, days[row - 1], levels[row - 1], day, level, usual_move)
-                    follows_on = claim.size <= 0 or _is_vouched_for(panel, witnesses, claim, moves)
+                    step, jump = level - levels[row - 1], levels[row - 1] - trusted_level
+                    goes_further = step * jump > 0 and abs(step) < rules.most_tolerated / 2
+                    follows_on = goes_further or claim.size <= 0 or _is_vouched_for(panel, witnesses, claim, moves)
                 # Over the years a witness may come to vouch for anything, so a settled slip of units stays one.
                 is_settled = trusted == ANCHOR or rows_at_new_level >= _SETTLED_ROWS
                 if rows_at_new_level > 0 and verdicts[row - 1] == OFF_SCALE and is_settled:
@@ -237,6 +239,8 @@ def judge_series(
                         verdicts[row] = OFF_SCALE if is_off_scale else JUMP
                         continue
                     verdicts[row] = CONFIRMED
+                    # The days since the jump were not learnt from, and in a crash they are wild too.
+                    usual_move = max(usual_move, abs(level - levels[row - 1]) / 2)
                     rows_at_old_level = rows_at_new_level - 1
             if is_believed and trusted != ANCHOR:
                 daily = size if day - trusted_day <= _WEEKEND else size / _growth(trusted_day, day)

@@ -63,7 +63,7 @@ def test_a_slip_reaches_its_own_day_and_the_day_that_it_marks(table, change, lab
     book = spoil(converting(), table, change, DAY, **labels)
     [doubt] = book.doubts.rows
     rows = own_rows(book, lag=3)
-    reached = {DAY, DAYS[53]}
+    reached = {DAY} if table == "cds" else {DAY, DAYS[53]}
     assert set(rows.index[rows["quality"] != "good"]) == reached
     for day in reached:
         assert doubts_in(rows.loc[day, "notes"])[0].endswith(f"({table}, row {doubt.row})")
@@ -203,7 +203,24 @@ def test_a_doubted_price_is_left_out_of_what_ranks_the_others():
     np.testing.assert_allclose(rows["clean_price"][1:], expected["clean_price"], rtol=1e-12)
 
 
-@pytest.mark.parametrize("model", ["credit", "equity", "extension", "at1"])
+def test_evaluated_leaves_a_doubted_price_out_and_says_so_until_it_is_confirmed():
+    def night(book, date):
+        return cf.revalue(book, date=date, models=["evaluated"]).marks
+
+    moved = spoil(example(), "prices", times(0.7), DAY, LAST, isin=BOND)
+    prices = moved.prices
+    lacking = rebuilt(moved, prices=prices[(prices["isin"] != BOND) | (prices["date"] < DAY)])
+    marks = night(moved, NEXT)
+    np.testing.assert_allclose(marks["clean_price"], night(lacking, NEXT)["clean_price"], atol=1e-9)
+    assert marks["quality"].tolist() == ["doubtful", "good", "good", "good"]
+    assert "is not used" in marks["notes"][0] and "(prices, row " in marks["notes"][0]
+
+    followed = night(moved, DAYS[52]).iloc[0]
+    assert followed["source"] == "own" and followed["clean_price"] == pytest.approx(followed["market_price"], abs=0.01)
+    assert followed["quality"] == "good"
+
+
+@pytest.mark.parametrize("model", ["credit", "equity", "extension", "at1", "cet1", "at1p"])
 @pytest.mark.parametrize("before", [3.0, np.nan])
 def test_a_jump_in_the_dividend_yield_alone_hardly_moves_a_bond(model, before):
     steady = spoil(rebuilt(example(), prices=example().prices.head(10)), "shares", before, column="dividend_yield_pct")

@@ -47,7 +47,7 @@ _FOR_SHARES = (
     Witness("cds", 30.0, reach=2.5),
     Witness("shares", 3.0, reach=0.5, any_issuer=True),
 )
-_FOR_CDS = (Witness("shares", 5.0, reach=2.0), Witness("prices", 5.0, reach=2.0))
+_FOR_CDS = (Witness("shares", 10.0, reach=2.0), Witness("prices", 5.0, reach=2.0), Witness("cds", 1.5, reach=0.5))
 _FOR_CET1 = (Witness("shares", 0.5, reach=1.0), Witness("prices", 0.5, reach=1.0))
 
 _SPLIT_FACTORS = np.log([1.5, 2, 3, 4])
@@ -132,7 +132,7 @@ def price_judge(
     np.log(np.maximum(cet1.values, _LEAST_RATIO), out=pool.levels("cet1"))
     pool.levels("shares")[:] = share_levels
 
-    _record(cds, pool.judge("cds", _CDS, _FOR_CDS), ", which no share or bond bears out")
+    _record(cds, pool.judge("cds", _CDS, _FOR_CDS), ", which no share, bond or other tenor bears out")
     np.multiply(spreads, -1e-4, out=pool.levels("cds"))
     pool.silence_doubted("cds")
 

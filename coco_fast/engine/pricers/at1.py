@@ -59,6 +59,7 @@ class At1Pricer(Pricer):
     """
 
     needs = Needs.CURVE | Needs.SHARE | Needs.MARK | Needs.TRIGGER
+    also_reads = Needs.CDS
     fit_type = MarkMarket
 
     def __init__(

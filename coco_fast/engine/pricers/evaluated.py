@@ -86,6 +86,7 @@ class EvaluatedPricer(SpreadPricer):
     """
 
     needs = Needs.CURVE
+    also_reads = Needs.SHARE | Needs.CDS
     fit_type = Evaluation
     marks_rank = 2
     found: Survey
