@@ -22,6 +22,7 @@ from coco_fast.files.text import SEPARATORS, records
 
 MAX_COLUMNS = 16_384
 _HEAD_BYTES = 1 << 18
+_BLOCK_BYTES = 1 << 22
 _BATCH_CELLS = 200_000
 _CELLS_IN_ANY_FILE = 2_000_000
 
@@ -85,21 +86,25 @@ def _regular_columns(utf8: bytes, layout: Layout, is_number: list[bool], typed: 
         return None
     if len(is_number) > 32:  # Arrow makes a whole row of an empty line
         _check_cells(len(is_number) * (utf8.count(b"\n") + utf8.count(b"\r") - utf8.count(b"\r\n")), end)
+    has_quotes = utf8.find(b'"', offset) >= 0
+    parsing = pyarrow.csv.ParseOptions(
+        delimiter=layout.separator, quote_char=has_quotes and '"', ignore_empty_lines=False
+    )
     names = [str(place) for place in range(len(is_number))]
     for number_type in [pa.float64()] * typed + [pa.string()]:
         types = {name: number_type if number else LABELS for name, number in zip(names, is_number, strict=True)}
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(pa.py_buffer(utf8)[offset:]),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-                pyarrow.csv.ParseOptions(delimiter=layout.separator, ignore_empty_lines=False),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
+                parsing,
                 pyarrow.csv.ConvertOptions(column_types=types, null_values=["", "#N/A"], check_utf8=False),
                 POOL,
             )
         except pa.ArrowInvalid:
             continue
         # Fewer rows than lines: a quoted line break, or an unclosed quote that has swallowed rows.
-        if utf8.find(b'"', offset) >= 0 and table.num_rows != utf8.count(b"\n", offset) + (utf8[-1:] != b"\n"):
+        if has_quotes and table.num_rows != utf8.count(b"\n", offset) + (utf8[-1:] != b"\n"):
             return None
         return as_series(table)
     return None

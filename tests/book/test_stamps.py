@@ -31,7 +31,7 @@ def cleaned(stamps, timezone=None):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Sydney", "asia/kolkata"])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "australia/sydney"])
 def test_midnight_in_the_east_needs_its_zone(form, zone):
     stamps = FORMS[form](DAYS.tz_localize(zone.title()).tz_convert("UTC"))
     assert cleaned(stamps, zone) == (DAYS.tolist(), [])

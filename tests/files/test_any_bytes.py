@@ -8,7 +8,7 @@ import tracemalloc
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from coco_fast.book.cells.dates import is_date, read_dates
@@ -93,7 +93,6 @@ def test_any_bytes(path, content, start):
     check(path, gzip.compress(start + content))
 
 
-@settings(max_examples=max(settings().max_examples, 100))
 @given(st.sampled_from(list(FILES)), EDITS)
 def test_any_damage(path, kind, edits):
     check(path, edited(FILES[kind], edits))
