@@ -127,6 +127,16 @@ class BondSet:
         return self._call_numbers[first + later_exits] > self._call_numbers[first + earlier_exits]
 
     @cached_property
+    def first_call_ends(self) -> Floats:
+        """The day on which each bond has missed its first call, or else its last day.
+
+        That is the end of the first window, but the start of one that never closes.
+        """
+        firsts, numbers = self.packed.first_exits[:-1], self._call_numbers
+        lasts = np.searchsorted(numbers, numbers[firsts], "right") - 1
+        return self.packed.exit_days[np.where(lasts < self.packed.first_exits[1:] - 1, lasts, firsts)]
+
+    @cached_property
     def have_windows(self) -> Bools:
         slides = self.packed.exit_last_days > self.packed.exit_days
         return np.logical_or.reduceat(slides, self.packed.first_exits[:-1]) if len(self) else slides

@@ -47,6 +47,7 @@ class Fit:
     """What a model fits to a mark. Subclass it as a frozen dataclass whose fields are arrays, with a number a row.
 
     A field that holds several numbers a row says how many: ``field(metadata={"width": 16})``.
+    One that is a price per share says so with ``{"per_share": True}``, so that a stored one can follow a split.
     A run stores the numbers in the order of the fields, so add new fields at the end.
     """
 

@@ -1,5 +1,6 @@
 """The columns and tables that describe real term sheets."""
 
+import copy
 import re
 import warnings
 from pathlib import Path
@@ -34,10 +35,11 @@ def test_the_stored_book_has_every_column_and_loses_none(stored, tmp_path):
     assert cf.read_book(tmp_path).digest() == changed(stored).digest() == stored.digest()
     for name, table in TABLES.items():
         for column in (column.name for column in table.columns if column.added):
-            assert column in pd.read_csv(tmp_path / f"{name}.csv"), column
+            assert column in (tmp_path / f"{name}.csv").read_text().splitlines()[0].split(",")
             if not table[column].required:
-                without = getattr(stored, name).drop(columns=column).drop_duplicates(list(table.key))
-                assert changed(stored, **{name: without}).digest() != stored.digest()
+                without = copy.copy(stored)
+                setattr(without, name, getattr(stored, name).drop(columns=column))
+                assert without.digest() != stored.digest()
 
 
 def test_the_stored_book_is_valued(stored):
