@@ -33,7 +33,7 @@ class Book:
     bonds, shares, curves, prices, fx, cet1, cds, call_schedule, actions
         DataFrames with a book's columns, as text or typed, in any row order. They are not changed.
         Only ``bonds`` and ``curves`` are required.
-    dates, decimal, duplicates
+    dates, decimal, duplicates, timezone
         What to do where a table is ambiguous; see `read_book`.
 
     Attributes
@@ -88,6 +88,7 @@ class Book:
         dates: str | None = None,
         decimal: str | None = None,
         duplicates: str | None = None,
+        timezone: str | None = None,
     ) -> None:
         if curves is None:
             raise InputError("a book needs curves: give Book(bonds=..., curves=...)")
@@ -97,7 +98,7 @@ class Book:
             frame = frames[table.name]
             return None if frame is None and not table.required else Sheet.of_frame(frame, table.name)
 
-        reading = Reading(dates=dates, decimal=decimal, duplicates=duplicates)
+        reading = Reading(dates=dates, decimal=decimal, duplicates=duplicates, timezone=timezone)
         vars(self).update(vars(assemble(clean_tables(sheet_of, reading), reading, {})))
         announce(self.problems)
 

@@ -3,12 +3,13 @@
 import pandas as pd
 import pytest
 
+from coco_fast.book.book import Book
 from coco_fast.book.cleaning import Sheet, clean
 from coco_fast.book.problems import Findings
 from coco_fast.book.reading import Reading
 from coco_fast.book.tables import TABLES
 from coco_fast.errors import InputError
-from tests.book.small_book import HSBC, read, write
+from tests.book.small_book import HSBC, frames, quietly, read, write
 
 DAYS = pd.bdate_range("2023-03-20", "2023-04-04")  # clocks change in Europe and in Australia
 FORMS = {
@@ -69,5 +70,7 @@ def test_a_book_takes_a_zone_by_table(tmp_path):
         read(tmp_path)
     told = read(tmp_path, timezone="UTC,prices=Europe/Berlin")
     assert told.prices["date"].tolist() == DAYS.tolist() == read(tmp_path, **told.reading).prices["date"].tolist()
+    tables = frames() | {"prices": pd.read_parquet(tmp_path / "prices.parquet")}
+    assert quietly(Book, **tables, timezone="Europe/Berlin").digest() == told.digest()
     with pytest.raises(InputError, match="timezone must be a name"):
         read(tmp_path, timezone="../Frankfurt")
