@@ -15,15 +15,18 @@ import numpy as np
 
 from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.compiler.jit import as_int, helper, inline, kernel
-from coco_fast.kernels.compiler.lanes import LANES, Lanes, every, if_above, load, store
+from coco_fast.kernels.compiler.lane_runs import store_run
+from coco_fast.kernels.compiler.lanes import LANES, Lanes, every, load, store
 from coco_fast.kernels.extension import PANEL, POINTS, REACH
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, choose, exp_in_range
 
 CELL = 0.4
 """A cell's width, in deviations of the step to the first date. With ten terms, the fit is good to 2e-14."""
 TERMS = 10
-TILE = 64
+_TILE = 256
 """Rows taken through each short loop together."""
+_NEW, _FITTED, _FALLING = range(3)
+"""A cell's state. In a falling one, rounding cannot make a chance negative, or higher than the one before."""
 CERTAIN = 9.0
 """This many deviations below its level, W is sure to miss it."""
 
@@ -52,11 +55,11 @@ class Grid(NamedTuple):
 class Cells(NamedTuple):
     """Polynomials for the chances of extension. Each thread fits its own, as it meets them."""
 
-    fitted: Ints
+    states: Ints
     coefficients: Floats
     """An item for each cell and group, and a field for each power."""
     values: Floats
-    """Room for the values from which a cell is fitted, and then for a tile's results."""
+    """Room for the values from which a cell is fitted, and then for a row's results."""
 
 
 @kernel
@@ -119,6 +122,21 @@ def sweep_backwards(dates: Dates, even: Grid, odd: Grid, densities: Floats) -> N
 
 
 @helper
+def _is_falling(coefficients: Floats, cell: int, dates: int) -> bool:
+    """Whether, all over the cell, the chances fall clearly from 1 through each date's to 0."""
+    first = cell * ((dates + LANES - 1) // LANES)
+    for date in range(dates + 1):
+        least_fall = 0.0 if date else 1.0
+        for power in range(TERMS):
+            before = coefficients[first + (date - 1) // LANES, power, (date - 1) % LANES] if date else 0.0
+            after = coefficients[first + date // LANES, power, date % LANES] if date < dates else 0.0
+            least_fall += -abs(before - after) if power else before - after
+        if not least_fall > 1e-13:
+            return False
+    return True
+
+
+@helper
 def _fit_cell(dates: Dates, grid: Grid, centre: float, densities: Floats, cells: Cells, cell: int) -> None:
     values, half_width = cells.values, 0.5 * CELL * dates.deviations[0]
     for point in range(TERMS):
@@ -132,52 +150,57 @@ def _fit_cell(dates: Dates, grid: Grid, centre: float, densities: Floats, cells:
             for point in range(1, TERMS):
                 coefficient -= _TO_COEFFICIENTS[power, point] * (load(values, point, group) - base)
             store(cells.coefficients, cell * values.shape[1] + group, power, coefficient)
-    cells.fitted[cell] = 1
+    cells.states[cell] = _FALLING if _is_falling(cells.coefficients, cell, len(dates.levels)) else _FITTED
 
 
 @inline
 def _polynomials(coefficients: Floats, item: int, x: float) -> Lanes:
-    """The polynomials of one cell and group at x, from −1 to 1, kept at or above zero."""
+    """The polynomials of one cell and group at x, from −1 to 1."""
     chance = load(coefficients, item, TERMS - 1)
     for back in range(2, TERMS + 1):
         chance = chance * x + load(coefficients, item, TERMS - back)
-    return if_above(0.0, chance, 0.0, chance)
+    return chance
 
 
 @inline
 def _copy_falling(chances: Floats, out: Floats) -> None:
-    """Copy each row's running minimum, because rounding must not make a probability of call negative."""
-    for row in range(len(out)):
-        lowest = 1.0
-        for group in range(chances.shape[1]):
-            for lane in range(LANES):
-                if group * LANES + lane == out.shape[1]:
-                    break
-                lowest = choose(lowest < chances[row, group, lane], lowest, chances[row, group, lane])
-                out[row, np.uint64(group * LANES + lane)] = lowest
+    """Copy the running minimum, kept from 0 to 1, because rounding must not make a probability of call negative."""
+    lowest = 1.0
+    for date in range(len(out)):
+        chance = chances[0, date // LANES, date % LANES]
+        lowest = choose(lowest < chance, lowest, choose(chance < 0.0, 0.0, chance))
+        out[date] = lowest
 
 
 @kernel
 def extension_chances(dates: Dates, grid: Grid, starts: Floats, densities: Floats, cells: Cells, out: Floats) -> None:
     """P(W is above its level on each date so far), a row for each starting point. ``grid`` is the first date's."""
-    fitted, coefficients, values = cells
-    groups = values.shape[1]
+    states, coefficients, values = cells
+    groups, count = values.shape[1], out.shape[1]
     width = CELL * dates.deviations[0]
     bottom = dates.levels[0] - CERTAIN * dates.deviations[0]
-    places, tile_cells = np.empty(TILE), np.empty(TILE, np.int64)
-    for first in range(0, len(starts), TILE):
-        tile, rows = starts[first : first + TILE], out[first : first + TILE]
+    places, tile_cells, flat = np.empty(_TILE), np.empty(_TILE, np.int64), out.reshape(-1)
+    for first in range(0, len(starts), _TILE):
+        tile = starts[first : first + _TILE]
         for row in range(len(tile)):
             # The outermost cells are so far from the levels that they stand for everything beyond them.
             place = (tile[row] - bottom) * (1.0 / width)
-            place = choose(place > 0.0, choose(place < len(fitted) - 0.5, place, len(fitted) - 0.5), 0.0)
+            place = choose(place > 0.0, choose(place < len(states) - 0.5, place, len(states) - 0.5), 0.0)
             tile_cells[row] = int(place)
             places[row] = choose(math.isnan(tile[row]), math.nan, 2.0 * (place - int(place)) - 1.0)
         for row in range(len(tile)):
             cell = tile_cells[row]
-            if not fitted[np.uint64(cell)]:
+            if states[np.uint64(cell)] == _NEW:
                 _fit_cell(dates, grid, bottom + (cell + 0.5) * width, densities, cells, cell)
-        for group in range(groups):
-            for row in range(len(tile)):
-                store(values, row, group, _polynomials(coefficients, tile_cells[row] * groups + group, places[row]))
-        _copy_falling(values, rows)
+        for row in range(len(tile)):
+            cell, start = tile_cells[row], (first + row) * count
+            if states[np.uint64(cell)] == _FALLING and start + groups * LANES <= len(flat):
+                # The spare lanes run over into later rows, which are written after this one.
+                for group in range(groups):
+                    store_run(
+                        flat, start + group * LANES, _polynomials(coefficients, cell * groups + group, places[row])
+                    )
+            else:
+                for group in range(groups):
+                    store(values, 0, group, _polynomials(coefficients, cell * groups + group, places[row]))
+                _copy_falling(values, flat[start : start + count])

@@ -7,14 +7,24 @@ error on such integrands falls exponentially as its step shrinks.
 
 import math
 
+import numpy as np
+
 from coco_fast._arrays import Floats, Ints
 from coco_fast.kernels.compiler.jit import helper, inline, kernel
-from coco_fast.kernels.compiler.lanes import LANES, Lanes, every, if_above, lane_array, load, magnitude, store
+from coco_fast.kernels.compiler.lanes import LANES, every, lane_array, load, store
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, exp_in_range
+from coco_fast.kernels.pool_chances import (
+    LEAST_SPACING,
+    MOST_SPACING,
+    REACH,
+    TABLE_SIZE,
+    default_chance,
+    fill_table,
+    table_middle,
+    tabulated_chance,
+)
 
 FACTOR_RANGE = 6.5
-# Beyond this many residual deviations a name's fate is certain, to 1e-14.
-_REACH = 7.7
 # Below this step, `_mass_below` is good to 1e-10.
 FINE_STEP = 0.1
 # Stands for zero, so that no probability decays into the slow subnormal numbers.
@@ -23,15 +33,6 @@ _NEGLIGIBLE = 1e-12
 # The most that one vector of nodes may add to the levels that it leaves out.
 _LEFT_OUT = 1e-15
 _GROUP = 4
-# Φ(−x)^(1/16) for 0 ≤ x ≤ _REACH, highest power first: a minimax fit, weighted by the error in Φ.
-# fmt: off
-_TAIL_ROOT = (
-    -2.6256433354678957e-13, 1.0811367252735753e-11, -2.007800157122467e-10, 2.2198897286887724e-09,
-    -1.6095642447328852e-08, 7.772152366310397e-08, -2.2517889230278494e-07, 1.0688473290156284e-07,
-    2.8940592212839294e-06, -1.8813073242500753e-05, 1.9449105014621832e-05, 0.0005607157470322974,
-    -0.0012444577778340862, -0.017860230072109014, -0.047753554559904016, 0.9576032806985337,
-)
-# fmt: on
 _SHIFT, _WEIGHT, _DEFAULTS = range(3)
 
 Workspace = tuple[Floats, Floats, Floats, Floats]
@@ -42,21 +43,6 @@ def _mass_below(z: float, step: float) -> float:
     """Σ step·φ over the nodes below z, which lies midway between two of them (Euler and Maclaurin)."""
     correction = z * step * step * (1.0 / 24.0 + 7.0 / 5760.0 * step * step * (3.0 - z * z))
     return 0.5 * math.erfc(-z / math.sqrt(2.0)) + correction * INVERSE_ROOT_TWO_PI * math.exp(-0.5 * z * z)
-
-
-@inline
-def _default_chance(x: Lanes) -> Lanes:
-    """Φ(x) to within 4e-13, well inside the quadrature's error, without `normal_cdf`'s exponential and division."""
-    size = magnitude(x)
-    square = size * size
-    odd, even = every(_TAIL_ROOT[0]), every(_TAIL_ROOT[1])
-    for i in range(2, len(_TAIL_ROOT), 2):
-        odd, even = odd * square + _TAIL_ROOT[i], even * square + _TAIL_ROOT[i + 1]
-    tail = odd * size + even
-    for _ in range(4):
-        tail = tail * tail
-    tail = if_above(size, _REACH, 0.0, tail)
-    return if_above(x, 0.0, 1.0 - tail, tail)
 
 
 @inline
@@ -115,9 +101,9 @@ def _last_alike(
 ) -> tuple[float, int]:
     """The Z up to which no name's fate is in doubt, and the first name not yet sure to default."""
     names = in_order.shape[1]
-    while undecided < names and in_order[row, undecided] < loading * z - _REACH * residual:
+    while undecided < names and in_order[row, undecided] < loading * z - REACH * residual:
         undecided += 1
-    return (in_order[row, undecided] - _REACH * residual) / loading if undecided < names else math.inf, undecided
+    return (in_order[row, undecided] - REACH * residual) / loading if undecided < names else math.inf, undecided
 
 
 @inline
@@ -158,6 +144,15 @@ def _next_stretches(
     return index, undecided
 
 
+@inline
+def _in_spacings(thresholds: Floats, scale: float, nearest: Ints, distances: Floats) -> None:
+    """Each threshold as the nearest whole number of the nodes' spacings, and the rest. It may be infinite."""
+    for name in range(len(thresholds)):
+        place = min(max(thresholds[name] * scale, -1e6), 1e6)
+        nearest[name] = math.floor(place + 0.5)
+        distances[name] = place - nearest[name]
+
+
 @kernel
 def mix_losses(
     thresholds: Floats,
@@ -180,8 +175,14 @@ def mix_losses(
     equal = True
     for name in range(names):
         equal &= units[name] == 1 and excess[name] == 0.0
-    last = int(FACTOR_RANGE / step)
+    last, spacing = int(FACTOR_RANGE / step), step * loading / residual
+    tabulated = step >= FINE_STEP and LEAST_SPACING <= spacing <= MOST_SPACING
+    table, nearest, distances = np.empty(TABLE_SIZE), np.empty(names, np.int64), np.empty(names)
+    if tabulated:
+        fill_table(spacing, table)
     for row in range(len(out)):
+        if tabulated:
+            _in_spacings(thresholds[row], 1.0 / (step * loading), nearest, distances)
         for level in range(levels):
             store(sums, level, 0, 0.0)
         index, undecided, total, overflowing = -last, 0, 0.0, False
@@ -198,10 +199,17 @@ def mix_losses(
                 continue
 
             shift, weight, defaults = load(nodes, _SHIFT, 0), load(nodes, _WEIGHT, 0), every(0.0)
-            for name in range(names):
-                chance = _default_chance((thresholds[row, name] + shift) * (1.0 / residual))
-                store(chances, name, 0, chance)
-                defaults += chance
+            if tabulated:
+                middle = table_middle(spacing)
+                for name in range(names):
+                    chance = tabulated_chance(table, middle, nearest[name] + index - LANES, distances[name])
+                    store(chances, name, 0, chance)
+                    defaults += chance
+            else:
+                for name in range(names):
+                    chance = default_chance((thresholds[row, name] + shift) * (1.0 / residual))
+                    store(chances, name, 0, chance)
+                    defaults += chance
             store(nodes, _DEFAULTS, 0, defaults)
             # Losses rise with Z, so the last lane has the most.
             reached = _levels_in_reach(nodes[_DEFAULTS, 0, LANES - 1], mass, levels) if equal else levels

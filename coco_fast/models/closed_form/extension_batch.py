@@ -10,7 +10,6 @@ from coco_fast._threads import for_blocks
 from coco_fast.kernels.compiler.lanes import LANES, lane_array
 from coco_fast.kernels.extension_batch import (
     TERMS,
-    TILE,
     Cells,
     Dates,
     Grid,
@@ -42,8 +41,8 @@ def batch_probabilities(
     out = np.empty((rows, len(times)))
 
     def work(block: slice) -> None:
-        room = lane_array(TILE + cell_count * TERMS, groups)
-        cells = Cells(np.zeros(cell_count, np.int64), room[TILE:].reshape(-1, TERMS, LANES), room[:TILE])
+        room = lane_array(TERMS + cell_count * TERMS, groups)
+        cells = Cells(np.zeros(cell_count, np.int64), room[TERMS:].reshape(-1, TERMS, LANES), room[:TERMS])
         extension_chances(dates, first, starts(block), np.empty(nodes), cells, out[block])
 
     for_blocks(work, rows, _ROWS_PER_BLOCK, threads)
