@@ -53,7 +53,7 @@ def test_a_whole_number_beyond_any_float():
 
 
 @pytest.mark.parametrize("path", ["a\0b", "x" * 5000, None], ids=["nul", "long", "none"])
-@pytest.mark.parametrize("function", ["read_results"])
+@pytest.mark.parametrize("function", ["read_results", "read_book"])
 def test_an_impossible_path(function, path):
-    with pytest.raises(cf.InputError, match="folder"):
+    with pytest.raises(cf.InputError, match=r"must be a path|no path can hold|too long"):
         getattr(cf, function)(path)

@@ -20,7 +20,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from coco_fast._arrays import Floats
-from coco_fast.kernels.compiler.jit import interpreted_as
+from coco_fast.kernels.compiler.jit import INTERPRETED, interpreted_as
 
 
 def _lanes_of_target() -> int:
@@ -37,7 +37,8 @@ def _lanes_of_target() -> int:
     return 8 if "+avx512f" in features.split(",") else 4
 
 
-LANES = _lanes_of_target()
+# With the compiler off there is one lane, and its value is a plain float.
+LANES = 1 if INTERPRETED else _lanes_of_target()
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -57,21 +58,6 @@ _lanes = _LanesType()
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
-
-
-class _PlainLanes(np.ndarray):
-    """Lanes when the compiler is off. They are values, so ``+=`` makes new ones."""
-
-    __iadd__ = np.ndarray.__add__  # type: ignore[assignment]
-    __isub__ = np.ndarray.__sub__  # type: ignore[assignment]
-    __imul__ = np.ndarray.__mul__  # type: ignore[assignment]
-    __itruediv__ = np.ndarray.__truediv__  # type: ignore[assignment]
-
-
-def _plain(value: Any) -> Lanes:
-    lanes = _PlainLanes(LANES)
-    lanes[...] = value
-    return lanes
 
 
 def lane_array(items: int, fields: int) -> Floats:
@@ -119,7 +105,7 @@ def _address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
 _STORE = types.Array(types.float64, 3, "C")
 
 
-@interpreted_as(lambda array, item, field: _plain(array[item, field]))
+@interpreted_as(lambda array, item, field: array[item, field, 0])
 @intrinsic
 def load(typing_context: Any, array: Any, item: Any, field: Any) -> Any:
     """``array[item, field]``, unchecked."""
@@ -130,7 +116,7 @@ def load(typing_context: Any, array: Any, item: Any, field: Any) -> Any:
     return _lanes(_STORE, types.intp, types.intp), generate
 
 
-@interpreted_as(lambda array, item, field, value: operator.setitem(array, (item, field), value))
+@interpreted_as(lambda array, item, field, value: operator.setitem(array, (item, field, 0), value))
 @intrinsic
 def store(typing_context: Any, array: Any, item: Any, field: Any, value: Any) -> Any:
     """``array[item, field] = value``, unchecked."""
@@ -143,14 +129,14 @@ def store(typing_context: Any, array: Any, item: Any, field: Any, value: Any) ->
     return types.none(_STORE, types.intp, types.intp, value), generate
 
 
-@interpreted_as(_plain)
+@interpreted_as(np.float64)
 @intrinsic
 def every(typing_context: Any, value: Any) -> Any:
     """A float in every lane."""
     return _lanes(types.float64), lambda _, builder, __, args: _vector(builder, args[0])
 
 
-@interpreted_as(lambda value, level, if_true, if_false: _plain(np.where(value > level, if_true, if_false)))
+@interpreted_as(lambda value, level, if_true, if_false: np.float64(if_true if value > level else if_false))
 @intrinsic
 def if_above(typing_context: Any, value: Any, level: Any, if_true: Any, if_false: Any) -> Any:
     """``if_true if value > level else if_false``, lane by lane."""
@@ -168,7 +154,7 @@ def _call(builder: Any, name: str, args: Any) -> Any:
     return builder.call(builder.module.globals.get(full_name) or ir.Function(builder.module, kind, full_name), args)
 
 
-@interpreted_as(np.abs)
+@interpreted_as(abs)
 @intrinsic
 def magnitude(typing_context: Any, value: Any) -> Any:
     """The absolute value."""
@@ -182,7 +168,7 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), lambda _, builder, __, args: _call(builder, "fmuladd", args)
 
 
-@interpreted_as(lambda value: bool((value > 0.0).any()))
+@interpreted_as(lambda value: value > 0.0)
 @intrinsic
 def any_positive(typing_context: Any, value: Any) -> Any:
     """Whether any lane is above zero."""

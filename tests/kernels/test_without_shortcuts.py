@@ -1,0 +1,106 @@
+"""The two other ways to run kernels: under a Numba that is not known, and with the compiler off."""
+
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import coco_fast as cf
+
+KERNELS = Path(cf.__file__).parent / "kernels"
+GUARDED = {"shortcuts", "cache", "linking"}
+DOCUMENTED_MODULES = {"numba", "numba.extending"}
+
+# A vector of lanes, an inner function that returns a view, and a kernel that calls a kernel.
+SAMPLE = """
+import numpy as np
+from coco_fast.kernels.compiler.jit import expanded, kernel
+from coco_fast.kernels.compiler.lanes import every, if_above, lane_array, load, magnitude, multiply_add, store
+from coco_fast.kernels.random import fill_exponentials, fill_normals
+
+@expanded
+def tail(values):
+    return values[1:]
+
+@kernel
+def in_lanes(room, zero):
+    before = load(room, 0, 0)
+    after = before
+    after += 1.0
+    store(room, 0, 0, multiply_add(magnitude(before), if_above(after, 0.0, after, 5.0), every(0.5)))
+    return tail(room[0, 0])[0], 1.0 / zero
+
+room, waits, normals = lane_array(1, 1), np.empty(8), np.empty(8)
+room[:] = -3.0
+fill_exponentials((7, 4, 1), 2, 3, waits)
+fill_normals((7, 4, -1), 2, 3, normals)
+figures = [*in_lanes(room, 0.0), *waits, *normals]
+"""
+
+
+def imports_of(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def test_only_the_guarded_modules_use_numbas_private_names():
+    guarded = {f"coco_fast.kernels.compiler.{name}" for name in GUARDED}
+    for path in KERNELS.parent.rglob("*.py"):
+        if path.parent.name == "compiler" and path.stem in GUARDED:
+            continue
+        source = path.read_text("utf-8")
+        if "numba" in source or "compiler." in source:
+            modules = set(imports_of(ast.parse(source)))
+            assert {name for name in modules if name.startswith("numba")} <= DOCUMENTED_MODULES, path
+            assert not modules & guarded, path
+            assert "numba.core" not in source, path
+
+
+def test_every_intrinsic_has_a_plain_version():
+    for path in KERNELS.rglob("*.py"):
+        for node in ast.parse(path.read_text("utf-8")).body:
+            decorators = [ast.unparse(decorator) for decorator in getattr(node, "decorator_list", [])]
+            if "intrinsic" in decorators:
+                assert decorators[0].startswith("interpreted_as("), f"{path.name}: {node.name}"
+
+
+def test_all_three_ways_give_the_same_figures():
+    compiled = {}
+    exec(SAMPLE, compiled)
+    assert compiled["figures"][:2] == [15.5, np.inf]
+    for prelude, variables in [
+        ("import numba; numba.__version__ = '0.99.0'", {}),
+        ("", {"NUMBA_DISABLE_JIT": "1"}),
+    ]:
+        script = f"{prelude}\n{SAMPLE}\nprint(*figures)"
+        printed = subprocess.check_output([sys.executable, "-c", script], env=os.environ | variables)
+        # Normals are drawn in single precision, where a fused multiply-add shows.
+        np.testing.assert_allclose([float(word) for word in printed.split()], compiled["figures"], rtol=1e-5)
+
+
+def test_a_small_book_is_valued_with_the_compiler_off(tmp_path):
+    book = cf.example_book(bonds=1, issuers=1, days=30)
+    cf.write_book(book, tmp_path / "book")
+    last = f"{book.shares['date'].max():%Y-%m-%d}"
+    # A short life, since the interpreter takes most of a minute over a perpetual's grids.
+    terms = pd.read_csv(tmp_path / "book" / "bonds.csv")
+    issued = pd.Timestamp(terms["issue_date"].iloc[0])
+    terms["first_call_date"] = f"{issued + pd.DateOffset(years=1):%Y-%m-%d}"
+    terms["maturity_date"] = f"{issued + pd.DateOffset(years=2):%Y-%m-%d}"
+    terms.to_csv(tmp_path / "book" / "bonds.csv", index=False)
+    models = ["credit", "equity", "extension", "spread"]
+    command = [sys.executable, "-m", "coco_fast", "backtest", tmp_path / "book", "--out", tmp_path, "--from", last]
+    command += [f"--model={name}" for name in models]
+    ended = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")
+    plain = cf.read_results(tmp_path).valuations
+    compiled = cf.backtest(cf.read_book(tmp_path / "book"), models=models, start=last).valuations
+    assert (plain["status"] == "ok").all()
+    pd.testing.assert_frame_equal(plain, compiled, rtol=1e-7)
