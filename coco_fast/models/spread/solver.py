@@ -35,6 +35,8 @@ LEAST_CURVE_VOLATILITY = 0.05
 MOST_VOLATILITY = 2.0
 MAX_REFINEMENT = 16
 
+_ALWAYS_CALLS = 1e9
+"""Stands for a margin of 1, which must hold even where frequent calls shrink it."""
 _ROWS_PER_BLOCK = 1024
 _READS_PER_BLOCK = 32768
 
@@ -231,7 +233,7 @@ def price_curves(
         next_exits=next_exits[kept],
         coupons=_writable(rows.coupons[kept], np.float64),
         curve_rows=_writable(curve_rows[kept], np.int64),
-        margins=margins[kept],
+        margins=np.where(margins[kept] < 1, margins[kept], _ALWAYS_CALLS),
     )
     grids, nodes = lay_out_grids(volatility[kept], fineness[kept], None if around is None else around[kept])
     starts = np.append(0, np.cumsum(nodes))

@@ -47,8 +47,9 @@ def test_with_no_volatility_and_no_margin_it_is_the_price_to_worst(volatility):
     assert model(spread=spreads, spread_volatility=volatility, call_margin=0).price == pytest.approx(worst, abs=0.003)
 
 
-def test_with_a_margin_of_one_it_is_always_called():
-    result = model(spread=0.07, call_margin=1)
+@pytest.mark.parametrize("calls", [range(5, 50, 5), [5, 5.01, 10]])
+def test_with_a_margin_of_one_it_is_always_called(calls):
+    result = model(spread=0.07, call_margin=1, call_times=calls)
     bullet = cf.spread_model(spread=0.07, rate=0.03, coupon=0.06, coupons_per_year=2, maturity=5)
     assert result.price == pytest.approx(bullet.price, abs=1e-9)
     assert (result.call_probabilities[0], result.expected_life) == pytest.approx((1, 5))
