@@ -11,7 +11,7 @@ import sys
 import tempfile
 
 HOT = """
-trigger_probabilities value_bond_days fill_table shortfalls survive_forwards solve_quotes barrier_hits
+trigger_probabilities value_bond_days fill_table survive_forwards solve_quotes barrier_hits
 solve_spread_model
 trigger_paths value_at1 bank_paths at1p_paths wiener_hopf_paths balance_sheet_paths mix_losses draw_latents
 """

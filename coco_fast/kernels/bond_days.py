@@ -14,6 +14,7 @@ from coco_fast.kernels.closed_form import (
     EXTENSION,
     REDEMPTION,
     RISKLESS,
+    WHOLE_VECTOR,
     Day,
     credit_spread,
     drift_to,
@@ -50,6 +51,12 @@ _PRICE_TOLERANCE = 1e-12
 _SAME_LIFE, _SAME_SPREAD = 1e-6, 1e-10
 _REACHED = 1e-8
 """A price this close to its target, per unit of face, leaves no remainder to carry."""
+_FIRST_DEPTH, _FIRST_SLOPE = 1.2, 1.4
+"""In deviations of ln S: where the quick search starts, and how steeply it expects the loss to rise there."""
+_QUICK_STEPS = 9
+_QUICK_TOLERANCE = 1e-13
+_LEAST_QUICK_MISS = 1e-3
+"""Below this, rounding blurs the logarithm of the loss."""
 
 # What a search matches with its target, and by moving what.
 _PRICE_BY_TRIGGER, _SPREAD_BY_TRIGGER, _PRICE_BY_CARRIED, _EXTENDED_PRICE_BY_SPREAD = range(4)
@@ -143,17 +150,52 @@ def _solve_spread(day: Day, flows: Floats, curves: Floats, table: Table, goal: _
 
 
 @helper
-def _lowest_trigger(day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal) -> float:
+def _quick_trigger(
+    day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal, riskless_miss: float, high: float
+) -> float:
+    """The usual case of `_lowest_trigger` in a third of its steps; NaN if this is not that case.
+
+    What the trigger takes off the miss is like a normal tail, so its logarithm is nearly a parabola in ln(S*/S).
+    """
+    deviation = day.volatility * math.sqrt(goal.time) + 1e-9
+    x = high - _FIRST_DEPTH * deviation
+    slope = _FIRST_SLOPE / deviation
+    x_before = gap_before = gap_earlier = slope_before = math.nan
+    for _ in range(_QUICK_STEPS):
+        gap = log(1.0 - _miss(day, flows, curves, table, goal, x) / riskless_miss)
+        if not math.isnan(x_before):
+            slope = (gap - gap_before) / (x - x_before)
+        if not (0.0 < slope < math.inf and abs(gap) < math.inf):
+            break
+        step = -gap / slope
+        if not math.isnan(gap_earlier):
+            # Inverse quadratic interpolation through the last three points.
+            step += gap * gap_before * (1.0 / slope - 1.0 / slope_before) / (gap - gap_earlier)
+            if abs(gap * gap_before * gap_earlier) < _QUICK_TOLERANCE and abs(gap) < 1e-6:
+                return x + step
+        x_before, gap_earlier, gap_before, slope_before = x, gap_before, gap, slope
+        x = min(x + max(step, -_FIRST_DEPTH * deviation), x + 0.8 * (high - x))
+    return math.nan
+
+
+@helper
+def _lowest_trigger(day: Day, flows: Floats, curves: Floats, table: Table, goal: _Goal, riskless_miss: float) -> float:
     """ln(S*/S) of the lowest trigger that meets the goal, or else of the one that comes nearest.
 
     The miss falls from its riskless value as the trigger rises, and for a converting bond climbs again towards Cp.
     Triggers above Cp, at which conversion would be a gain, are not tried.
     """
-    deviation = day.volatility * math.sqrt(goal.time) + 1e-9
-    fall = drift_to(day, curves, goal.time) * goal.time
     high = day.log_conversion if -math.inf < day.log_conversion < -1e-12 else -1e-12
+    deviation = day.volatility * math.sqrt(goal.time) + 1e-9
+    inside = high - _FIRST_DEPTH * deviation
+    if riskless_miss > _LEAST_QUICK_MISS:
+        found = _quick_trigger(day, flows, curves, table, goal, riskless_miss, high)
+        # Where Cp is above the share, the spread has a hump and then soars, so roots near the share may be several.
+        is_alone = day.model == EQUITY or not high < day.log_conversion < math.inf
+        if found <= inside or (found < high and is_alone):
+            return found
+    fall = drift_to(day, curves, goal.time) * goal.time
     low = high - 7.5 * deviation + (fall if fall < 0.0 else 0.0)
-    inside = high - 1.2 * deviation
     miss_low, miss = _miss(day, flows, curves, table, goal, low), _miss(day, flows, curves, table, goal, inside)
     if not miss_low > 0.0:
         return low
@@ -187,7 +229,8 @@ def _calibrate(
             goal = _Goal(_SPREAD_BY_TRIGGER, wanted, math.nan, expected_maturity(day, table, wanted), math.nan)
         # At the market price a conversion loses nothing, so no trigger gives any spread.
         if day.model == EQUITY or day.log_conversion > -math.inf:
-            log_barrier = _lowest_trigger(day, flows, curves, table, goal)
+            riskless_miss = goal.target if day.model == EXTENSION else miss
+            log_barrier = _lowest_trigger(day, flows, curves, table, goal, riskless_miss)
         time, spread = goal.time, 0.0 if day.model == EQUITY else credit_spread(day, curves, log_barrier, goal.time)
         if day.model == EXTENSION:
             # The life is held if the spread is out of reach, or if the smallest fixed point jumps past the target as
@@ -303,7 +346,7 @@ def value_bond_days(
     out: Outputs,
 ) -> None:
     """Value each row on its own curve. Only the extension model reads ``tables``, whose clock starts at day 0."""
-    flows = np.empty((REDEMPTION + 1, most_periods(schedules) + 1))
+    flows = np.ones((REDEMPTION + 1, most_periods(schedules) + 1 + WHOLE_VECTOR))
     row = as_int(0)
     while row < len(inputs.day):
         bond = inputs.bond[row]

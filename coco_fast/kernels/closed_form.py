@@ -9,7 +9,7 @@ from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, value_to
 from coco_fast.kernels.compiler.jit import as_int, helper, inline, summing
 from coco_fast.kernels.curves import integral_to
 from coco_fast.kernels.extension import Table, shortfall
-from coco_fast.kernels.maths import exp, log
+from coco_fast.kernels.maths import choose, exp, log
 from coco_fast.kernels.sliding_call import sliding_shortfall
 from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root
 
@@ -17,6 +17,9 @@ RISKLESS, CREDIT, EQUITY, EXTENSION = range(4)
 
 REDEMPTION = 3
 """A further row of the cash flows, filled only with ``Day.has_call_prices``: the price of an exit on each date."""
+
+WHOLE_VECTOR = 8
+"""A short loop runs on to a multiple of this, since a scalar remainder would cost more than all the rest."""
 
 _YEARS_TOLERANCE = 1e-10
 
@@ -76,9 +79,9 @@ def _loss_at(day: Day, log_barrier: float, time: float, rate_integral: float, ca
 @summing
 def _coupons_at_risk(day: Day, flows: Floats, log_barrier: float, carried: float) -> float:
     total = 0.0
-    for i in range(day.last - 1):
+    for i in range((day.last - 2 + WHOLE_VECTOR) & -WHOLE_VECTOR):
         weight = _loss_at(day, log_barrier, flows[TIME, i + 1], flows[RATE_INTEGRAL, i + 1], carried)
-        total += flows[AMOUNT, i + 1] * weight
+        total += choose(i < day.last - 1, flows[AMOUNT, i + 1] * weight, 0.0)
     return total
 
 

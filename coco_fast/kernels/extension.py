@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.compiler.jit import as_int, expanded, helper, kernel, summing
+from coco_fast.kernels.compiler.jit import expanded, helper, kernel, summing
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, exp_in_range, normal_cdf
 
 POINTS = 16
@@ -129,13 +129,6 @@ def shortfall(table: Table, date: int, time: float, position: float) -> float:
         layout[spare, REWARD], layout[spare, WIDTH] = layout[date, REWARD], width
         fill_slot(table, spare, date + 1)
     return _direct_shortfall(table, spare, time, position)
-
-
-@kernel
-def shortfalls(table: Table, positions: Floats, out: Floats) -> None:
-    """The shortfall from time 0, for each starting position."""
-    for i in range(len(out)):
-        out[i] = shortfall(table, as_int(0), 0.0, positions[i])
 
 
 @kernel
