@@ -37,10 +37,13 @@ from .jobs.check_model import check_model as check_model
 from .jobs.relative_value import relative_value as relative_value
 from .jobs.revalue import revalue as revalue
 from .jobs.screen import screen as screen
+from .jobs.strategy import backtest_strategy as backtest_strategy
 from .jobs.study import parameter_grid as parameter_grid
 from .jobs.study import parameter_study as parameter_study
 from .jobs.survival import survival_history as survival_history
 from .jobs.sweep import sweep as sweep
+from .jobs.value_at_risk import explain_value_at_risk as explain_value_at_risk
+from .jobs.value_at_risk import value_at_risk as value_at_risk
 from .market.curves import DiscountCurve as DiscountCurve
 from .market.survival import SurvivalCurve as SurvivalCurve
 from .market.survival import bootstrap_survival as bootstrap_survival

@@ -14,7 +14,7 @@ import typer
 
 from coco_fast._paths import path_argument
 from coco_fast._version import __version__
-from coco_fast.cli import check, curves, example, import_, jobs, price, screen, study, warmup
+from coco_fast.cli import check, curves, example, import_, jobs, price, screen, strategy, study, value_at_risk, warmup
 from coco_fast.cli.console import abandon, say, warn
 from coco_fast.errors import InputError
 
@@ -23,6 +23,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "backtest": jobs.backtest,
     "revalue": jobs.revalue,
     "repeat": jobs.repeat,
+    "var": value_at_risk.value_at_risk,
+    "strategy": strategy.strategy,
     "price": price.price,
     "screen": screen.screen,
     "curves": curves.curves,

@@ -131,6 +131,7 @@ def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
 
     parts = [
         summary.headline(job, counts),
+        "marks" in tables and summary.marks(tables["marks"]),
         counts.doubtful and summary.doubts(counts, tables.get("totals")),
         counts.failed and summary.failures(counts),
         summary.errors(job, tables["metrics"]),

@@ -29,10 +29,12 @@ def saved(
     draw: "Callable[[], Figure] | None" = None,
     *,
     excel: bool = False,
+    page: Callable[[], str] | None = None,
 ) -> Iterator[None]:
     """Write the tables, of which the first is the main one, and the chart as a PNG of the same name.
 
-    The files are written before the block prints, so that a pipe that closes early does not cost them.
+    A folder also gets the ``page``, as report.html. The files are written before the block prints, so that a pipe that
+    closes early does not cost them.
     """
     if out is None:
         yield
@@ -45,12 +47,17 @@ def saved(
     paths = [out] if out.suffix in (".csv", ".parquet") else [out / f"{name}.csv" for name in tables]
     for path, table in zip(paths, tables.values(), strict=False):
         write_table(table, path, excel=excel)
+    others: dict[Path, Callable[[Path], object]] = {}
     if draw is not None:
-        paths.append(paths[0].with_suffix(".png"))
+        others[paths[0].with_suffix(".png")] = lambda draft: draw().savefig(draft, format="png", dpi=130)
+    if page is not None and out not in paths:
+        others[out / "report.html"] = lambda draft: draft.write_text(page(), encoding="utf-8", newline="\n")
+    for path, write in others.items():
         try:
-            with replacing(paths[-1]) as draft:
-                draw().savefig(draft, format="png", dpi=130)
+            with replacing(path) as draft:
+                write(draft)
         except OSError as error:
-            raise InputError(f"{paths[-1]} cannot be written: {error.strerror or error}") from None
+            raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
+        paths.append(path)
     yield
     say(f"Wrote {', '.join(map(str, paths))}")

@@ -8,8 +8,10 @@ from coco_fast.book.bonds import UNIVERSE
 from coco_fast.cli.console import table_text
 from coco_fast.jobs.runner import Job
 from coco_fast.measures.counts import Counts, counted, undated
+from coco_fast.measures.marks_overview import by_source, largest_challenges, latest_marks, widest_bands
 
 _REASONS_SHOWN = 6
+_BONDS_SHOWN = 3
 
 
 def headline(job: Job, counts: Counts) -> str:
@@ -22,6 +24,28 @@ def headline(job: Job, counts: Counts) -> str:
         f"Valued {counts.valued:,} of {rows} {period}: "
         f"{counts.bonds_valued:,} of the book's {bonds}, setup {job.settings.setup}."
     )
+
+
+def _bond_lines(title: str, rows: pd.DataFrame, figures: str) -> list[str]:
+    lines = [f"    {row['name']} ({row['isin']}): {figures.format_map(row)}" for row in rows.to_dict("records")]
+    return [f"  {title}:", *lines] if lines else []
+
+
+def marks(table: pd.DataFrame) -> str:
+    """What the marks rest on; and on their last date, the widest bands and the largest challenges."""
+    sources, latest = by_source(table), latest_marks(table)
+    if not sources:
+        return ""
+    lines = [f"Marks from {table['model'].iloc[0]}, by what they rest on:"]
+    for row in sources:
+        band = "" if pd.isna(row["width"]) else f", with a median band of {row['width']:.2f} points"
+        lines.append(f"    {row['marks']:>7,} {row['share']:>4.0%}  {row['meaning']}{band}")
+    when = f" on {latest['date'].iloc[0]:%Y-%m-%d}" if table["date"].min() < latest["date"].iloc[0] else ""
+    band = "{clean_price:.2f}, from {price_low:.2f} to {price_high:.2f}"
+    lines += _bond_lines(f"Widest bands{when}", widest_bands(latest, _BONDS_SHOWN), band)
+    challenge = "{market_price:.2f}, where the other evidence gives {independent_price:.2f}"
+    lines += _bond_lines(f"Largest challenges{when}", largest_challenges(latest, _BONDS_SHOWN), challenge)
+    return "\n".join(lines)
 
 
 def doubts(counts: Counts, totals: pd.DataFrame | None) -> str:

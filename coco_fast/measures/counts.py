@@ -22,6 +22,11 @@ def undated(reason: str) -> str:
     return _DATE.sub("…", reason)
 
 
+def kind_of_doubt(doubt: str) -> str:
+    """What doubts that differ only in figures, dates and identifiers have in common."""
+    return _FIGURE.sub("", doubt)
+
+
 @dataclass
 class Counts:
     """Fed the valuations a chunk at a time."""
@@ -55,7 +60,7 @@ class Counts:
         self.doubtful += len(doubtful)
         self.bonds_doubtful += doubtful["isin"].nunique()
         for notes, rows in doubtful["notes"].value_counts(sort=False).to_dict().items():
-            examples = [self._examples.setdefault(_FIGURE.sub("", doubt), doubt) for doubt in doubts_in(notes)]
+            examples = [self._examples.setdefault(kind_of_doubt(doubt), doubt) for doubt in doubts_in(notes)]
             self.doubts.update(dict.fromkeys(examples, rows))
 
     @property

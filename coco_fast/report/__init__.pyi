@@ -5,7 +5,10 @@ from .figures import plot_expected_maturity as plot_expected_maturity
 from .figures import plot_price_split as plot_price_split
 from .figures import plot_prices as plot_prices
 from .figures import plot_refinancing as plot_refinancing
+from .figures import plot_spreads as plot_spreads
+from .figures import plot_strategy as plot_strategy
 from .figures import plot_tracking as plot_tracking
+from .figures import plot_value_at_risk as plot_value_at_risk
 from .html import report_html as report_html
 from .losses import plot_loss_distribution as plot_loss_distribution
 from .studies import plot_parameter_grid as plot_parameter_grid

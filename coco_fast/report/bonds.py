@@ -4,6 +4,7 @@ import math
 
 from coco_fast.report import plots
 from coco_fast.report.faults import bond_failures
+from coco_fast.report.marks import MARK_COLUMNS, shown_marks
 from coco_fast.report.markup import Writer
 from coco_fast.report.page import Block, Column, Group, Panel, Record, Section, Table, Text, date_text, figure, grouped
 from coco_fast.report.positions import RISK_COLUMNS, RISK_UNITS, in_use
@@ -22,9 +23,9 @@ _VALUES = (
     Column("clean_price", "Price", ".2f"),
     Column("spread_bp", "Spread, bp", ",.0f"),
     Column("trigger_price", "Trigger price", ",.2f"),
-    Column("trigger_probability", "Trigger chance", ".1%"),
+    Column("trigger_probability", "Trigger chance", ".1%", "Risk-neutral"),
     Column("expected_maturity", "Maturity, years", ".1f"),
-    Column("next_call_probability", "Next call", ".0%", "The chance that the bank calls on the next call date"),
+    Column("next_call_probability", "Next call", ".0%", "The risk-neutral chance of a call on the next date"),
     Column("calibration_date", "Marked on", "date"),
 )
 
@@ -52,7 +53,7 @@ def _outlook(run: Run, isin: str) -> list[Block]:
     """The call probabilities and the split of the price, which a backtest has for its last valued day."""
     exits = run.exits.get(isin, {})
     seen = f", as of {date_text(max(x[0] for x in exits.values()))}" if exits and run.is_backtest else " by each date"
-    charts: list[Block] = [figure(plots.calls(exits, f"Chance of a call{seen}"), _HALF, 170)]
+    charts: list[Block] = [figure(plots.calls(exits, f"Risk-neutral chance of a call{seen}"), _HALF, 170)]
     for model, rows in grouped(run.rows("details", isin), "model").items():
         title = f"Price under {model}" + f" on {date_text(rows[0]['date'])}" * run.is_backtest
         charts.append(figure(plots.split({row["figure"]: row["value"] for row in rows}, title), _SPLIT))
@@ -74,7 +75,14 @@ def _figures_of_day(run: Run, isin: str) -> list[Block]:
     rows = [{**risks.get(model, {}), **row, "label": plots.label_of(model)} for model, row in latest.items()]
     if not rows:
         return []
-    blocks: list[Block] = [Table.of(rows, _VALUES), Table.of(rows, [_VALUES[0], *in_use(rows, RISK_COLUMNS)])]
+    marks = [mark for mark in shown_marks(run.rows("marks", isin)) if mark["status"] == "ok"]
+    leaned_on = [Text(f"Leans on: {mark['leaned_on']}.") for mark in marks if mark["leaned_on"]]
+    blocks: list[Block] = [
+        Table.of(marks, MARK_COLUMNS),
+        *leaned_on,
+        Table.of(rows, _VALUES),
+        Table.of(rows, [_VALUES[0], *in_use(rows, RISK_COLUMNS)]),
+    ]
     notes: dict[str, list[str]] = {}
     for model, row in latest.items():
         for note in filter(None, (*row["notes"].split("; "), risks.get(model, {}).get("notes"))):
@@ -162,6 +170,7 @@ def bonds_section(run: Run) -> Section | None:
         note, reference = f"{note}. Risks are in points. {RISK_UNITS}", "market"
         if run.settings["setup"] == "marked" and not run.settings["lag"]:
             note += " A model that is marked to today's price repeats it."
+        note += " Chances are risk-neutral: what prices imply, and no forecast."
     if in_full < len(panels):
         note += " To keep the page small, " + (f"only the first {in_full:,} bonds have" if in_full else "no bond has")
         note += " every chart."

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from coco_fast._arrays import Floats, Ints
 from coco_fast.engine.registry import built_in_names, model_names
@@ -76,6 +77,11 @@ class Bars:
 
 
 Chart = Plot | Bars
+
+
+def day_axis(dates: pd.Series) -> Floats:
+    """Dates as a `Plot` takes them."""
+    return dates.to_numpy().astype("datetime64[D]").astype(np.float64)
 
 
 def telling_points(y: Floats, points: int) -> Ints:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
-from coco_fast.measures.counts import undated
-from coco_fast.report.charts import thinned
+from coco_fast.engine.log import doubts_in, without_doubts
+from coco_fast.measures.counts import kind_of_doubt, undated
+from coco_fast.report.charts import day_axis, telling_points, thinned
 
 Line = tuple[Floats, Floats]
 """Days since 1970, and values."""
@@ -39,12 +40,22 @@ class Failure:
 
 
 @dataclass
+class Doubt:
+    """Rows whose doubts differ only in figures, dates and identifiers."""
+
+    example: str
+    rows: int = 0
+    isins: dict[str, None] = field(default_factory=dict)
+
+
+@dataclass
 class History:
     """One bond. The dictionaries of lines and ``latest``, the figures of its last valued row, are by model."""
 
     market: Line
     market_is_sparse: bool
     prices: dict[str, Line] = field(default_factory=dict)
+    bands: dict[str, tuple[Floats, Floats, Floats]] = field(default_factory=dict)
     maturities: dict[str, Line] = field(default_factory=dict)
     latest: dict[str, dict[str, Any]] = field(default_factory=dict)
     failures: dict[tuple[str, str], Failure] = field(default_factory=dict)
@@ -57,6 +68,13 @@ def _line(days: Floats, values: Floats, points: int) -> Line:
     if not gaps.size:
         return thinned(days, values, points)
     return thinned(np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan), points)
+
+
+def _band(days: Floats, low: Floats, high: Floats, points: int) -> tuple[Floats, Floats, Floats]:
+    gaps = np.flatnonzero(np.diff(days) > _LONGEST_JOIN) + 1
+    days, low, high = np.insert(days, gaps, days[gaps]), np.insert(low, gaps, np.nan), np.insert(high, gaps, np.nan)
+    rows = np.union1d(telling_points(low, points // 2), telling_points(high, points // 2))
+    return days[rows], low[rows], high[rows]
 
 
 def _market(days: Floats, prices: Floats, points: int) -> History:
@@ -82,8 +100,10 @@ class Digest:
     histories: dict[str, History] = field(default_factory=dict)
     remarks: Counter[str] = field(default_factory=Counter)
     """The rows that carry each note, among those that were valued."""
+    doubts: dict[str, Doubt] = field(default_factory=dict)
     rows: int = 0
     valued: int = 0
+    doubtful: int = 0
     first: float = np.inf
     last: float = -np.inf
 
@@ -97,11 +117,14 @@ class Digest:
                 pd.factorize(valuations[name].fillna("") if valuations[name].hasnans else valuations[name])
             ]
         )
-        days = valuations["date"].to_numpy().astype("datetime64[D]").astype(np.float64)
+        days = day_axis(valuations["date"])
         columns = {name: valuations[name].to_numpy(np.float64) for name in _LATEST}
         marked = valuations["calibration_date"].to_numpy()
         ok = np.array([status == "ok" for status in status_names])[statuses]
         self._count(days, ok, notes, texts)
+        self._count_doubts(bonds, isins, notes, texts)
+        # The first format of results has no band.
+        band = [valuations[name].to_numpy(np.float64) for name in ("price_low", "price_high") if name in valuations]
 
         order = np.lexsort((days, models, bonds))
         for of_bond in (order[run] for run in _runs(bonds[order])):
@@ -113,11 +136,13 @@ class Digest:
                     history.prices[model] = _line(days[rows], columns["clean_price"][rows], self.points)
                     history.maturities[model] = _line(days[rows], columns["expected_maturity"][rows], self.points // 2)
                     last = good[-1]
+                    if band and len(rows) > 1 and not np.isnan(band[0][last]):
+                        history.bands[model] = _band(days[rows], band[0][rows], band[1][rows], self.points)
                     latest = {"date": days[last], "calibration_date": marked[last], "notes": texts[notes[last]]}
                     history.latest[model] = latest | {name: column[last] for name, column in columns.items()}
                 bad = bad[np.argsort(notes[bad], kind="stable")]
                 for alike in (bad[run] for run in _runs(notes[bad])):
-                    status, reason = status_names[statuses[alike[0]]], texts[notes[alike[0]]]
+                    status, reason = status_names[statuses[alike[0]]], without_doubts(texts[notes[alike[0]]])
                     failure = Failure(status, reason, days[alike[0]], days[alike[-1]], len(alike), {model: None})
                     kept = history.failures.setdefault((status, undated(reason)), failure)
                     if kept is not failure:
@@ -128,4 +153,19 @@ class Digest:
         self.first, self.last = min(self.first, days.min()), max(self.last, days.max())
         for text, rows in zip(texts, np.bincount(notes[ok]).tolist(), strict=False):
             if text and rows:
-                self.remarks.update(dict.fromkeys(text.split("; "), rows))
+                self.remarks.update(dict.fromkeys(filter(None, without_doubts(text).split("; ")), rows))
+
+    def _count_doubts(self, bonds: np.ndarray, isins: list[str], notes: np.ndarray, texts: list[str]) -> None:
+        doubts = [doubts_in(text) for text in texts]
+        doubted = np.array([bool(each) for each in doubts])[notes]
+        self.doubtful += int(doubted.sum())
+        pairs, counts = np.unique(bonds[doubted] * len(texts) + notes[doubted], return_counts=True)
+        found = sorted(
+            (isins[pair // len(texts)], doubts[pair % len(texts)], rows)
+            for pair, rows in zip(pairs, counts, strict=True)
+        )
+        for isin, own, rows in found:
+            for kind, example in {kind_of_doubt(text): text for text in own}.items():
+                doubt = self.doubts.setdefault(kind, Doubt(example))
+                doubt.rows += int(rows)
+                doubt.isins[isin] = None

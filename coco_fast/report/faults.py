@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from coco_fast._version import __version__
+from coco_fast.book.book import Book
 from coco_fast.book.problems import summary
 from coco_fast.measures.counts import counted
 from coco_fast.report.digest import Failure
@@ -60,21 +61,25 @@ def failures_section(run: Run) -> Section:
     return Section("Failed rows", blocks)
 
 
+def book_problems(book: Book) -> list[Block]:
+    if not book.problems:
+        return [Text("The book was read without a problem.", "plain")]
+    rows = [vars(problem) | {"file": problem.file or problem.table} for problem in book.problems]
+    columns = [Column("severity", "Severity"), Column("file", "File"), Column("row", "Row", "d")]
+    columns += [Column("column", "Column"), Column("message", "Problem", "text")]
+    table = Table.of(rows, columns, _MOST_PROBLEMS, "the list that coco-fast check prints")
+    return [Text(f"The book has {summary(book.problems)}.", "plain"), table]
+
+
 def inputs_section(run: Run) -> Section:
-    blocks: list[Block] = []
-    if problems := run.book.problems:
-        rows = [vars(problem) | {"file": problem.file or problem.table} for problem in problems]
-        columns = [Column("severity", "Severity"), Column("file", "File"), Column("row", "Row", "d")]
-        columns += [Column("column", "Column"), Column("message", "Problem", "text")]
-        table = Table.of(rows, columns, _MOST_PROBLEMS, "the list that coco-fast check prints")
-        blocks += [Text(f"The book has {summary(problems)}.", "plain"), table]
-    else:
-        blocks.append(Text("The book was read without a problem.", "plain"))
+    blocks = book_problems(run.book)
     if remarks := [{"note": note, "rows": rows} for note, rows in run.digest.remarks.most_common()]:
         columns = [Column("note", "Assumed or noted in valued rows", "text"), Column("rows", "Rows", ",d")]
         blocks.append(Table.of(remarks, columns, _MOST_REASONS, "the valuations table"))
     given = {**run.settings, "models": ", ".join(run.models), "coco-fast version": __version__}
     # Sorted, because settings that were read back from a file must give the same page.
-    settings = [{"name": name, "value": str(x)} for name, x in sorted(given.items()) if x is not None and x != {}]
+    settings = [
+        {"name": name, "value": str(x)} for name, x in sorted(given.items()) if x is not None and x not in ({}, [])
+    ]
     table = Table.of(settings, [Column("name", "Setting"), Column("value", "Value", "text")])
     return Section("Inputs", [*blocks, Group("fold", [table], "Settings")])

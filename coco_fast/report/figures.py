@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
-from coco_fast.report import plots
+from coco_fast.measures.marks_overview import latest_marks
+from coco_fast.report import marks, plots, strategy, value_at_risk
 from coco_fast.report.charts import Chart
 from coco_fast.report.digest import Digest, History
 from coco_fast.report.drawing import draw
@@ -92,3 +93,51 @@ def plot_refinancing(results: Results, *, issuer: str) -> Figure:
     line = _only(_rows(results, "issuers", issuer=issuer))
     bonds = plots.refinancing_columns(_rows(results, "ranking", issuer=issuer), results.settings["spread"])
     return _drawn(plots.refinancing(bonds, line), line["notes"])
+
+
+def plot_spreads(results: Results, *, issuer: str) -> Figure:
+    """A bank's call-adjusted spreads against the time to each bond's next call, on the last date of the marks.
+
+    Parameters
+    ----------
+    results
+        Of `backtest` or `revalue`, with the model ``evaluated`` or ``spread``.
+    issuer
+        As in the book.
+
+    Returns
+    -------
+    Figure
+    """
+    bonds = marks.with_years_to_call(latest_marks(_rows(results, "marks", issuer=issuer)), _rows(results, "calls"))
+    return _drawn(marks.spread_curve(issuer, bonds), "none of its bonds has a mark")
+
+
+def plot_value_at_risk(results: Results | pd.DataFrame) -> Figure:
+    """The value at risk through history, against each next day's result.
+
+    Parameters
+    ----------
+    results
+        Of `value_at_risk` or `explain_value_at_risk`, over several dates.
+
+    Returns
+    -------
+    Figure
+    """
+    return draw(value_at_risk.backtest_chart(results if isinstance(results, pd.DataFrame) else _rows(results, "days")))
+
+
+def plot_strategy(results: Results) -> Figure:
+    """The value of a strategy through history, beside that of equal weights.
+
+    Parameters
+    ----------
+    results
+        Of `backtest_strategy`.
+
+    Returns
+    -------
+    Figure
+    """
+    return draw(strategy.growth(_rows(results, "returns")))

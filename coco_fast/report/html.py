@@ -1,7 +1,7 @@
 """The report: one HTML file that works offline."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,19 +13,27 @@ from coco_fast.errors import InputError
 from coco_fast.measures.counts import counted
 from coco_fast.report.bonds import bonds_section, points_a_line
 from coco_fast.report.digest import Digest
-from coco_fast.report.faults import failures_section, inputs_section
+from coco_fast.report.doubts import doubts_section
+from coco_fast.report.faults import book_problems, failures_section, inputs_section
+from coco_fast.report.marks import marks_section, monitor_section, spreads_section
 from coco_fast.report.markup import Writer, template
 from coco_fast.report.page import Section, Text, date_text
 from coco_fast.report.positions import opening_section, scenarios_section, totals_section
 from coco_fast.report.relative_value import relative_value_section
-from coco_fast.report.run import Run
+from coco_fast.report.run import Run, is_synthetic
+from coco_fast.report.strategy import strategy_sections
 from coco_fast.report.tracking import tracking_section
+from coco_fast.report.value_at_risk import value_at_risk_sections
 
 _CLOSING = (bonds_section, relative_value_section, inputs_section)
 _SECTIONS: dict[str, tuple[Callable[[Run], Section | None], ...]] = {
-    "backtest": (tracking_section, failures_section, *_CLOSING),
-    "revalue": (opening_section, failures_section, totals_section, scenarios_section, *_CLOSING),
+    "backtest": (marks_section, tracking_section, doubts_section, failures_section, spreads_section, *_CLOSING),
+    "revalue": (
+        *(marks_section, doubts_section, opening_section, failures_section),
+        *(totals_section, scenarios_section, monitor_section, spreads_section, *_CLOSING),
+    ),
 }
+_OTHER_PAGES = {"strategy": ("Strategy", strategy_sections), "value_at_risk": ("Value at risk", value_at_risk_sections)}
 
 
 def _made(make: Callable[[Run], Section | None], run: Run) -> Section | None:
@@ -71,21 +79,47 @@ class Report:
         run = Run(self._job, self._settings, self._book, self._digest, tables)
         sections = [section for make in _SECTIONS[self._job] if (section := _made(make, run))]
         title, facts = _heading(run)
-        return template("report.html").render(
-            title=title,
-            facts=facts,
-            synthetic=run.is_synthetic,
-            problems=summary(problem for problem in run.book.problems if problem.severity != "note"),
-            models=run.models if not run.is_backtest and len(run.models) > 1 else (),
-            sections=sections,
-            writer=Writer(run.names, [panel.isin for section in sections for panel in section.panels], run.models),
-        )
+        models = run.models if not run.is_backtest and len(run.models) > 1 else ()
+        writer = Writer(run.names, [panel.isin for section in sections for panel in section.panels], run.models)
+        return _page(title, facts, run.book, sections, writer, models)
+
+
+def _page(
+    title: str, facts: str, book: Book, sections: Sequence[Section], writer: Writer, models: Sequence[str] = ()
+) -> str:
+    return template("report.html").render(
+        title=title,
+        facts=facts,
+        synthetic=is_synthetic(book),
+        problems=summary(problem for problem in book.problems if problem.severity != "note"),
+        models=models,
+        sections=sections,
+        writer=writer,
+    )
 
 
 def report_html(results: Results, book: Book) -> str:
-    """The report on a backtest or a revaluation of this book, as the text of one HTML file."""
+    """The report on a job, as the text of one HTML file that needs no network.
+
+    Parameters
+    ----------
+    results
+        Of `backtest`, `revalue`, `backtest_strategy` or `explain_value_at_risk`.
+    book
+        The book that the job was given.
+
+    Returns
+    -------
+    str
+    """
     if not isinstance(results, Results):
         raise InputError(f"results must be those of backtest or revalue, not {type(results).__name__}")
+    if results.job in _OTHER_PAGES and isinstance(book, Book):
+        name, make = _OTHER_PAGES[results.job]
+        dates = dict.fromkeys((results.settings["start"], results.settings["end"]))
+        facts = f"the rule {results.settings['rule']}" if results.settings.get("rule") else ""
+        sections = [*make(results), Section("Inputs", book_problems(book))]
+        return _page(f"{name}, {' to '.join(dates)}", facts, book, sections, Writer({}, (), ()))
     report = Report(results.job, results.settings, book)
     report.add(results.valuations)
     return report.render(results.tables)

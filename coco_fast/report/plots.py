@@ -52,7 +52,11 @@ def tracking(metrics: pd.DataFrame) -> Bars | None:
 
 
 def prices(history: History, title: str = "Model and market price") -> Plot | None:
-    series = _by_model(history.prices)
+    bands = history.bands.items()
+    series = [
+        Series("90% band", days, low, colour_of(model), "band", y_high=high) for model, (days, low, high) in bands
+    ]
+    series += _by_model(history.prices)
     if len(history.market[0]):
         series.append(Series("market", *history.market, INK, "points" if history.market_is_sparse else "line"))
     return Plot(title, "clean price per 100", series) if series else None

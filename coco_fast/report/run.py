@@ -72,7 +72,7 @@ class Run:
             self._by_bond[table] = grouped(records(self.tables.get(table)), "isin")
         return self._by_bond[table].get(isin, [])
 
-    @property
-    def is_synthetic(self) -> bool:
-        bonds = self.book.bonds
-        return bool(np.any(bonds["isin"].str.startswith("SYN") & bonds["issuer"].str.startswith("Synthetic Bank")))
+
+def is_synthetic(book: Book) -> bool:
+    bonds = book.bonds
+    return bool(np.any(bonds["isin"].str.startswith("SYN") & bonds["issuer"].str.startswith("Synthetic Bank")))
