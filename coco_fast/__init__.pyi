@@ -90,7 +90,7 @@ from .models.pennacchi.model import CoxIngersollRoss as CoxIngersollRoss
 from .models.pennacchi.model import JumpBank as JumpBank
 from .models.pennacchi.model import pennacchi_model as pennacchi_model
 from .models.simulated import SimulatedPrice as SimulatedPrice
-from .models.spread.model import SpreadResult as SpreadResult
+from .models.spread.model import SpreadModelResult as SpreadModelResult
 from .models.spread.model import call_adjusted_spread as call_adjusted_spread
 from .models.spread.model import spread_model as spread_model
 

@@ -32,7 +32,7 @@ _PRICE_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
-class SpreadResult:
+class SpreadModelResult:
     """The dirty price under the spread model, and what lies behind it.
 
     Attributes
@@ -165,14 +165,14 @@ def _call_probabilities(batch: _Batch, chances: Floats) -> Floats:
     return out
 
 
-def _result(batch: _Batch, spreads: Floats) -> SpreadResult:
+def _result(batch: _Batch, spreads: Floats) -> SpreadModelResult:
     curves = batch.curves_around(spreads, batch.rows, keep_exits=True)
     prices, slopes = curves.price_and_slope(spreads)
     exits = curves.exit_chances(spreads)
     rate_durations = effective_durations(
         batch.rows, prices, lambda moved: batch.curves_around(spreads, moved).price(spreads)
     )
-    return SpreadResult(
+    return SpreadModelResult(
         price=shaped(prices * batch.face, batch.shape),
         spread=shaped(spreads.copy(), batch.shape),
         effective_duration=shaped(rate_durations, batch.shape),
@@ -223,7 +223,7 @@ def spread_model(
     face: ArrayLike = 100.0,
     refinement: int = 1,
     threads: int | None = None,
-) -> SpreadResult:
+) -> SpreadModelResult:
     """Price a callable bond from its call-adjusted spread. It needs no share price.
 
     The spread s is the bond's loss rate, and follows ds = σ s dW. Cash flows are discounted at r + s. On a call date,
@@ -264,7 +264,7 @@ def spread_model(
 
     Returns
     -------
-    SpreadResult
+    SpreadModelResult
         The dirty price, durations, call probabilities and expected life.
 
     Examples
