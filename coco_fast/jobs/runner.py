@@ -9,6 +9,7 @@ import pandas as pd
 
 from coco_fast._arrays import Dates
 from coco_fast._remote import with_same_code
+from coco_fast._text import with_typed_text
 from coco_fast._threads import map_in_order, map_on, with_threads
 from coco_fast.book.bonds import Listing
 from coco_fast.book.book import Book
@@ -115,7 +116,8 @@ class Job:
             tables = {name: pd.concat([chunk[name] for chunk in chunks], ignore_index=True) for name in tables}
         summary = self.summarise({name: table for name, table in tables.items() if name != "valuations"})
         kept = {name for output in self.outputs for name in output.schemas} - {"tallies"}
-        return {name: table for name, table in tables.items() if name in kept} | summary
+        finished = {name: table for name, table in tables.items() if name in kept} | summary
+        return {name: with_typed_text(table) for name, table in finished.items()}
 
     def run(
         self, executor: Executor | None = None, threads: int | None = None, progress: Progress | None = None
