@@ -43,6 +43,7 @@ class Leaning:
         """Such as ``XS1 41%, XS2 22%, 3 others 37%``. Issue prices count only through the peers' level."""
         run, priors = self._run, self._priors
         rows = self._latest_quotes(step)
+        rows = rows[run.quotes["bond"][rows] != bond]
         if not len(rows):
             return ""
         quotes, clock = run.quotes.view(np.ndarray)[rows], run.panel.steps["clock"]

@@ -67,14 +67,14 @@ def thinned(readings: Readings, today: np.datetime64, lag: int) -> Readings:
     """Each bond's recent prices, and before them its last of every four weeks, or after a year of every quarter."""
     if len(readings.bond) <= MOST_PRICES_OF_A_NIGHT:
         return readings
-    is_last = np.diff(readings.bond, append=-1) != 0
-    readings = take_rows(readings, ~readings.is_repeat | is_last)
+    # Of a run of equal prices only the first is evidence, so it is kept wherever it falls.
+    begins_run = ~readings.is_repeat & np.append(readings.is_repeat[1:], False)
     later_prices = np.searchsorted(readings.bond, readings.bond, "right") - np.arange(len(readings.bond))
     days = readings.dates.view(np.int64)
     is_old = today - readings.dates > np.timedelta64(365, "D")
     periods = np.where(is_old, days // _DAYS_APART_AFTER_A_YEAR, days // _DAYS_APART)
     ends_period = np.diff(periods, append=0) != 0
-    return take_rows(readings, ends_period | readings.at_issue | (later_prices <= _RECENT_PRICES + lag))
+    return take_rows(readings, ends_period | begins_run | readings.at_issue | (later_prices <= _RECENT_PRICES + lag))
 
 
 def _implied(days: BondDays, clean_prices: Floats, rules: SpreadRules) -> Floats:

@@ -1,6 +1,7 @@
 """Every bond's estimated spread on each day that is valued, from evidence that its later prices never touched."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -53,6 +54,13 @@ class Estimates:
     passed_over: Dates
 
 
+class _Lane(NamedTuple):
+    steps: dict[int, Ints]
+    """For each bond that it values."""
+    rows: Ints
+    """The readings that it may lean on, in the order of their steps."""
+
+
 class _Found(NamedTuple):
     isin: str
     dates: Dates
@@ -70,8 +78,13 @@ class Survey:
 
     @classmethod
     def of(cls, found: list[_Found]) -> Self:
-        isins, lengths = [bond.isin for bond in found], np.array([len(bond.dates) for bond in found], np.int64)
-        index = SeriesIndex(isins, lengths, np.concatenate([np.zeros(0, "datetime64[D]"), *(x.dates for x in found)]))
+        """From stretches of days, each bond's in the order of time."""
+        found = sorted(found, key=lambda stretch: stretch.isin)
+        lengths: Counter[str] = Counter()
+        for stretch in found:
+            lengths[stretch.isin] += len(stretch.dates)
+        dates = np.concatenate([np.zeros(0, "datetime64[D]"), *(stretch.dates for stretch in found)])
+        index = SeriesIndex(list(lengths), np.array(list(lengths.values()), np.int64), dates)
         columns = zip(*(vars(bond.estimates).values() for bond in found), strict=True)
         estimates = Estimates(*map(np.concatenate, columns)) if found else None
         return cls(index, estimates, {bond.isin: bond.leaned_on for bond in found})
@@ -110,29 +123,47 @@ class _Surveyor:
         rows = np.flatnonzero(is_evidence)
         self._peer_rows = rows[np.argsort(evidence.quotes.step[rows], kind="stable")]
 
-    def lanes(self) -> Iterator[tuple[Bools, Ints]]:
-        """Each group of bonds that has one to value, with the readings that it may lean on."""
-        evidence, terms = self._evidence, self._evidence.panel.terms
-        if self._settings.hide_peers is None:
-            groups = deal_bonds(terms.bank, evidence.bonds.issue_days, terms.end_day)
-        else:
-            groups = terms.bank % LANES if self._settings.hide_peers == "issuer" else 0 * terms.bank
-        is_valued = np.array([len(steps) > 0 for steps in evidence.wanted])
-        for group in np.unique(groups[is_valued]):
-            is_member = groups == group
-            doubted = evidence.doubts.prices_without(self._isins[is_member | self._is_hidden].tolist())
-            is_barred = is_member[evidence.readings.bond] | evidence.is_doubted(doubted)
-            yield is_member & is_valued, self._peer_rows[~is_barred[self._peer_rows]]
+    def _groups(self) -> Iterator[tuple[Bools, Bools, list[Ints]]]:
+        """For each run of the filter: whose market prices it lacks, whose issue prices too, and its steps by bond."""
+        evidence, terms, nobody = self._evidence, self._evidence.panel.terms, np.zeros(len(self._isins), dtype=bool)
+        if self._settings.hide_peers is not None:
+            groups = terms.bank % (LANES if self._settings.hide_peers == "issuer" else 1)
+            for group in np.unique(groups):
+                is_member = groups == group
+                yield is_member, is_member, [steps[: len(steps) * x] for steps, x in zip(evidence.wanted, is_member, strict=True)]
+            return
+        # Until its first market price a bond has nothing to be kept from, so it may lean on all the others.
+        priced = np.flatnonzero(np.diff(self._starts) > 1)
+        first_steps = np.full(len(nobody), len(evidence.dates))
+        first_steps[priced] = evidence.quotes.step[self._starts[priced] + 1]
+        yield nobody, nobody, [steps[steps < first] for steps, first in zip(evidence.wanted, first_steps, strict=True)]
+        groups = deal_bonds(terms.bank[priced], evidence.panel.steps.day[first_steps[priced]], terms.end_day[priced])
+        for group in np.unique(groups):
+            is_member = nobody.copy()
+            is_member[priced[groups == group]] = True
+            firsts = np.where(is_member, first_steps, len(evidence.dates))
+            yield is_member, nobody, [steps[steps >= first] for steps, first in zip(evidence.wanted, firsts, strict=True)]
 
-    def run(self, lane: tuple[Bools, Ints]) -> list[_Found]:
-        evidence, (is_left_out, rows) = self._evidence, lane
-        left_out = np.flatnonzero(is_left_out)
+    def lanes(self) -> Iterator[_Lane]:
+        """The runs that have a bond to value. Of two that share a bond, the earlier has its earlier steps."""
+        evidence, readings = self._evidence, self._evidence.readings
+        for lacks_prices, lacks_issue, wanted in self._groups():
+            steps = {bond: own for bond, own in enumerate(wanted) if len(own)}
+            if steps:
+                doubted = evidence.doubts.prices_without(self._isins[lacks_prices | self._is_hidden].tolist())
+                is_barred = np.where(readings.at_issue, lacks_issue[readings.bond], lacks_prices[readings.bond])
+                is_barred |= evidence.is_doubted(doubted)
+                yield _Lane(steps, self._peer_rows[~is_barred[self._peer_rows]])
+
+    def run(self, lane: _Lane) -> list[_Found]:
+        evidence = self._evidence
         wanted = np.zeros(len(evidence.dates), dtype=bool)
-        for bond in left_out:
-            wanted[evidence.wanted[bond]] = True
-        run = run_blind(evidence.panel, self._prior_records, evidence.quotes.take(rows), left_out, wanted)
+        for steps in lane.steps.values():
+            wanted[steps] = True
+        left_out = np.array(list(lane.steps), dtype=np.int64)
+        run = run_blind(evidence.panel, self._prior_records, evidence.quotes.take(lane.rows), left_out, wanted)
         leaning = Leaning(evidence, run, self._priors)
-        return [self._follow(run, leaning, place, bond) for place, bond in enumerate(left_out.tolist())]
+        return [self._follow(run, leaning, place, *bond) for place, bond in enumerate(lane.steps.items())]
 
     def _last_rows(self, bond: int, dates: Dates, lag: int) -> Ints:
         """The last row of the book's prices that each date may see; a lag counts them all, sound or not."""
@@ -142,9 +173,8 @@ class _Surveyor:
         known = index.position(index.codes([self._isins[bond]]), dates, "left" if lag else "right")
         return np.maximum(known - max(lag, 1), -1)
 
-    def _follow(self, run: BlindRun, leaning: Leaning, place: int, bond: int) -> _Found:
+    def _follow(self, run: BlindRun, leaning: Leaning, place: int, bond: int, steps: Ints) -> _Found:
         evidence, readings, lag = self._evidence, self._evidence.readings, self._settings.lag
-        steps = evidence.wanted[bond]
         dates = evidence.dates[steps]
         own = np.arange(self._starts[bond], self._starts[bond + 1])
         trusted = own[evidence.is_sound[own] & ~self._is_doubted[own]]

@@ -15,6 +15,7 @@ BOND_FIELDS = (
 
 ``noise``, ``drift`` and ``heat`` are learnt multiples of the priors' variances: the first two slowly, and the last,
 which scales both, within days. ``run`` sums recent surprises, which pile up if the state drifts faster than is thought.
+Each record that has these fields also counts the bond's market ``prices``.
 """
 
 MOOD = layout(floats="day clock stressed_clock stress noise drift market priced_day", loadings=(4,))
@@ -53,6 +54,8 @@ def drift_variance(bond: Record, priors: Record, mood: Record, terms: Record) ->
     variance = bond.drift * yearly * (mood.stressed_clock - bond.stressed_clock)
     if bond.day < terms.first_exit_day <= mood.day:
         variance += priors.missed_call_move**2
+    if bond.prices == 0:
+        variance += priors.issue_move**2 * (mood.clock - bond.clock)
     return variance
 
 

@@ -9,7 +9,7 @@ from coco_fast.kernels.evaluated.inputs import DRIVERS, FACTORS, Record, Records
 
 PEER = layout(
     floats=f"{BOND_FIELDS} surprise variance jump staleness last_state",
-    ints="bank joined prices last_step",
+    ints="bond bank joined prices last_step",
     exposures=(FACTORS,),
 )
 """A bond's filter. ``surprise``, its ``variance`` and the ``jump`` added to that belong to the regression in hand.
@@ -25,6 +25,7 @@ MARKET = layout(
     floats="jump own_level_variance driver_clock",
     ints="live",
     unresolved=(FACTORS, FACTORS),
+    kept=(FACTORS,),
     mean_exposures=(FACTORS,),
     driver_moves=(DRIVERS,),
     driver_evidence=(DRIVERS,),
@@ -36,6 +37,8 @@ MARKET = layout(
 
 class Lane(NamedTuple):
     peers: Records
+    watched: Records
+    """The bonds whose market prices are left out. Their ``variance`` is that of their common move."""
     banks: Records
     effects: Records
     live: Ints

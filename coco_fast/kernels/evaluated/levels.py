@@ -86,3 +86,13 @@ def level_of(effect: Record, market: Record, fit: Record, priors: Record, bond: 
     """A bond's level after `fit_levels`, and its variance but for the market's unresolved move."""
     level = dot(bond.exposures, priors.usual_levels) + fitted(fit, effect, bond)
     return level, fitted_variance(fit, effect, bond) + market.own_level_variance
+
+
+@helper
+def level_without(effect: Record, market: Record, fit: Record, priors: Record, peer: Record) -> tuple[float, float]:
+    """`level_of` a bond that is in the regression by its issue price, with that row taken out again."""
+    level, variance = level_of(effect, market, fit, priors, peer)
+    of_curve = variance - market.own_level_variance
+    of_factors = of_curve - effect.variance * (1.0 - effect.gain)
+    say = min((of_factors + effect.gain / effect.weight) / (peer.variance + peer.jump), 0.99)
+    return (level - say * peer.state) / (1.0 - say), of_curve / (1.0 - say) + market.own_level_variance

@@ -1,10 +1,13 @@
 """The market as a set of peers shows it, and what that says of each bond that is left out of the set."""
 
+import math
+
 from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast.kernels.compiler.jit import helper, kernel
 from coco_fast.kernels.evaluated.algebra import combine, dot, quadratic
 from coco_fast.kernels.evaluated.bond import start
 from coco_fast.kernels.evaluated.inputs import (
+    FACTORS,
     SHARE_VARIATION,
     Panel,
     Record,
@@ -14,7 +17,7 @@ from coco_fast.kernels.evaluated.inputs import (
     layout,
 )
 from coco_fast.kernels.evaluated.lane import Lane, bank_variance
-from coco_fast.kernels.evaluated.levels import fit_levels, level_of
+from coco_fast.kernels.evaluated.levels import fit_levels, level_of, level_without
 from coco_fast.kernels.evaluated.moves import fit_moves, learn_loadings, measure_distress, update_factors, update_peers
 from coco_fast.kernels.evaluated.regression import fitted, fitted_variance
 
@@ -47,7 +50,13 @@ def _pass_time(lane: Lane, market: Record, panel: Panel, priors: Record, mood: R
     years = panel.steps[step].clock - mood.clock
     mood.day, mood.clock = panel.steps[step].day, panel.steps[step].clock
     mood.stressed_clock += mood.stress * years
-    combine(market.unresolved, market.unresolved, mood.market * years, priors.move_covariance)
+    # The factors revert, so that years without a price do not leave their doubt without bound.
+    for i in range(FACTORS):
+        market.kept[i] = math.exp(-priors.reversion[i] * years)
+    for i in range(FACTORS):
+        for j in range(FACTORS):
+            settled = mood.market * priors.settled_covariance[i, j]
+            market.unresolved[i, j] = settled + market.kept[i] * market.kept[j] * (market.unresolved[i, j] - settled)
     for number, bank in enumerate(lane.banks):
         unrest = panel.bank_series[step, number, SHARE_VARIATION]
         unrest -= panel.bank_series[max(step - 1, 0), number, SHARE_VARIATION]
@@ -95,16 +104,27 @@ def _admit(
 
 
 @helper
-def _tell_moves(
-    news: Record, bond: Record, bank: Record, effect: Record, market: Record, fit: Record, priors: Record
-) -> None:
-    """``bond.variance`` holds that of its common move, from one step to the next."""
+def _tell_moves(news: Record, bond: Record, lane: Lane, market: Record, fit: Record, priors: Record) -> None:
+    bank, effect = lane.banks[bond.bank], lane.effects[bond.bank]
     jumps = market.jump * quadratic(priors.move_covariance, bond.exposures) + bank.jump
     before = min(bond.variance + jumps, quadratic(fit.prior, bond.exposures) + effect.variance)
     bond.variance = fitted_variance(fit, effect, bond)
     news.shift = fitted(fit, effect, bond)
     news.added += jumps
     news.resolved = before - bond.variance
+
+
+@helper
+def _tell_level(news: Record, bond: Record, lane: Lane, market: Record, fit: Record, priors: Record) -> None:
+    peer, effect = lane.peers[bond.bond], lane.effects[bond.bank]
+    others = market.live
+    if peer.joined and effect.weight > 0.0:
+        others -= 1
+        news.level, news.level_variance = level_without(effect, market, fit, priors, peer)
+    else:
+        news.level, news.level_variance = level_of(effect, market, fit, priors, bond)
+    news.market_variance = quadratic(market.unresolved, bond.exposures) if others > 0 else 0.0
+    news.bank_priced_day = lane.banks[bond.bank].priced_day
 
 
 @kernel
@@ -116,15 +136,14 @@ def follow_peers(
     all_priors: Records,
     quotes: Records,
     first_quotes: Ints,
-    left_out: Ints,
     wanted: Bools,
     news: Records,
     moods: Records,
     precisions: Floats,
 ) -> None:
-    """Run the filter on quotes in the order of their steps, among which the bonds ``left_out`` have none.
+    """Run the filter on quotes in the order of their steps, among which no watched bond has a market price.
 
-    It fills ``news`` by bond left out and step, with levels where ``wanted``; ``moods`` from the first on; and the
+    It fills ``news`` by watched bond and step, with levels where ``wanted``; ``moods`` from the first on; and the
     precision of each quote.
     """
     market, fit, priors = markets[0], fits[0], all_priors[0]
@@ -132,9 +151,9 @@ def follow_peers(
         moods[step] = moods[max(step - 1, 0)]
         mood = moods[step]
         years = _pass_time(lane, market, panel, priors, mood, step)
-        for place, which in enumerate(left_out):
-            bond, today = lane.peers[which], news[place, step]
-            today.expected = _expected_move(bond, market, panel, priors, mood, which, step)
+        for place, bond in enumerate(lane.watched):
+            today = news[place, step]
+            today.expected = _expected_move(bond, market, panel, priors, mood, bond.bond, step)
             today.added = years * quadratic(priors.move_covariance, bond.exposures) + lane.banks[bond.bank].added
             bond.variance += today.added
 
@@ -142,11 +161,8 @@ def follow_peers(
         if len(priced):
             _admit(lane, market, fit, priors, mood, panel.terms, priced)
             fit_moves(lane, market, fit, priors, mood, panel.terms, priced)
-            for place, which in enumerate(left_out):
-                bond = lane.peers[which]
-                _tell_moves(
-                    news[place, step], bond, lane.banks[bond.bank], lane.effects[bond.bank], market, fit, priors
-                )
+            for place, bond in enumerate(lane.watched):
+                _tell_moves(news[place, step], bond, lane, market, fit, priors)
             for row in range(first_quotes[step], first_quotes[step + 1]):
                 peer = lane.peers[quotes[row].bond]
                 precisions[row] = 1.0 / (peer.variance + peer.jump)
@@ -157,8 +173,5 @@ def follow_peers(
 
         if wanted[step]:
             fit_levels(lane, market, fit, priors, mood, panel.terms)
-            for place, which in enumerate(left_out):
-                bond, today = lane.peers[which], news[place, step]
-                today.level, today.level_variance = level_of(lane.effects[bond.bank], market, fit, priors, bond)
-                today.market_variance = quadratic(market.unresolved, bond.exposures) if market.live else 0.0
-                today.bank_priced_day = lane.banks[bond.bank].priced_day
+            for place, bond in enumerate(lane.watched):
+                _tell_level(news[place, step], bond, lane, market, fit, priors)

@@ -19,21 +19,21 @@ from coco_fast.kernels.evaluated.regression import EFFECT, FIT
 LANES = 12
 
 
-def deal_bonds(banks: Ints, issue_days: Floats, end_days: Floats, lanes: int = LANES) -> Ints:
-    """Each bond's group: at its issue, the one with the fewest live bonds of its bank, and then the fewest in all.
+def deal_bonds(banks: Ints, first_days: Floats, end_days: Floats, lanes: int = LANES) -> Ints:
+    """Each bond's group: at its first price, the one with the fewest live bonds of its bank, and then the fewest in all.
 
-    So a bond seldom loses a peer of its own bank, and no later issue changes its group.
+    So a bond seldom loses a peer of its own bank, and nothing later changes its group.
     """
     groups = np.zeros(len(banks), np.int64)
     live = np.zeros((banks.max(initial=0) + 1, lanes), np.int64)
     in_all = np.zeros(lanes, np.int64)
-    # Ends come before the issues of their day.
-    for event in np.argsort(np.concatenate([end_days, issue_days]), kind="stable").tolist():
-        is_issue, bond = divmod(event, len(banks))
-        if is_issue:
+    # Ends come before the beginnings of their day.
+    for event in np.argsort(np.concatenate([end_days, first_days]), kind="stable").tolist():
+        begins, bond = divmod(event, len(banks))
+        if begins:
             groups[bond] = np.argmin(live[banks[bond]] * len(banks) + in_all)
-        live[banks[bond], groups[bond]] += 1 if is_issue else -1
-        in_all[groups[bond]] += 1 if is_issue else -1
+        live[banks[bond], groups[bond]] += 1 if begins else -1
+        in_all[groups[bond]] += 1 if begins else -1
     return groups
 
 
@@ -63,8 +63,10 @@ class BlindRun:
 def run_blind(panel: Panel, priors: Records, quotes: Records, left_out: Ints, wanted: Bools) -> BlindRun:
     """Filter the peers' quotes, which are in the order of their steps. Estimates can follow at the steps ``wanted``."""
     bonds, banks, steps = len(panel.terms), panel.bank_series.shape[1], len(panel.steps)
-    lane = Lane(records(PEER, bonds), records(BANK, banks), records(EFFECT, banks), np.zeros(bonds, np.int64))
-    lane.peers.bank = panel.terms.bank
+    peers = records(PEER, bonds)
+    peers.bond = np.arange(bonds)
+    peers.bank = panel.terms.bank
+    lane = Lane(peers, peers.take(left_out), records(BANK, banks), records(EFFECT, banks), np.zeros(bonds, np.int64))
     lane.banks.scale = 1.0
     lane.banks.priced_day = -np.inf
     moods = records(MOOD, steps)
@@ -76,5 +78,5 @@ def run_blind(panel: Panel, priors: Records, quotes: Records, left_out: Ints, wa
     precisions = np.zeros(len(quotes))
     first_quotes = np.searchsorted(quotes.step, np.arange(steps + 1))
     market, fit = records(MARKET, 1), records(FIT, 1)
-    follow_peers(lane, market, fit, panel, priors, quotes, first_quotes, left_out, wanted, news, moods, precisions)
+    follow_peers(lane, market, fit, panel, priors, quotes, first_quotes, wanted, news, moods, precisions)
     return BlindRun(panel, priors, left_out, news, moods, quotes, precisions)

@@ -22,14 +22,18 @@ class Priors:
     tier_2_move: float = 0.15
     margin_move: float = 0.01
     currency_move: float = 0.05
-    bank_move: float = 0.08
-    distress_move: float = 0.5
+    bank_move: float = 0.07
+    distress_move: float = 0.4
     share_unrest: float = 0.02
     """The part of a share's realised variance that is added to its bank's."""
     own_move: float = 0.05
     own_move_points: float = 0.2
-    lasting_move: float = 0.15
+    lasting_move: float = 0.18
     lasting_years: float = 0.16
+    issue_move: float = 0.12
+    """What is added while the issue price is a bond's only one."""
+    market_reversion: float = 0.1
+    shape_reversion: float = 3.0
     missed_call_move: float = 0.3
 
     # What a price holds besides the state.
@@ -49,7 +53,7 @@ class Priors:
     rate_doubt: float = 6.0
     own_doubt: float = 0.4
     """How far a bond's loadings differ from its peers' on the share and CDS, as a part of those doubts."""
-    beta_doubt: float = 0.1
+    beta_doubt: float = 0.05
     own_rate_doubt: float = 6.0
     move_doubt: float = 0.1
     loading_years: float = 3.0
@@ -58,19 +62,19 @@ class Priors:
     usual_spread: float = 0.04
     level_doubt: float = 0.5
     short_level: float = -0.45
-    short_doubt: float = 0.8
+    short_doubt: float = 0.6
     middle_level: float = -0.3
-    middle_doubt: float = 0.4
+    middle_doubt: float = 0.25
     tier_2_level: float = -0.4
     tier_2_doubt: float = 0.3
-    margin_level: float = 0.1
-    margin_doubt: float = 0.1
-    currency_doubt: float = 0.1
-    bank_level: float = 0.15
-    own_level: float = 0.05
+    margin_level: float = 0.08
+    margin_doubt: float = 0.07
+    currency_doubt: float = 0.08
+    bank_level: float = 0.25
+    own_level: float = 0.055
     level_duration: float = 15.0
     """In points for a unit of state. A bond that moves less than this lies further from the curve."""
-    level_weight: float = 2.0
+    level_weight: float = 2.5
     """How many bonds, or banks, the priors of their scatter count for."""
 
     # Surprises beyond the root of these many deviations are taken for jumps.
@@ -82,7 +86,7 @@ class Priors:
     market_learning: float = 0.06
     bank_learning: float = 0.06
     stress_learning: float = 0.15
-    heat_learning: float = 0.1
+    heat_learning: float = 0.05
     heat_cooling: float = 0.05
     noise_learning: float = 0.03
     drift_learning: float = 0.02
@@ -101,8 +105,12 @@ class Priors:
         level_doubts += [self.currency_doubt] * currencies
         loading_doubts = np.array([self.share_doubt, self.share_doubt, self.cds_doubt, self.rate_doubt])
         own_doubts = self.own_doubt * loading_doubts[:RATE]
+        move_covariance = self.market_move**2 * np.outer(whole, whole) + np.diag(np.square(moves))
+        reversion = np.array([self.market_reversion] + [self.shape_reversion] * (FACTORS - 1))
         arrays = {
-            "move_covariance": self.market_move**2 * np.outer(whole, whole) + np.diag(np.square(moves)),
+            "move_covariance": move_covariance,
+            "reversion": reversion,
+            "settled_covariance": move_covariance / np.add.outer(reversion, reversion),
             "usual_levels": np.array(levels),
             "level_covariance": np.diag(np.square(level_doubts)),
             "loadings": np.array([self.share_loading, self.slow_share_loading, self.cds_loading, self.rate_loading]),
