@@ -4,21 +4,39 @@ import math
 
 from coco_fast.kernels.compiler.jit import helper, inline
 from coco_fast.kernels.evaluated.algebra import excess, relearnt
-from coco_fast.kernels.evaluated.inputs import Record, layout
+from coco_fast.kernels.evaluated.inputs import DRIVERS, FACTORS, Record, layout
 
-BOND_FIELDS = (
-    "day clock stressed_clock per_point "
+OWN_LOADINGS = DRIVERS + 1
+BETA = DRIVERS
+"""A bond learns how far it departs from its peers in each driver's loading, and in following their whole move."""
+
+BOND = layout(
+    floats="day clock stressed_clock per_point "
     "state discount state_variance covariance discount_variance "
-    "noise drift heat run run_variance"
+    "noise drift heat run run_variance "
+    "surprise variance jump staleness last_state "
+    "move unresolved grown",
+    ints="bond bank joined prices step",
+    exposures=(FACTORS,),
+    loadings=(OWN_LOADINGS,),
+    moves=(OWN_LOADINGS,),
+    leverage=(OWN_LOADINGS,),
+    room=(OWN_LOADINGS,),
+    loading_covariance=(OWN_LOADINGS, OWN_LOADINGS),
 )
-"""The first line is as of the last price. The second is the estimate, with the discount in points.
+"""One type serves a peer and a bond that is being valued, so that each function is compiled once. Line by line:
 
-``noise``, ``drift`` and ``heat`` are learnt multiples of the priors' variances: the first two slowly, and the last,
-which scales both, within days. ``run`` sums recent surprises, which pile up if the state drifts faster than is thought.
-Each record that has these fields also counts the bond's market ``prices``.
+1. As of its last price.
+2. The estimate, with the discount in points.
+3. Learnt multiples of the priors' variances: ``noise`` and ``drift`` slowly, and ``heat``, which scales both, within
+   days. ``run`` sums recent surprises, which pile up if the state drifts faster than is thought.
+4. A peer's row in the regression in hand; and the state of the latest of its market ``prices``, which was at ``step``.
+5. For a bond being valued, the news from its last price up to ``step``. Its peers have moved it by ``move``, and its
+   variance has ``grown``; later prices may still show the ``unresolved`` part of that. Its own ``loadings`` multiply
+   ``moves``, and ``leverage`` is the same with what earlier prices left unused.
 """
 
-MOOD = layout(floats="day clock stressed_clock stress noise drift market priced_day", loadings=(4,))
+MOOD = layout(floats="day clock stressed_clock stress noise drift market priced_day", loadings=(DRIVERS,))
 """What the peers have taught by a step.
 
 ``stress`` scales every bond's own variances, and ``stressed_clock`` is its integral. ``market`` scales the factors'.

@@ -6,7 +6,8 @@ from coco_fast._arrays import Ints
 from coco_fast.kernels.compiler.jit import helper, kernel
 from coco_fast.kernels.evaluated.algebra import combine, dot, excess
 from coco_fast.kernels.evaluated.bond import (
-    BOND_FIELDS,
+    BETA,
+    OWN_LOADINGS,
     age,
     learn,
     noise_variance,
@@ -26,25 +27,6 @@ from coco_fast.kernels.evaluated.inputs import (
     fill_driver_moves,
     layout,
 )
-
-OWN_LOADINGS = DRIVERS + 1
-BETA = DRIVERS
-"""A bond learns how far it departs from its peers in each driver's loading, and in following their whole move."""
-
-FOLLOWER = layout(
-    floats=f"{BOND_FIELDS} move unresolved grown",
-    ints="step prices",
-    loadings=(OWN_LOADINGS,),
-    loading_covariance=(OWN_LOADINGS, OWN_LOADINGS),
-    moves=(OWN_LOADINGS,),
-    leverage=(OWN_LOADINGS,),
-    room=(OWN_LOADINGS,),
-)
-"""A bond's filter, and the news from its last price up to ``step``.
-
-The peers have moved it by ``move``, and its variance has ``grown``. Later prices may still show the ``unresolved`` part
-of that. ``moves`` are what its own loadings multiply, and ``leverage`` the same with what earlier prices left unused.
-"""
 
 ESTIMATE = layout(floats="state variance points_variance noise_variance level_weight share_loading cds_loading")
 """A state, and two errors: its ``variance``, and that of the price about it in points, of which noise is a part."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
-from coco_fast.kernels.compiler.jit import helper, inline
+from coco_fast.kernels.compiler.jit import helper
 
 Record = Any
 Records = Any
@@ -71,7 +71,7 @@ def fill_exposures(terms: Record, day: float, exposures: Floats) -> None:
         exposures[factor] = 1.0 if factor == FIRST_CURRENCY + terms.currency else 0.0
 
 
-@inline
+@helper
 def fill_driver_moves(panel: Panel, terms: Record, start: int, end: int, moves: Floats) -> None:
     """The change in each of a bond's drivers between two steps."""
     for driver in range(RATE):

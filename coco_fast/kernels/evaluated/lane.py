@@ -4,17 +4,7 @@ from typing import NamedTuple
 
 from coco_fast._arrays import Ints
 from coco_fast.kernels.compiler.jit import inline
-from coco_fast.kernels.evaluated.bond import BOND_FIELDS
 from coco_fast.kernels.evaluated.inputs import DRIVERS, FACTORS, Record, Records, layout
-
-PEER = layout(
-    floats=f"{BOND_FIELDS} surprise variance jump staleness last_state",
-    ints="bond bank joined prices last_step",
-    exposures=(FACTORS,),
-)
-"""A bond's filter. ``surprise``, its ``variance`` and the ``jump`` added to that belong to the regression in hand.
-``last_state`` and ``last_step`` are of the latest of its market ``prices``.
-"""
 
 BANK = layout(floats="unresolved added scale jump priced_day level distress", ints="members")
 """``unresolved`` is the variance of the bank's move that no price has shown yet, and ``added`` this step's part.

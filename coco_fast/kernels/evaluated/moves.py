@@ -180,10 +180,10 @@ def learn_loadings(lane: Lane, market: Record, panel: Panel, priors: Record, moo
         peer = lane.peers[quote.bond]
         bank = lane.banks[peer.bank]
         if peer.prices > 0:
-            fill_driver_moves(panel, panel.terms[quote.bond], peer.last_step, quote.step, moves)
-            years = mood.clock - panel.steps[peer.last_step].clock
+            fill_driver_moves(panel, panel.terms[quote.bond], peer.step, quote.step, moves)
+            years = mood.clock - panel.steps[peer.step].clock
             unrest = panel.bank_series[quote.step, peer.bank, SHARE_VARIATION]
-            unrest -= panel.bank_series[peer.last_step, peer.bank, SHARE_VARIATION]
+            unrest -= panel.bank_series[peer.step, peer.bank, SHARE_VARIATION]
             common = mood.market * priors.market_move**2 * years
             common += bank_variance(priors, bank, mood.market, years, unrest)
             change = quote.state - peer.last_state
@@ -197,7 +197,7 @@ def learn_loadings(lane: Lane, market: Record, panel: Panel, priors: Record, moo
                 for j in range(DRIVERS):
                     market.driver_information[i, j] += weight * moves[i] * moves[j]
         peer.prices += 1
-        peer.last_step = quote.step
+        peer.step = quote.step
         peer.last_state = quote.state
         bank.priced_day = mood.priced_day = mood.day
     combine(market.driver_covariance, market.driver_information, 1.0, priors.loading_information)

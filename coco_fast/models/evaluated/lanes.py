@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from coco_fast._arrays import Bools, Floats, Ints
-from coco_fast.kernels.evaluated.bond import MOOD
-from coco_fast.kernels.evaluated.follow import ESTIMATE, FOLLOWER, follow_bond
+from coco_fast.kernels.evaluated.bond import BOND, MOOD
+from coco_fast.kernels.evaluated.follow import ESTIMATE, follow_bond
 from coco_fast.kernels.evaluated.inputs import Panel, Records, records
-from coco_fast.kernels.evaluated.lane import BANK, MARKET, PEER, Lane
+from coco_fast.kernels.evaluated.lane import BANK, MARKET, Lane
 from coco_fast.kernels.evaluated.peers import NEWS, follow_peers
 from coco_fast.kernels.evaluated.regression import EFFECT, FIT
 
@@ -55,7 +55,7 @@ class BlindRun:
         estimates = records(ESTIMATE, len(steps))
         bond, news = int(self.left_out[place]), self.news[place]
         follow_bond(
-            records(FOLLOWER, 3), self.panel, self.priors, bond, own_quotes, news, self.moods, steps, marks, estimates
+            records(BOND, 3), self.panel, self.priors, bond, own_quotes, news, self.moods, steps, marks, estimates
         )
         return estimates
 
@@ -63,7 +63,7 @@ class BlindRun:
 def run_blind(panel: Panel, priors: Records, quotes: Records, left_out: Ints, wanted: Bools) -> BlindRun:
     """Filter the peers' quotes, which are in the order of their steps. Estimates can follow at the steps ``wanted``."""
     bonds, banks, steps = len(panel.terms), panel.bank_series.shape[1], len(panel.steps)
-    peers = records(PEER, bonds)
+    peers = records(BOND, bonds)
     peers.bond = np.arange(bonds)
     peers.bank = panel.terms.bank
     lane = Lane(peers, peers.take(left_out), records(BANK, banks), records(EFFECT, banks), np.zeros(bonds, np.int64))
