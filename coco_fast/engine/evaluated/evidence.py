@@ -45,7 +45,7 @@ def _terms(bonds: BondSet, end_dates: Dates) -> Records:
     terms = records(TERMS, len(bonds))
     terms.bank = _numbered(bonds, "issuer")[0]
     terms.currency = _numbered(bonds, "currency")[0]
-    terms.first_exit_day = bonds.exit_days(np.arange(len(bonds)), np.zeros(len(bonds), np.int64))
+    terms.first_exit_day = bonds.first_call_ends
     terms.end_day = end_dates.view(np.int64)
     terms.last_day = bonds.last_days
     terms.tier_2 = 1 - bonds.term("coupons_are_discretionary")

@@ -7,7 +7,7 @@ from coco_fast.engine.evaluated.evidence import Evidence
 from coco_fast.models.evaluated.lanes import BlindRun
 from coco_fast.models.evaluated.priors import Priors
 
-_NAMED = 5
+_NAMED = 4
 _LEAST_SHARE = 0.005
 
 
@@ -40,7 +40,7 @@ class Leaning:
         return (1 - gains[banks[bond]]) * of_market + gains[banks[bond]] * within_bank * (banks[peers] == banks[bond])
 
     def describe(self, bond: int, step: int, mark_step: int, level_weight: float) -> str:
-        """Such as ``XS1 41%, XS2 22%, 3 others 37%``. Issue prices count only through the peers' level."""
+        """Such as ``BBVA 6 PERP-24 (XS1) 63%; 3 others 37%``. Issue prices count only through the peers' level."""
         run, priors = self._run, self._priors
         rows = self._latest_quotes(step)
         rows = rows[run.quotes["bond"][rows] != bond]
@@ -58,8 +58,8 @@ class Leaning:
             shares[is_news] += (1 - level_weight) * moved
         named = np.argsort(-shares, kind="stable")[:_NAMED]
         named = named[shares[named] >= _LEAST_SHARE]
-        parts = [f"{self._evidence.listings[peers[peer]].isin} {shares[peer]:.0%}" for peer in named]
+        parts = [f"{self._evidence.listings[peers[peer]].label} {shares[peer]:.0%}" for peer in named]
         rest, others = shares.sum() - shares[named].sum(), int(np.count_nonzero(shares)) - len(named)
         if rest >= _LEAST_SHARE:
             parts.append(f"{others} other{'s' * (others > 1)} {rest:.0%}")
-        return ", ".join(parts)
+        return "; ".join(parts)

@@ -130,7 +130,11 @@ class _Surveyor:
             groups = terms.bank % (LANES if self._settings.hide_peers == "issuer" else 1)
             for group in np.unique(groups):
                 is_member = groups == group
-                yield is_member, is_member, [steps[: len(steps) * x] for steps, x in zip(evidence.wanted, is_member, strict=True)]
+                yield (
+                    is_member,
+                    is_member,
+                    [steps[: len(steps) * x] for steps, x in zip(evidence.wanted, is_member, strict=True)],
+                )
             return
         # Until its first market price a bond has nothing to be kept from, so it may lean on all the others.
         priced = np.flatnonzero(np.diff(self._starts) > 1)
@@ -142,7 +146,11 @@ class _Surveyor:
             is_member = nobody.copy()
             is_member[priced[groups == group]] = True
             firsts = np.where(is_member, first_steps, len(evidence.dates))
-            yield is_member, nobody, [steps[steps >= first] for steps, first in zip(evidence.wanted, firsts, strict=True)]
+            yield (
+                is_member,
+                nobody,
+                [steps[steps >= first] for steps, first in zip(evidence.wanted, firsts, strict=True)],
+            )
 
     def lanes(self) -> Iterator[_Lane]:
         """The runs that have a bond to value. Of two that share a bond, the earlier has its earlier steps."""

@@ -19,8 +19,9 @@ from coco_fast.engine.rows import take_rows
 from coco_fast.models.evaluated.priors import Priors
 from coco_fast.models.spread.solver import PriceCurves
 
-WIDEST_GOOD_BAND = 10.0
-"""In points."""
+WIDEST_GOOD_BAND, WIDEST_ON_A_FRESH_MARK = 10.0, 25.0
+"""In points. A fresh mark is allowed more, since its band is wide only when the market is wild."""
+FRESH_DAYS = 7
 OLDEST_GOOD_ISSUE_PRICE = 90
 """In days, when there is nothing else."""
 
@@ -150,7 +151,8 @@ class EvaluatedPricer(SpreadPricer):
 
         log = RowLog(len(days))
         log.note(spreads < 0, "the price is above the riskless price, so the spread is negative")
-        log.doubt(high - low > WIDEST_GOOD_BAND, f"the 90% band is more than {WIDEST_GOOD_BAND:g} points wide")
+        widest = np.where(days.day_numbers - fit.mark_day <= FRESH_DAYS, WIDEST_ON_A_FRESH_MARK, WIDEST_GOOD_BAND)
+        log.doubt(high - low > widest, "the 90% band is more than {widest:g} points wide", widest=widest)
         basis = Basis(
             source=fit.source.astype(np.int64),
             mark_dates=fit.mark_day.astype("datetime64[D]"),

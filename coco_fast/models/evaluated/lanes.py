@@ -20,7 +20,7 @@ LANES = 12
 
 
 def deal_bonds(banks: Ints, first_days: Floats, end_days: Floats, lanes: int = LANES) -> Ints:
-    """Each bond's group: at its first price, the one with the fewest live bonds of its bank, and then the fewest in all.
+    """Each bond's group: at its first price, the one with the fewest live bonds of its bank, then the fewest in all.
 
     So a bond seldom loses a peer of its own bank, and nothing later changes its group.
     """

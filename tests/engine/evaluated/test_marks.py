@@ -41,7 +41,7 @@ def test_each_source_and_what_it_leaned_on():
     assert truth.iloc[-1].between(marks["price_low"], marks["price_high"]).all()
     widths = marks["price_high"] - marks["price_low"]
     assert widths["A2"] < widths["A1"] < widths["C1"]
-    assert {part.split()[0] for part in marks["leaned_on"]["C1"].split(", ")[:2]} == {"C2", "C3"}
+    assert {part.split()[-2] for part in marks["leaned_on"]["C1"].split("; ")[:2]} == {"(C2)", "(C3)"}
     assert set(marks["quality"]) == {"good"}
 
 
