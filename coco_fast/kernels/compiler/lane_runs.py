@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from coco_fast.kernels.compiler.jit import interpreted_as
-from coco_fast.kernels.compiler.lanes import _VECTOR, LANES, _lanes, _plain
+from coco_fast.kernels.compiler.lanes import _VECTOR, _lanes
 
 _FLAT = types.Array(types.float64, 1, "C")
 
@@ -17,7 +17,7 @@ def _address(context: Any, builder: Any, args: Any) -> Any:
     return builder.bitcast(builder.gep(data, [args[1]], inbounds=True), _VECTOR.as_pointer())
 
 
-@interpreted_as(lambda array, start: _plain(array[start : start + LANES]))
+@interpreted_as(lambda array, start: array[start])
 @intrinsic
 def load_run(typing_context: Any, array: Any, start: Any) -> Any:
     """``array[start : start + LANES]``, unchecked."""
@@ -28,7 +28,7 @@ def load_run(typing_context: Any, array: Any, start: Any) -> Any:
     return _lanes(_FLAT, types.intp), generate
 
 
-@interpreted_as(lambda array, start, value: operator.setitem(array, slice(start, start + LANES), value))
+@interpreted_as(operator.setitem)
 @intrinsic
 def store_run(typing_context: Any, array: Any, start: Any, value: Any) -> Any:
     """``array[start : start + LANES] = value``, unchecked."""
