@@ -42,7 +42,8 @@ def package_digest() -> str:
 @functools.cache
 def _digest_as_imported() -> str | None:
     """None if a file was written after the import, since this process may then hold some of each version."""
-    changed = any(coco_fast._IMPORTED_AT < path.stat().st_mtime <= time() for path in _sources())
+    imported_at = coco_fast._IMPORTED_AT  # type: ignore[attr-defined]  # the stub lists only public names
+    changed = any(imported_at < path.stat().st_mtime <= time() for path in _sources())
     return None if changed else package_digest()
 
 
