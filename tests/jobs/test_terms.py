@@ -162,9 +162,9 @@ def test_a_split_moves_no_price_risk_or_cause(terms, models):
 def test_a_split_is_no_return_and_a_receipt_is_several_shares():
     plain = books.tables(loss_absorption="conversion")
     shares = plain["shares"]
-    receipts = shares.assign(price=shares["price"] * np.where(shares["date"] < "2009-04-01", 5, 2.5))
+    receipts = shares.assign(price=shares["price"] * np.where(shares["date"] < "2020-04-01", 5, 2.5))
     receipts.loc[0, "shares_per_receipt"] = 5
-    action = pd.DataFrame([{"date": "2009-04-01", "issuer": "Bank", "factor": 0.5}])
+    action = pd.DataFrame([{"date": "2020-04-01", "issuer": "Bank", "factor": 0.5}])
     plain["bonds"]["conversion_price"] = 18.0
     for setup in ("half-price", "issue"):
         ours, theirs = (
