@@ -136,7 +136,7 @@ def _report(results: "Results", top: int | None) -> None:
     spread, priced = f"spread_to_{settings['spread']}_bp", table["price"].notna().sum()
     say(f"{settings['date']}: {len(table):,} live, {priced:,} with a price, {len(ranked):,} ranked.")
     for row in table[table["quality"] == "doubtful"].itertuples():
-        say(f"Doubtful: {row.isin}: {'; '.join(doubts_in(row.notes))}.")
+        say(f"Doubtful: {row.name} ({row.isin}): {'; '.join(doubts_in(row.notes))}.")
     if ranked.empty:
         say("There is no ranking. It takes the spreads of three bonds or more, and two or more for each issuer.")
     else:

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import coco_fast as cf
-from coco_fast.contracts.dates import days_between, year_fraction
+from coco_fast.contracts.cycles import Cycle
+from coco_fast.contracts.dates import add_months, days_between, is_month_end, year_fraction
 from coco_fast.contracts.schedule import schedule_of
 
 PERPETUAL = {"issue_date": "2015-03-30", "first_call_date": "2025-03-30", "coupon": 0.06375, "reset_spread": 0.04368}
@@ -94,3 +95,11 @@ def test_contradictory_loss_terms():
         cf.LossAbsorption(kind="write_down", conversion_price=5)
     with pytest.raises(ValueError, match="below its floor"):
         cf.LossAbsorption(kind="conversion", conversion_price=5, conversion_floor=6)
+
+
+@given(st.integers(-200_000, 400_000), st.sampled_from([1, 3, 12]), st.integers(0, 3000))
+def test_a_cycle_in_any_century_is_numpys_months(anchor, step, reach):
+    date = np.datetime64(anchor, "D")
+    expected = add_months(date, step * np.arange(-110, 110), month_end=bool(is_month_end(date))).astype(np.int64)
+    found = Cycle.through(anchor, step, None).between(anchor - reach, anchor + reach)
+    assert found.tolist() == expected[abs(expected - anchor) < reach].tolist()
