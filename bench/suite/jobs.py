@@ -13,7 +13,7 @@ from .measured import _Measured
 
 
 class Backtest(_Measured):
-    params = ([17, 171], ["credit", "equity", "extension"])
+    params = ([17, 171], ["credit", "equity", "extension", "spread", "evaluated"])
     param_names = ("bonds", "model")
 
     def prepare(self, bonds, model):
@@ -21,6 +21,17 @@ class Backtest(_Measured):
 
     def run(self, bonds, model):
         cf.backtest(self.book, models=[model], threads=1)
+
+
+class Revalue(_Measured):
+    params = ([17, 171], ["credit", "equity", "extension", "at1", "spread", "evaluated"])
+    param_names = ("bonds", "model")
+
+    def prepare(self, bonds, model):
+        self.book = cf.example_book(bonds=bonds, issuers=bonds // 4)
+
+    def run(self, bonds, model):
+        cf.revalue(self.book, models=[model], threads=1)
 
 
 class Commands(_Measured):

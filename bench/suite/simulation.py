@@ -11,6 +11,7 @@ from coco_fast.models.capital.ratio_calibration import fit_ratio_process
 from coco_fast.models.capital.ratio_processes import RatioProcess
 from coco_fast.models.capital.ratio_tables import breach_table
 from coco_fast.models.closed_form.barrier_simulation import simulate_barrier
+from coco_fast.models.pennacchi.model import JumpBank, pennacchi_model
 
 from .measured import _Measured
 
@@ -43,6 +44,22 @@ class CapitalRatio(_Measured):
 
     def run(self, paths, correlation):
         capital_ratio_model(**CREDIT_SUISSE, paths=paths, correlation=correlation)
+
+
+class ControlVariates(_Measured):
+    params = ([4096, 65_536], ["barrier", "capital ratio", "pennacchi"])
+    param_names = ("paths", "model")
+
+    def run(self, paths, model):
+        sampling = {"paths": paths, "control_variate": True}
+        if model == "barrier":
+            simulate_barrier(**SHARE, maturity=10, steps=2520, **sampling, threads=1)
+        elif model == "capital ratio":
+            capital_ratio_model(**CREDIT_SUISSE, **sampling)
+        else:
+            bank = JumpBank(assets=1.1, coco=0.04, volatility=0.02, jump_rate=1, jump_mean=-0.01, jump_volatility=0.02)
+            bond = {"terms": TERMS, "bank": bank, "equity_threshold": 0.02, "conversion_factor": 1}
+            pennacchi_model(**bond, rate=0.035, **sampling, threads=1)
 
 
 class ReturnedPaths(_Measured):
