@@ -4,6 +4,7 @@ BOOK serves the start-up rows; by default it is a 45-bond example. Needs a syste
 """
 
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -39,6 +40,19 @@ def row(what, ours, against, base, target, unit="s"):
     print(f"| {what} | {ours:.3g} {unit} | {against} | {base:.3g} {unit} | {ours / base:.2f}x | {target} |", flush=True)
 
 
+def scenarios(scratch):
+    """Every scenario has a curve of its own, so no two share a pass of the model."""
+    draws, lines = random.Random(1), ["scenario,share_pct,rates_bp,rates_2y_bp,rates_10y_bp,spread_bp,cds_bp"]
+    for number in range(500):
+        shocks = (draws.uniform(-size, size) for size in (40, 150, 50, 50, 200, 50))
+        lines.append(",".join([f"Scenario {number}", *(f"{shock:.2f}" for shock in shocks)]))
+    (scratch / "scenarios.csv").write_text("\n".join(lines) + "\n")
+    night = ("revalue", scratch / "example", "--out", scratch / "out", "--model", "evaluated")
+    plain = program(*night)[0]
+    stressed = program(*night, "--scenarios", scratch / "scenarios.csv")[0]
+    row("`evaluated` night of the example with 500 scenarios", stressed, "the same without", plain, "at most 3x")
+
+
 def commands(scratch, book):
     out, one = scratch / "out", {"COCO_FAST_THREADS": "1"}
     for name, bonds, issuers in (("small", 45, 8), ("example", 171, 42), ("large", 1710, 420)):
@@ -49,6 +63,7 @@ def commands(scratch, book):
         seconds = program(*nightly, repeats=repeats, NUMBA_CACHE_DIR=str(scratch / "cache"))[0]
         row(f"{what} `revalue` after installation", seconds, "importing Numba, pandas and Matplotlib", imports, target)
     row("`revalue` of the example", program("revalue", scratch / "example", "--out", out)[0], "the same", imports, "")
+    scenarios(scratch)
 
     program("backtest", scratch / "example", "--out", scratch / "table", "--format", "parquet", repeats=1)
     floor = measure("-c", FLOOR, scratch / "example", scratch / "table" / "valuations.parquet", scratch / "floor.csv")[

@@ -1,6 +1,7 @@
 """The rows of the bonds table as term sheets."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +33,7 @@ _FIRST_DAY, _LAST_DAY = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
 
 Cells = dict[str, Any]
 """A row's filled cells by column."""
+_FrozenCells = tuple[tuple[str, Any], ...]
 
 
 @dataclass(frozen=True)
@@ -120,12 +122,20 @@ def _listing(cells: Cells, calls: list[Cells]) -> Listing:
     )
 
 
+@lru_cache(maxsize=8192)
+def _kept_listing(cells: _FrozenCells, calls: tuple[_FrozenCells, ...]) -> Listing:
+    """Checking terms is slow, and a run asks for them several times. They are kept by content, so never stale."""
+    return _listing(dict(cells), [dict(call) for call in calls])
+
+
 def listings_of(bonds: pd.DataFrame, call_schedule: pd.DataFrame) -> list[Listing]:
     """`bonds_of` for the two clean tables."""
     calls: dict[str, list[Cells]] = {}
     for call in _filled_cells(call_schedule) if len(call_schedule) else []:
         calls.setdefault(call.pop("isin"), []).append(call)
-    return [_listing(cells, calls.get(cells.get("isin", ""), [])) for cells in _filled_cells(bonds)]
+    frozen_calls = {isin: tuple(tuple(call.items()) for call in own) for isin, own in calls.items()}
+    rows = _filled_cells(bonds)
+    return [_kept_listing(tuple(cells.items()), frozen_calls.get(cells.get("isin", ""), ())) for cells in rows]
 
 
 def bonds_of(book: "Book") -> list[Listing]:

@@ -105,6 +105,9 @@ def revalue(
     ] = None,
     previous: Annotated[Path | None, Option(metavar="DIR", help="An earlier run, to explain the change since.")] = None,
     scenarios: Annotated[Path | None, Option(metavar="FILE", help="A table of shocks to value the book under.")] = None,
+    base_currency: Annotated[
+        str | None, Option(metavar="CODE", help="Also add up positions, scenarios and P&L in this currency.")
+    ] = None,
     volatility: o.Volatility = None,
     spread_volatility: o.SpreadVolatility = None,
     max_age: o.MaxAge = None,

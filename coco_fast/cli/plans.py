@@ -55,7 +55,7 @@ def plan_revalue(book: Book, settings: Settings, options: dict[str, Any], journa
     if scenarios is not None:
         from_file = isinstance(scenarios, Path)
         scenarios = read_scenarios(scenarios, options.get("encoding")) if from_file else pd.DataFrame(scenarios)
-        inputs["scenarios"] = scenarios.to_dict("records")
+        inputs["scenarios"] = scenarios.astype(object).where(scenarios.notna(), None).to_dict("records")
     if previous is not None:
         inputs["previous_date"] = previous.settings.get("end")
     return revalue_job(book, settings, scenarios=scenarios, previous=previous), inputs

@@ -28,6 +28,7 @@ from coco_fast.files.results import REPORT, own_files, publish, what_it_holds
 from coco_fast.files.tables_out import FORMATS, TableWriter
 from coco_fast.jobs.runner import Job, Tables
 from coco_fast.measures.counts import Counts, counted
+from coco_fast.measures.exchange import fx_qualities
 from coco_fast.report.html import Report
 
 WAIT_SECONDS = 600
@@ -132,15 +133,16 @@ def _run(name: str, options: dict[str, Any], journal: Journal) -> int:
     parts = [
         summary.headline(job, counts),
         "marks" in tables and summary.marks(tables["marks"]),
+        "base_totals" in tables and summary.in_base_currency(tables),
         counts.doubtful and summary.doubts(counts, tables.get("totals")),
         counts.failed and summary.failures(counts),
         summary.errors(job, tables["metrics"]),
     ]
     parts.append(f"Wrote {len(kinds)} tables and {out / REPORT} in {time.monotonic() - started:.1f} s.")
     text = "\n\n".join(str(part) for part in parts if part)
-    failed = (
-        not counts.valued or (options.get("strict") and counts.failed) or (fail_on == "doubtful" and counts.doubtful)
-    )
+    rates = fx_qualities(tables.values())
+    has_failures, has_doubts = counts.failed or "missing" in rates, counts.doubtful or "doubtful" in rates
+    failed = not counts.valued or (options.get("strict") and has_failures) or (fail_on == "doubtful" and has_doubts)
     journal.info(text)
     if failed and journal.quiet:
         warn(text)

@@ -1,12 +1,14 @@
 """The few lines that end a run."""
 
 from collections import Counter
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from coco_fast.book.bonds import UNIVERSE
 from coco_fast.cli.console import table_text
-from coco_fast.jobs.runner import Job
+from coco_fast.jobs.runner import Job, Tables
 from coco_fast.measures.counts import Counts, counted, undated
 from coco_fast.measures.marks_overview import by_source, largest_challenges, latest_marks, widest_bands
 
@@ -60,6 +62,27 @@ def doubts(counts: Counts, totals: pd.DataFrame | None) -> str:
             part = f"{total.market_value_doubtful:,.0f} of {total.market_value:,.0f}"
             lines.append(f"  {total.currency} under {total.model}: {part} in market value is doubtful.")
     return "\n".join(lines)
+
+
+def in_base_currency(tables: Tables) -> str:
+    """The whole book's market value and its profit or loss under each model, with what they leave out."""
+    whole, lines = tables["base_totals"], []
+    changes = {row["model"]: row for row in tables.get("base_change_totals", pd.DataFrame()).to_dict("records")}
+    for row in whole[whole["by"] == "book"].to_dict("records"):
+        line = f"In {row['base_currency']} under {row['model']}: market value {_amount(row, 'market_value', ',.0f')}"
+        if change := changes.get(row["model"]):
+            line += f"; P&L {_amount(change, 'pnl', '+,.0f')}"
+            if pd.notna(change["pnl"]):
+                line += f", with {change['currency_effect']:+,.0f} from exchange rates"
+        lines.append(line + ".")
+    return "\n".join(lines)
+
+
+def _amount(total: Mapping[Any, Any], name: str, style: str) -> str:
+    if pd.isna(total[name]):
+        return "unknown"
+    missing = total["positions_missing"] + total.get("positions_removed", 0)
+    return format(total[name], style) + (f" (without {counted(missing, 'position')})" if missing else "")
 
 
 def failures(counts: Counts) -> str:

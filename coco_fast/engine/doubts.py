@@ -92,10 +92,8 @@ class _Tracer:
         pairs = np.char.add(market.shares.currencies[found.rows[converting]], currencies)
         for pair in np.unique(pairs).tolist():
             rows = converting[pairs == pair]
-            for quoted, uses in _pairs_behind(market, pair[:3], pair[3:], self.dates[rows]):
-                part = replace(self, rows=self.rows[rows[uses]], dates=self.dates[rows[uses]])
-                asked = Asked(np.array([quoted], dtype=object), np.zeros(len(part.rows), dtype=np.int64), part.dates)
-                part.tell(self.index.in_force("fx", asked, market.max_age))
+            part = replace(self, rows=self.rows[rows], dates=self.dates[rows])
+            part.tell(exchange_rate_doubts(market, pair[:3], pair[3:], part.dates))
 
     def inputs(self, needs: Needs, settings: Settings) -> None:
         self.curves()
@@ -118,6 +116,16 @@ def _pairs_behind(market: Market, source: str, target: str, dates: Dates) -> Ite
         is_crossed &= ~is_quoted
         yield pair, is_quoted
     yield from ((pair, is_crossed) for pair in index.names if {pair[:3], pair[3:]} & {source, target})
+
+
+def exchange_rate_doubts(market: Market, source: str, target: str, dates: Dates) -> Texts:
+    """For each date, a doubt about a quote behind the rate; or empty text."""
+    index, doubts = doubt_index(market), np.full(len(dates), "", dtype=object)
+    for quoted, uses in _pairs_behind(market, source, target, dates) if index.covers("fx") else ():
+        asked = Asked(np.array([quoted], dtype=object), np.zeros(len(dates), dtype=np.int64), dates)
+        if (notes := index.in_force("fx", asked, market.max_age)) is not None:
+            doubts = np.where(uses & (doubts == ""), notes, doubts)
+    return doubts
 
 
 def doubt_index(market: Market) -> DoubtIndex:

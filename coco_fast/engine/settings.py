@@ -24,6 +24,13 @@ def _isins(name: str, given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(isin.strip() for isin in isins))
 
 
+def _currency(name: str, given: Any) -> str:
+    code = given.strip() if isinstance(given, str) else ""
+    if not (len(code) == 3 and code.isascii() and code.isalpha()):
+        raise InputError(f"{name} must be a three-letter code such as EUR, not {given!r:.80}")
+    return code.upper()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Checked settings, in plain types that JSON can hold.
@@ -48,6 +55,8 @@ class Settings:
         The part of the bonds, drawn by ``seed``, whose prices may be used for the others.
     hide_prices
         ISINs whose market prices serve only to judge the result, so that these bonds are valued as if never priced.
+    base_currency
+        For a revaluation, the currency in which to add up all the positions.
     """
 
     models: Sequence[str] = DEFAULT_MODELS
@@ -65,6 +74,7 @@ class Settings:
     hide_peers: str | None = None
     peer_fraction: float = 1.0
     hide_prices: Sequence[str] = ()
+    base_currency: str | None = None
 
     def __post_init__(self) -> None:
         models = [self.models] if isinstance(self.models, str) else list(self.models)
@@ -90,6 +100,7 @@ class Settings:
             "hide_peers": None if self.hide_peers is None else choice("hide_peers", self.hide_peers, HIDDEN_PEERS),
             "peer_fraction": number("peer_fraction", self.peer_fraction, at_least=0, at_most=1),
             "hide_prices": _isins("hide_prices", self.hide_prices),
+            "base_currency": None if self.base_currency is None else _currency("base_currency", self.base_currency),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats, Ints
+from coco_fast.engine.log import Status
 from coco_fast.engine.rows import places_within
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Output, Part, schema, texts
 from coco_fast.engine.valuation import Valuation
 from coco_fast.errors import InputError
 from coco_fast.kernels.curves import RATE, START
 from coco_fast.market.packing import pack_rates
+from coco_fast.measures.repricing import recovery
 
 # The stored names, and the fields of `BondDays` and `Calibration` behind them. Only a field may be renamed.
 MARKET = {
@@ -31,12 +33,29 @@ MARKET = {
     "market_price": "market_price",
 }
 CALIBRATION = {"trigger_price": "trigger_price", "carried_spread": "carried_spread"}
-_SINGLE = (*MARKET, *CALIBRATION, "notional")
+_SINGLE = (*MARKET, *CALIBRATION, "notional", "recovery")
 _NAMES = (*_SINGLE, "parameter", "forward_rate", "hazard_rate", "reset_forward_rate")
 _MOST_PARAMETERS = 10_000
 
 
+def _recoveries(valuation: Valuation) -> Iterator[Part]:
+    """A triggered bond has no price. What its holder is left with stands in for one in the profit and loss."""
+    rows = np.flatnonzero(valuation.log.status == Status.TRIGGERED.value)
+    if not rows.size or valuation.marks is None:
+        return
+    days = valuation.marks.observed.days.take(rows)
+    trigger_prices = valuation.columns["trigger_price"][rows]
+    numbers = {
+        "recovery": recovery(days, np.where(trigger_prices < days.spot, trigger_prices, days.spot)),
+        "notional": days.term("notional"),
+    }
+    for name, values in numbers.items():
+        is_known = np.isfinite(values)
+        yield Part("inputs", rows[is_known], {"input": name, "value": values[is_known]})
+
+
 def _parts(valuation: Valuation) -> Iterator[Part]:
+    yield from _recoveries(valuation)
     priced = valuation.priced
     if priced is None:
         return

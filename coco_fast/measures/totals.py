@@ -1,13 +1,14 @@
 """Adding positions up, within one model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Bools, Floats, Ints
+from coco_fast.engine.rows import take_rows
 from coco_fast.measures.attribution import PARTS
 from coco_fast.measures.durations import DURATIONS
 from coco_fast.measures.grouping import group_by, ranks_of
@@ -41,15 +42,18 @@ def amount(notionals: Floats, points: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """The rows of a table as they enter its totals. A row whose notional is NaN is no position."""
+    """The rows of a table as they enter its totals. ``tallies`` marks rows that are to be counted, valued or not."""
 
     notionals: Floats
+    is_held: Bools
     is_valued: Bools
     is_doubtful: Bools
+    tallies: dict[str, Bools] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: pd.DataFrame, is_valued: Bools) -> Self:
-        return cls(table["notional"].to_numpy(), is_valued, has_text(table, "quality", "doubtful"))
+        notionals = table["notional"].to_numpy()
+        return cls(notionals, ~np.isnan(notionals), is_valued, has_text(table, "quality", "doubtful"))
 
     def add_up(self, keys: Mapping[str, Any], figures: Mapping[str, np.ndarray], main: str, order: Ints) -> Sums:
         """A row for each group of the keys that has a position, as the groups first appear in this order of rows.
@@ -57,7 +61,7 @@ class Positions:
         A figure that any valued position lacks is blank. The last columns give the part of the positions, the
         notional and the ``main`` figure that is in doubt.
         """
-        is_held = ~np.isnan(self.notionals)
+        is_held = self.is_held
         is_counted = is_held & self.is_valued
         is_missing = is_held & ~self.is_valued
         is_doubtful = is_counted & self.is_doubtful
@@ -82,8 +86,10 @@ class Positions:
         sums["positions_doubtful"] = groups.count(is_doubtful)
         sums["notional_doubtful"] = total(self.notionals, is_doubtful)
         sums[f"{main}_doubtful"] = total(figures[main], is_doubtful)
+        tallies = {name: groups.count(where) for name, where in self.tallies.items()}
+        sums |= tallies
 
-        kept = np.flatnonzero(sums["positions"])
+        kept = np.flatnonzero(sum(tallies.values(), sums["positions"]))
         labels = {name: column.take(groups.first_rows[kept]) for name, column in keys.items()}
         return labels | {name: column[kept] for name, column in sums.items()}
 
@@ -130,12 +136,12 @@ def add_up_by_levels(
         keys[name] = risk[name].array.take(np.where(is_used, rows, -1), allow_fill=True).fillna("")
         ranks[name] = ranks_of(risk[name].array)[rows] * is_used
     keys["model"] = risk["model"].array.take(rows)
-    repeated = Positions(**{name: column[rows] for name, column in vars(positions).items()})
+    repeated = take_rows(positions, rows)
     order = np.lexsort((ranks["issuer"], ranks["currency"], level))
     sums = repeated.add_up(keys, {name: column[rows] for name, column in figures.items()}, "market_value", order)
     # One bank's shares and protection do not add to another's.
     is_issuer = np.asarray(sums["by"] == "issuer", dtype=bool)
-    return with_mean_durations(sums) | {name: np.where(is_issuer, sums[name], np.nan) for name in HEDGES}
+    return sums | {name: np.where(is_issuer, sums[name], np.nan) for name in HEDGES}
 
 
 def totals(risk: pd.DataFrame) -> pd.DataFrame:
@@ -143,7 +149,8 @@ def totals(risk: pd.DataFrame) -> pd.DataFrame:
     positions = Positions.of(risk, has_text(risk, "status", "ok"))
     figures = risk_amounts(risk, positions.notionals) | {name: risk[name].to_numpy() for name in HEDGES}
     levels = {"currency": ["currency"], "issuer": ["currency", "issuer"]}
-    return frame_of(add_up_by_levels(risk, positions, figures, levels), last=[*DURATIONS, *HEDGES])
+    sums = with_mean_durations(add_up_by_levels(risk, positions, figures, levels))
+    return frame_of(sums, last=[*DURATIONS, *HEDGES])
 
 
 def scenario_totals(scenarios: pd.DataFrame) -> pd.DataFrame:
@@ -157,14 +164,20 @@ def scenario_totals(scenarios: pd.DataFrame) -> pd.DataFrame:
 def cause_amounts(changes: pd.DataFrame, notionals: Floats) -> dict[str, Floats]:
     """A blank cause is already counted in the unexplained rest."""
     causes = {name: np.nan_to_num(column) for name, column in _in_money(changes, PARTS, notionals).items()}
-    return causes | _in_money(changes, ["income_pts"], notionals)
+    return causes | _in_money(changes, ["income_pts", "event_pts"], notionals)
+
+
+def removed_positions(changes: pd.DataFrame) -> dict[str, Bools]:
+    """The tally of the earlier run's positions that the book no longer lists, and whose last result is unknown."""
+    was_held = changes["previous_notional"].notna().to_numpy()
+    return {"positions_removed": has_text(changes, "event", "removed") & was_held}
 
 
 def change_totals(changes: pd.DataFrame, models: Sequence[str]) -> pd.DataFrame:
     """The profit or loss since the previous run by currency, and its causes."""
     pnl = changes["pnl"].to_numpy()
-    positions = Positions.of(changes, ~np.isnan(pnl))
+    positions = replace(Positions.of(changes, ~np.isnan(pnl)), tallies=removed_positions(changes))
     order = np.lexsort((pd.Index(models).get_indexer(changes["model"]), ranks_of(changes["currency"].array)))
     keys = columns_of(changes, "date", "previous_date", "currency", "model")
     sums = positions.add_up(keys, {"pnl": pnl, **cause_amounts(changes, positions.notionals)}, "pnl", order)
-    return frame_of(sums, last=["dividend"])
+    return frame_of(sums, last=["dividend", "event", "positions_removed"])

@@ -7,8 +7,9 @@ from coco_fast.report.faults import bond_failures
 from coco_fast.report.marks import MARK_COLUMNS, shown_marks
 from coco_fast.report.markup import Writer
 from coco_fast.report.page import Block, Column, Group, Panel, Record, Section, Table, Text, date_text, figure, grouped
-from coco_fast.report.positions import RISK_COLUMNS, RISK_UNITS, in_use
+from coco_fast.report.positions import BOND_DURATIONS, HEDGE_COLUMNS, RISK_COLUMNS, RISK_UNITS, in_use
 from coco_fast.report.run import Run
+from coco_fast.report.scenarios import worst_by_bond
 from coco_fast.report.tracking import ERRORS, with_ratio
 
 _ROOM = 7_000_000
@@ -16,7 +17,6 @@ _ROOM = 7_000_000
 _MOST_POINTS, _LEAST_POINTS, _BYTES_A_POINT = 600, 40, 6
 _ENTRY_BYTES = 300
 """A row of the list, and the tags around a panel."""
-_MOST_SCENARIOS = 8
 _WIDE, _HALF, _SPLIT = 700, 320, 480
 _VALUES = (
     Column("label", "Model"),
@@ -82,6 +82,7 @@ def _figures_of_day(run: Run, isin: str) -> list[Block]:
         *leaned_on,
         Table.of(rows, _VALUES),
         Table.of(rows, [_VALUES[0], *in_use(rows, RISK_COLUMNS)]),
+        Table.of(rows, [_VALUES[0], *BOND_DURATIONS, *HEDGE_COLUMNS]),
     ]
     notes: dict[str, list[str]] = {}
     for model, row in latest.items():
@@ -98,19 +99,11 @@ def _more_of_day(run: Run, isin: str) -> list[Block]:
         for row in run.rows("changes", isin)
         if (model := row["model"]) in latest and row["status"] == "ok"
     ]
-    return [Group("row", [*changes, *_outlook(run, isin)]), _scenarios(run, isin)] if latest else []
-
-
-def _scenarios(run: Run, isin: str) -> Table:
-    rows = []
-    for name, by_model in grouped(run.rows("scenarios", isin), "scenario").items():
-        valued = [row for row in by_model if not math.isnan(row["change_pts"])]
-        triggered = ", ".join(row["model"] for row in valued if row["status"] == "triggered")
-        changes = {row["model"]: row["change_pts"] for row in valued}
-        rows.append({"scenario": name, "triggered": triggered, "worst": min(changes.values(), default=0), **changes})
-    columns = [Column("scenario", "Scenario: change in points", "text"), *(Column(m, m, "+.2f") for m in run.models)]
-    columns.append(Column("triggered", "Triggered under"))
-    return Table.of(sorted(rows, key=lambda row: row["worst"]), columns, _MOST_SCENARIOS, "the scenarios table")
+    return (
+        [Group("row", [*changes, *_outlook(run, isin)]), run.once("worst scenarios", worst_by_bond).get(isin)]
+        if latest
+        else []
+    )
 
 
 def _entry(run: Run, isin: str) -> Record:

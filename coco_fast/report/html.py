@@ -12,15 +12,17 @@ from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
 from coco_fast.measures.counts import counted
 from coco_fast.report.bonds import bonds_section, points_a_line
+from coco_fast.report.changes import opening_section
 from coco_fast.report.digest import Digest
 from coco_fast.report.doubts import doubts_section
 from coco_fast.report.faults import book_problems, failures_section, inputs_section
 from coco_fast.report.marks import marks_section, monitor_section, spreads_section
 from coco_fast.report.markup import Writer, template
 from coco_fast.report.page import Section, Text, date_text
-from coco_fast.report.positions import opening_section, scenarios_section, totals_section
+from coco_fast.report.positions import totals_section
 from coco_fast.report.relative_value import relative_value_section
 from coco_fast.report.run import Run, is_synthetic
+from coco_fast.report.scenarios import scenarios_section
 from coco_fast.report.strategy import strategy_sections
 from coco_fast.report.tracking import tracking_section
 from coco_fast.report.value_at_risk import value_at_risk_sections

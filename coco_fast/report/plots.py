@@ -16,8 +16,8 @@ from coco_fast.report.digest import History, Line
 
 CAUSE_NAMES = dict(
     zip(
-        PARTS,
-        ("Time", "Share", "Dividend", "Volatility", "Rates", "CDS", "CET1", "Re-marking", "Unexplained"),
+        (*PARTS, "event_pts"),
+        ("Time", "Share", "Dividend", "Volatility", "Rates", "CDS", "CET1", "Re-marking", "Unexplained", "Events"),
         strict=True,
     )
 )
@@ -113,7 +113,7 @@ def causes(change: Mapping[Any, Any], title: str) -> Bars | None:
         return None
     bars, level = [], 0.0
     for column, name in CAUSE_NAMES.items():
-        if abs(change[column]) >= 0.005:
+        if abs(change.get(column, 0.0)) >= 0.005:
             bars.append(Bar(name, change[column], BLUE if change[column] > 0 else RED, level))
             level += change[column]
     return Bars(title, "clean price, points", [*bars, Bar("Change", change["change_pts"], INK)], "+.2f")

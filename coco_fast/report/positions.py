@@ -1,4 +1,4 @@
-"""The sections of a revaluation's report: the largest moves, the totals and the scenarios."""
+"""The report's section of totals, and what the other sections on positions share with it."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,26 +6,13 @@ import numpy as np
 import pandas as pd
 
 from coco_fast.measures.counts import counted
+from coco_fast.measures.durations import KEY_RATE_COLUMNS, KEY_TENORS
 from coco_fast.measures.risk import FIGURES
-from coco_fast.measures.scenario_table import SHOCKS
 from coco_fast.report import plots
-from coco_fast.report.page import (
-    Block,
-    Column,
-    Group,
-    Links,
-    Record,
-    Section,
-    Table,
-    Text,
-    date_text,
-    grouped,
-    records,
-)
+from coco_fast.report.page import Block, Column, Group, Record, Section, Table, Text, records
 from coco_fast.report.run import Run
-from coco_fast.report.ticks import signed
 
-_MOST_MOVES, _MOST_ISSUERS, _MOST_SCENARIOS = 12, 200, 50
+_MOST_ISSUERS = 200
 _RISKS = (
     ("Delta", ".3f", "The share rises by 1%"),
     ("Gamma", ".4f", "The change in delta when the share rises by 1%"),
@@ -41,13 +28,39 @@ RISK_COLUMNS = [Column(name, *rest) for name, rest in zip(FIGURES, _RISKS, stric
 RISK_UNITS = (
     "Delta and gamma are per 1% of the share, vega and CET1 per point, rates and spreads per bp, carry per day."
 )
-_RATES = (
+RATES_REMARK = (
     "Where a model follows the share, higher rates also lift it away from the trigger, so a bond can gain from them."
-    " The effect of discounting alone is that of the spread."
+    " The durations hold the spread instead."
 )
-_SHOCK_NAMES = ("share {}%", "volatility {} pts", "rates {} bp", "spread {} bp", "CDS {} bp", "CET1 {} pts")
-_STATUSES = {"new": "New", "gone": "Gone", "failed": "Failed, but valued before", "failed_before": "Valued again"}
-_HELD = (Column("positions", "Positions", ",d"), Column("missing", "Missing", ",d", "Positions that are left out"))
+HELD = (
+    Column("positions", "Positions", ",d"),
+    Column("missing", "Missing", ",d", "Positions that are in none of the figures"),
+)
+_RISK_AMOUNTS = [column._replace(key=column.key.replace("_pts", ""), style=",.0f") for column in RISK_COLUMNS]
+_VALUE = (
+    Column("market_value", "Market value", ",.0f", "With accrued interest"),
+    Column("doubtful", "Of it in doubt", ",.0f", "The part that rests on a doubtful price or exchange rate"),
+)
+_DURATIONS = (
+    Column("effective_duration", "Rate duration", ".2f", "The loss in percent if rates rise 100 bp at the same spread"),
+    Column("spread_duration", "Spread duration", ".2f", "The loss in percent if the spread widens 100 bp"),
+)
+_KEY_RATES = [
+    Column(name, f"{years} y", ".2f", f"The part of the rate duration that is due to the {years}-year rate")
+    for name, years in zip(KEY_RATE_COLUMNS, KEY_TENORS, strict=True)
+]
+BOND_DURATIONS = (*_DURATIONS, *_KEY_RATES)
+HEDGE_COLUMNS = (
+    Column("hedge_shares", "Shares to buy", "+,.0f", "Their number; a sale is negative"),
+    Column("hedge_share_value", "Their value", "+,.0f"),
+    Column("hedge_cds_notional", "Or CDS to buy", "+,.0f", "The notional of five-year protection"),
+)
+_RATE_COLUMNS = (
+    Column("currency", "Currency"),
+    Column("rate", "Rate", ".6g", "Units of the base currency for one"),
+    Column("rate_date", "Quoted on", "date"),
+    Column("notes", "Notes", "text"),
+)
 
 
 def in_use(rows: Sequence[Record], columns: Sequence[Column], least: float = 0.0) -> list[Column]:
@@ -55,148 +68,100 @@ def in_use(rows: Sequence[Record], columns: Sequence[Column], least: float = 0.0
     return [column for column in columns if any(abs(row.get(column.key, 0)) > least for row in rows)]
 
 
-def _for_each_model(run: Run, table: pd.DataFrame, blocks: Callable[[pd.DataFrame], list[Block]]) -> list[Block]:
+def for_each_model(run: Run, table: pd.DataFrame, blocks: Callable[[pd.DataFrame], list[Block]]) -> list[Block]:
     return [Group("model", blocks(table[table["model"] == model]), model) for model in run.models]
 
 
-def _totals(table: pd.DataFrame) -> list[Record]:
+def total_rows(table: pd.DataFrame | None, main: str) -> list[Record]:
+    """A table of totals as the page shows it. ``main`` is the figure of which a part may be in doubt."""
     return [
-        {**row, "label": plots.label_of(row["model"]), "missing": row["positions_missing"] or None}
+        {
+            **row,
+            "label": plots.label_of(row["model"]),
+            "missing": row["positions_missing"] or None,
+            "doubtful": row[f"{main}_doubtful"] if row.get("positions_doubtful") else None,
+        }
         for row in records(table)
     ]
 
 
-def _moves(changes: pd.DataFrame) -> list[Block]:
-    moves = records(changes[changes["status"] == "ok"].head(_MOST_MOVES))
-    causes = in_use(moves, [Column(key, name, "+.2f") for key, name in plots.CAUSE_NAMES.items()], 0.005)
-    columns = [Column("isin", "Bond", "bonds"), Column("issuer", "Issuer"), Column("clean_price", "Price", ".2f")]
-    columns += [Column("change_pts", "Change", "+.2f"), *causes, Column("pnl", "P&L", "+,.0f", "With interest earned")]
-    columns += [Column("currency", "")] * any(np.isfinite(row["pnl"]) for row in moves)
-    # A bond that failed on both days is no news here; it is among the failed rows.
-    news = changes[(changes["status"] != "failed") | changes["previous_price"].notna()]
-    others = [
-        {"what": name, "count": len(isins), "isins": Links(isins)}
-        for status, name in _STATUSES.items()
-        if (isins := news.loc[news["status"] == status, "isin"].tolist())
-    ]
-    other_columns = [Column("what", "Not compared"), Column("count", "Bonds", ",d"), Column("isins", "", "bonds")]
-    return [Table.of(moves, [*columns, Column("notes", "Notes", "text")]), Table.of(others, other_columns)]
+def model_column(run: Run) -> list[Column]:
+    return [Column("label", "Model")] * (len(run.models) > 1)
 
 
-def _largest_move(changes: pd.DataFrame, models: Sequence[str], since: str) -> str:
-    """That of the first model, whose table shows first; and that of another if it is larger."""
-    largest = {row["model"]: row for row in records(changes[changes["status"] == "ok"].drop_duplicates("model"))}
-    if not largest:
-        return f"None can be compared with {since}."
-    first, top = next(largest[model] for model in models if model in largest), next(iter(largest.values()))
-    if abs(top["change_pts"]) < 0.005:
-        return f"No price has moved since {since}."
+def _issuers(run: Run, totals: pd.DataFrame, amounts_in: str) -> list[Block]:
+    """Each bank's risk, and apart from it each bank's hedges, as one table would be too wide to read."""
+    largest_first = totals.sort_values(["currency", "market_value"], ascending=[True, False], kind="stable")
+    names = [Column("issuer", "Issuer"), Column("currency", "Currency")]
 
-    def move(row: Record) -> str:
-        return f"{signed(format(row['change_pts'], '+.2f'))} points, in {row['isin']} ({row['issuer']})"
+    def risk(table: pd.DataFrame) -> list[Block]:
+        rows = total_rows(table, "market_value")
+        columns = [*names, *HELD, *_VALUE, *in_use(rows, _RISK_AMOUNTS)]
+        return [Table.of(rows, columns, _MOST_ISSUERS, "the totals table")]
 
-    if abs(top["change_pts"]) - abs(first["change_pts"]) < 0.005:
-        return f"The largest move since {since} is {move(first)}."
-    return f"The largest move since {since} is {move(first)}; under the {top['model']} model, {move(top)}."
+    def hedges(table: pd.DataFrame) -> list[Block]:
+        rows = [row for row in total_rows(table, "market_value") if not np.isnan(row["market_value"])]
+        return [Table.of(rows, [*names, _VALUE[0], *_DURATIONS, *HEDGE_COLUMNS], _MOST_ISSUERS, "the totals table")]
 
-
-def opening_section(run: Run) -> Section:
-    models_by_bond = [len(history.latest) for history in run.digest.histories.values()]
-    valued, partly = np.count_nonzero(models_by_bond), sum(0 < x < len(run.models) for x in models_by_bond)
-    answer = f"{valued:,} of {counted(len(models_by_bond), 'live bond')} valued"
-    answer += f", {partly:,} of them not by every model." if partly else "."
-    changes = run.tables.get("changes")
-    if changes is None or changes.empty:
-        return Section("Result", [Text(answer, "answer")])
-    since = date_text(changes["previous_date"].iloc[0])
-    answer += f" {_largest_move(changes, run.models, since)}"
     note = (
-        f"The change in clean price since {since} in points, and its causes. Re-marking is the part that came from"
-        " fitting the model to the bond's new market price. A call that was missed counts as time."
+        "The shares and the protection are alternatives: each offsets the bank's whole position for small moves, and"
+        " neither covers the jump at a write-down. A blank means that the model does not see the share, or that the"
+        " book has no share price or CDS curve."
     )
-    blocks = [Text(answer, "answer"), *_for_each_model(run, changes, _moves), Text(note)]
-    if totals := _totals(run.tables["change_totals"]):
-        causes = [Column(key.removesuffix("_pts"), name, "+,.0f") for key, name in plots.CAUSE_NAMES.items()]
-        figures = [
-            Column("pnl", "P&L", "+,.0f"),
-            *in_use(totals, [Column("income", "Interest", "+,.0f"), *causes], 0.5),
-        ]
-        columns = [Column("currency", "Currency"), Column("label", "Model"), *_HELD, *figures]
-        blocks += [Text("Profit and loss of all positions", "heading"), Table.of(totals, columns)]
-    return Section("Largest moves", blocks)
+    return [
+        Group("fold", for_each_model(run, largest_first, risk), f"By issuer{amounts_in}"),
+        Group("fold", [*for_each_model(run, largest_first, hedges), Text(note)], f"Hedges by issuer{amounts_in}"),
+    ]
 
 
-def totals_section(run: Run) -> Section:
-    totals = run.tables["totals"]
-    if totals.empty:
-        return Section("Totals", [Text("No live bond has a notional in the bonds table, so there are no totals.")])
-    rows = _totals(totals[totals["by"] == "currency"])
-    risks = [column._replace(key=column.key.replace("_pts", ""), style=",.0f") for column in RISK_COLUMNS]
-    figures = [*_HELD, Column("notional", "Notional", ",.0f"), Column("market_value", "Market value", ",.0f")]
-    figures += in_use(rows, risks)
-    note = f"Amounts are in each row's currency, and are never added across currencies or models. {RISK_UNITS}"
-    if any(row["rate_per_bp"] * row["notional"] > 0 for row in rows):
-        note += f" {_RATES}"
+def _note(run: Run, rows: Sequence[Record]) -> str:
+    note = RISK_UNITS
+    if any(row["rate_per_bp"] * row["notional"] > 0 and row["vega_per_vol_pct"] for row in rows):
+        note += f" {RATES_REMARK}"
     if any(row["missing"] for row in rows):
         note += " Missing positions could not be valued, and are in none of the figures."
-    if any(np.isnan(row[column.key]) for row in rows if row["notional"] for column in risks):
+    if any(np.isnan(row[column.key]) for row in rows if row["notional"] for column in _RISK_AMOUNTS):
         note += " A total is blank if one of its positions lacks that figure."
     risk = run.tables["risk"]
     if unheld := risk.loc[risk["notional"].isna(), "isin"].nunique():
         note += f" Left out for having no notional: {counted(unheld, 'bond')}."
-
-    def by_issuer(table: pd.DataFrame) -> list[Block]:
-        largest_first = table.sort_values(["currency", "market_value"], ascending=[True, False], kind="stable")
-        columns = [Column("issuer", "Issuer"), Column("currency", "Currency"), *figures]
-        return [Table.of(_totals(largest_first), columns, _MOST_ISSUERS, "the totals table")]
-
-    by_currency = Table.of(rows, [Column("currency", "Currency"), Column("label", "Model"), *figures])
-    issuers = Group("fold", _for_each_model(run, totals[totals["by"] == "issuer"], by_issuer), "By issuer")
-    return Section("Totals", [by_currency, Text(note), issuers])
+    return note
 
 
-def _scenario(rows: pd.DataFrame, totals: Sequence[Record]) -> Record:
-    changes, first = rows["change_pts"], rows.iloc[0]
-    shocks = (text.format(signed(f"{first[x]:+g}")) for x, text in zip(SHOCKS, _SHOCK_NAMES, strict=True) if first[x])
-    valued = changes.notna()
-    summary = {
-        "scenario": first["scenario"],
-        "shocks": ", ".join(shocks) or "none",
-        "unvalued": (~valued).sum() or None,
-    }
-    if valued.any():
-        summary |= {"mean": changes.mean(), "worst": changes.min(), "isin": rows["isin"][changes.idxmin()]}
-        summary["triggered"] = (valued & (rows["status"] == "triggered")).sum()
-    return summary | {f"pnl {total['currency']}": total["pnl"] for total in totals}
-
-
-def scenarios_section(run: Run) -> Section | None:
-    if "scenarios" not in run.tables:
-        return None
-    table, all_totals = run.tables["scenarios"], grouped(records(run.tables["scenario_totals"]), "model")
-    names = table["scenario"].unique()
-    currencies = sorted(set(run.tables["scenario_totals"]["currency"]))
-    columns = [
-        *(Column("scenario", "Scenario", "text"), Column("shocks", "Shocks", "text")),
-        *(Column(f"pnl {currency}", f"P&L {currency}", "+,.0f") for currency in currencies),
-        *(Column("mean", "Mean change", "+.2f"), Column("worst", "Worst", "+.2f"), Column("isin", "In", "bonds")),
-        *(Column("triggered", "Triggered", ",d"), Column("unvalued", "Not valued", ",d")),
+def _rate_blocks(run: Run, base: str) -> list[Block]:
+    held_in = set(run.tables["totals"]["currency"]) - {base}
+    rates = [row for row in records(run.tables["exchange_rates"]) if row["currency"] in held_in]
+    warnings = [
+        Text(f"The totals in {base} leave out the positions in {row['currency']}: {row['notes']}.", "plain")
+        for row in rates
+        if row["status"] != "ok"
+    ]
+    return [
+        *warnings,
+        Group("fold", [Table.of(rates, _RATE_COLUMNS)], f"Exchange rates into {base}") if rates else None,
     ]
 
-    def summary(rows: pd.DataFrame) -> list[Block]:
-        if rows.empty:
-            return []
-        totals = grouped(all_totals.get(rows["model"].iloc[0], []), "scenario")
-        worst_first = rows.groupby("scenario", sort=False)["change_pts"].mean().sort_values(kind="stable").index
-        shown = [_scenario(rows[rows["scenario"] == x], totals.get(x, [])) for x in worst_first[:_MOST_SCENARIOS]]
-        return [Table.of(shown, columns)]
 
-    note = (
-        "Instant shocks with the calibration held, the worst first. Changes are in points, and a bond that a scenario"
-    )
-    note += " triggers counts at its recovery. Bonds that are not valued are in none of the figures."
-    if table["rates_bp"].any():
-        note += f" {_RATES}"
-    if len(names) > _MOST_SCENARIOS:
-        note += f" These are the worst {_MOST_SCENARIOS} of the {len(names):,} in the scenarios table."
-    return Section("Scenarios", [*_for_each_model(run, table, summary), Text(note)])
+def totals_section(run: Run) -> Section:
+    totals, base = run.tables["totals"], run.settings.get("base_currency")
+    if totals.empty:
+        return Section("Totals", [Text("No live bond has a notional in the bonds table, so there are no totals.")])
+    rows = total_rows(totals[totals["by"] == "currency"], "market_value")
+    units = "Amounts are in each row's currency, and are never added across models."
+    if base:
+        totals = run.tables["base_totals"]
+        whole = total_rows(totals[totals["by"] == "book"], "market_value")
+        rows = [*({**row, "currency": f"All, in {base}"} for row in whole), *rows]
+    elif len({row["currency"] for row in rows}) > 1:
+        units += " To add the currencies up, give a base currency."
+    names = [Column("currency", "Currency"), *model_column(run)]
+    blocks: list[Block] = [
+        Table.of(rows, [*names, *HELD, Column("notional", "Notional", ",.0f"), *_VALUE, *BOND_DURATIONS]),
+        Text(f"{units} Durations are in years, weighted by market value; those by tenor add up to the rate duration."),
+        *(_rate_blocks(run, base) if base else []),
+        Text("Sensitivities", "heading"),
+        Table.of(rows, [*names, *in_use(rows, _RISK_AMOUNTS)]),
+        Text(_note(run, rows)),
+        *_issuers(run, totals[totals["by"] == "issuer"], f", in {base}" if base else ""),
+    ]
+    return Section("Totals", blocks)

@@ -1,10 +1,10 @@
 """A finished run, arranged for the sections of the page."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from coco_fast.book.book import Book
 from coco_fast.report.digest import Digest
 from coco_fast.report.page import Record, grouped, records
 
+Prepared = TypeVar("Prepared")
 Exits = dict[str, tuple[float, Floats, Floats]]
 """For each model: the valuation day, the exit days, and the chance of each."""
 
@@ -36,6 +37,7 @@ class Run:
     digest: Digest
     tables: Mapping[str, pd.DataFrame]
     _by_bond: dict[str, dict[str, list[Record]]] = field(default_factory=dict)
+    _prepared: dict[str, Any] = field(default_factory=dict)
 
     @property
     def models(self) -> Sequence[str]:
@@ -65,6 +67,12 @@ class Run:
     @cached_property
     def exits(self) -> dict[str, Exits]:
         return exits_by_bond(self.tables["calls"]) if "calls" in self.tables else {}
+
+    def once(self, name: str, prepare: Callable[["Run"], Prepared]) -> Prepared:
+        """``prepare(self)``, kept under a name, for what is made for all bonds at once and shown bond by bond."""
+        if name not in self._prepared:
+            self._prepared[name] = prepare(self)
+        return self._prepared[name]
 
     def rows(self, table: str, isin: str) -> list[Record]:
         """A bond's rows of a table that the run may not have."""
