@@ -4,8 +4,9 @@ BIN := .venv/bin
 .PHONY: demo test test-lowest lint peers
 
 demo: .venv/installed
-	$(BIN)/coco-fast example demo/book --bonds 24 --issuers 6
-	$(BIN)/coco-fast backtest demo/book --out demo/results --lag 20 --model credit --model equity --model extension --model at1
+	$(BIN)/coco-fast example demo/book --bonds 24 --issuers 6 --gaps 0.3 --unpriced 3 --unlisted 1
+	$(BIN)/coco-fast revalue demo/book --out demo/tonight --model evaluated
+	$(BIN)/coco-fast backtest demo/book --out demo/results --model evaluated --model spread --lag 20
 
 test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile

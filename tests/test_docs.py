@@ -39,5 +39,8 @@ def test_the_quick_starts_book_is_valued(tmp_path):
     tables = re.findall(r"`(\w+\.csv)`\n\n```csv\n(.*?)```", (ROOT / "docs" / "quick-start.md").read_text(), re.DOTALL)
     for name, text in tables:
         (tmp_path / name).write_text(text)
-    rows = cf.revalue(cf.read_book(tmp_path)).valuations
-    assert rows["clean_price"].between(95, 101.4).tolist() == [True] * 3
+    book = cf.read_book(tmp_path)
+    assert cf.revalue(book).valuations["clean_price"].between(95, 101.4).tolist() == [True] * 6
+    marks = cf.revalue(book, models=["evaluated"]).marks
+    assert marks[["source", "quality"]].to_numpy().tolist() == [["issuer", "good"], ["own", "good"]]
+    assert marks["clean_price"][0] == pytest.approx(101.4 - (98.4 - 97.3), abs=0.5)

@@ -90,8 +90,10 @@ class MarkHistory:
         return self.spread_moves.usable_days
 
     def scenarios(self, step: int, past: Ints, held: Ints) -> Scenarios:
+        shared, own = self.spread_moves.scenarios(step, past, held)
         return Scenarios(
-            spreads=self.spread_moves.scenarios(step, past, held),
+            spreads=shared,
+            own_spreads=own,
             rates=self.rate_moves.scenarios(step, past, slice(None)).reshape(len(past), -1, len(TENORS)),
             exchange_rates=self.currency_moves.scenarios(step, past, slice(None)),
         )

@@ -8,10 +8,10 @@ import pandas as pd
 from coco_fast.measures.marks import SOURCES
 
 MEANINGS = {
-    "own": "its price of the day",
-    "issuer": "its bank's other bonds",
+    "own": "the day's own price",
+    "issuer": "the bank's other bonds",
     "market": "other banks' bonds",
-    "share": "its old price, the share, CDS and rates",
+    "share": "an old price, the share, CDS and rates",
     "issue": "issue prices alone",
 }
 

@@ -95,14 +95,16 @@ class SpreadMoves:
     def usable_days(self) -> Ints:
         return np.flatnonzero(~np.isnan(self.bank.scores).all(axis=1))
 
-    def scenarios(self, today: int, past: Ints, bonds: Ints) -> Floats:
-        """A bond moves more than its bank. That excess is its own, so it is drawn from another of the past days.
+    def scenarios(self, today: int, past: Ints, bonds: Ints) -> tuple[Floats, Floats]:
+        """The part of each move that the bond shares with its bank, and the part that is its own.
 
-        Were it drawn from the same day, a bank's young bonds would seem to move as one.
+        Where a bond borrows its bank's move, its own part comes from another of the past days. Were it the same day,
+        a bank's young bonds would seem to move as one.
         """
         scores = np.nan_to_num(self.bank.scores[past][:, bonds])
         whole = np.nan_to_num(self.own.volatilities[today, bonds])
         shared = np.fmin(self.bank.volatilities[today, bonds], whole)
         other_days = (np.arange(len(past))[:, None] + _DAYS_APART * (np.arange(len(bonds)) + 1)) % max(len(past), 1)
-        borrowed = shared * scores + np.sqrt(whole**2 - shared**2) * np.take_along_axis(scores, other_days, axis=0)
-        return np.where(self.is_borrowed[past][:, bonds], borrowed, self.own.scenarios(today, past, bonds))
+        borrowed = np.sqrt(whole**2 - shared**2) * np.take_along_axis(scores, other_days, axis=0)
+        observed = self.own.scenarios(today, past, bonds) - shared * scores
+        return shared * scores, np.where(self.is_borrowed[past][:, bonds], borrowed, observed)

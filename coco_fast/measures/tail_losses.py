@@ -35,7 +35,10 @@ class Scenarios:
     """A row a scenario."""
 
     spreads: Floats
-    """A change for each position."""
+    """For each position, the change that it shares with its bank."""
+    own_spreads: Floats
+    """The rest, which moves the price at today's slope. It is mostly noise in the price, and near a call a few cents
+    of that are hundreds of basis points, which must not pass for the bank deciding to extend."""
     rates: Floats
     """For each currency, a change in the zero rate of each tenor."""
     exchange_rates: Floats
@@ -72,11 +75,14 @@ def scenario_losses(positions: Positions, scenarios: Scenarios, rules: SpreadRul
     bumped = with_key_rate_bumps(spread_rows(positions.days), TENORS)
     copies = len(TENORS) + 1
     curves = rules.solve(positions.days.bonds.packed, bumped)
-    near_today = curves.price(positions.spreads.repeat(copies)).reshape(-1, copies)
-    today, durations = near_today[:, 0], key_rate_durations(near_today)
+    near_today, slopes = curves.price_and_slope(positions.spreads.repeat(copies))
+    today = near_today[::copies]
+    durations = key_rate_durations(near_today.reshape(-1, copies))
+    own_effects = scenarios.own_spreads * slopes[::copies] / today
+    growth = np.exp(own_effects + scenarios.exchange_rates[:, positions.currencies])
 
     def losses(prices: Floats, rows: Ints | slice) -> Floats:
-        return positions.amounts * (today - prices * np.exp(scenarios.exchange_rates[rows][:, positions.currencies]))
+        return positions.amounts * (today - prices * growth[rows])
 
     spreads = np.clip(positions.spreads + scenarios.spreads, *_SPREAD_RANGE)
     unbumped = np.tile(np.arange(len(today)) * copies, len(spreads))

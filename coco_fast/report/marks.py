@@ -52,7 +52,7 @@ MARK_COLUMNS = (Column("clean_price", "Mark", ".2f"), *_BAND, Column("source", "
 _MONITOR = (
     _BOND,
     Column("clean_price", "Mark", ".2f"),
-    Column("source", "Source"),
+    Column("basis", "Source"),
     Column("next_call_date", "Next call", "date"),
     Column("next_call_probability", "Chance", ".0%", "Of that call; risk-neutral"),
     Column("yield_to_call_pct", "YTC %", ",.2f", "Yield to call"),
@@ -63,10 +63,9 @@ _MONITOR = (
     Column("spread_to_perpetuity_bp", "Z perp", ",.0f", "Z-spread to perpetuity, or to maturity, bp"),
     Column("reset_spread_bp", "Reset", ",.0f", "Reset spread, bp"),
     Column("effective_duration", "Duration", ".1f", "Effective duration, years"),
-    Column("spread_duration", "Spread dur.", ".1f", "Spread duration, years"),
+    Column("spread_duration", "Spr. dur.", ".1f", "Spread duration, years"),
     Column("cet1_distance_pct", "To trigger", ".1f", "The CET1 ratio less the trigger, percentage points"),
     Column("mda_distance_pct", "To MDA", ".1f", "The CET1 ratio less the distribution limit, percentage points"),
-    _DOUBT,
 )
 
 
@@ -79,7 +78,7 @@ def _answer(sources: Sequence[Record], live: int, *, is_backtest: bool) -> str:
     marked, doubtful = (sum(row[name] for row in sources) for name in ("marks", "doubtful"))
     if is_backtest:
         opening = f"{counted(marked, 'mark')}: " + ", ".join(
-            f"{row['share']:.0%} on {row['meaning']}" for row in sources
+            f"{row['share']:.0%} on {row['meaning']}" for row in sources if row["share"] >= 0.005
         )
     else:
         parts = ", ".join(f"{row['marks']:,} on {row['meaning']}" for row in sources)
@@ -123,7 +122,7 @@ def marks_section(run: Run) -> Section | None:
     if not latest.empty:
         blocks.append(_weakest(latest, f" on {date_text(latest['date'].iloc[0])}" * run.is_backtest))
     note = f"Marks are clean prices of the {model} model, with a 90% band where it has one."
-    note += " A challenge is a bond's own price less what all the other evidence says."
+    note += " A challenge is a bond's price less what the other evidence says."
     return Section("Marks", [*blocks, Text(note)])
 
 
@@ -171,7 +170,9 @@ def monitor_section(run: Run) -> Section | None:
     marks = run.tables.get("marks")
     if marks is None or (latest := latest_marks(marks)).empty:
         return None
-    rows = sorted(shown_marks(records(latest)), key=lambda row: (row["issuer"], row.get("next_call_date", 0)))
+    rows = records(latest.sort_values(["issuer", "next_call_date"], kind="stable"))
+    for row in rows:
+        row["basis"] = row["source"] + ", doubtful" * (row["quality"] == "doubtful")
     table = Table.of(rows, _MONITOR, _MOST_MONITORED, "the marks table")
     note = "Yields and spreads are at the mark, so a bond without a price has them too."
     note += " The chance of a call is risk-neutral: it is what the price implies, and no forecast."

@@ -1,4 +1,5 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -56,14 +57,15 @@ def test_it_is_the_quantile_of_revaluing_every_scenario(book, results, monkeypat
     monkeypatch.setattr(measure, "tail_of", lambda *given: seen.append(given) or tail_losses.tail_of(*given))
     found = cf.value_at_risk(book, end=START, base_currency="EUR", level=0.975).iloc[0]
     positions, scenarios, _, rules = seen[0]
-    today = rules.price_curves(positions.days).price(positions.spreads)
+    today, slopes = rules.price_curves(positions.days).price_and_slope(positions.spreads)
     prices = tail_losses.revalued(positions, scenarios, np.arange(len(scenarios.spreads)), rules)
+    prices *= np.exp(scenarios.own_spreads * slopes / today)
     losses = (today - prices * np.exp(scenarios.exchange_rates[:, positions.currencies])) @ positions.amounts
     assert found["value_at_risk"] == pytest.approx(np.quantile(losses, 0.975, method="weibull"), rel=1e-9)
     assert found["expected_shortfall"] == pytest.approx(losses[losses >= found["value_at_risk"]].mean(), rel=1e-9)
 
     # A scenario that moves only rates, in parallel, is the revaluation's own.
-    parallel = tail_losses.Scenarios(0 * scenarios.spreads, 0 * scenarios.rates + 0.01, 0 * scenarios.exchange_rates)
+    parallel = replace(scenarios, spreads=0 * scenarios.spreads, rates=0 * scenarios.rates + 0.01)
     changes = 100 * (tail_losses.revalued(positions, parallel, np.array([0]), rules)[0] - today)
     shock = pd.DataFrame({"scenario": ["up"], "rates_bp": [100]})
     night = cf.revalue(book, date=START, models=["spread"], scenarios=shock)
@@ -88,7 +90,7 @@ def test_young_bonds_of_one_bank_do_not_move_as_one():
     random = np.random.default_rng(3)
     changes = random.normal(size=(900, 1)) + random.normal(size=(900, 24))
     changes[:800, -2:] = np.nan
-    borrowed = SpreadMoves.of(changes, np.full(24, "A")).scenarios(899, np.arange(100, 800), np.array([22, 23]))
+    borrowed = sum(SpreadMoves.of(changes, np.full(24, "A")).scenarios(899, np.arange(100, 800), np.array([22, 23])))
     assert borrowed.std(axis=0) == pytest.approx(2**0.5, rel=0.25)
     assert np.corrcoef(borrowed.T)[0, 1] == pytest.approx(0.5, abs=0.2)
 
