@@ -13,10 +13,22 @@ from pathlib import Path
 
 IMPORTS = "import numba, pandas, matplotlib.pyplot"
 FLOOR = """
-import sys, pathlib, numba, scipy, pyarrow, python_calamine, typer, rich, jinja2, matplotlib, numpy, pandas
-tables = [pandas.read_csv(path) for path in pathlib.Path(sys.argv[1]).glob("*.csv")]
-pandas.read_parquet(sys.argv[2]).to_csv(sys.argv[3], index=False)
+import sys, pathlib, numba, pandas, pyarrow.csv, pyarrow.feather
+pyarrow.set_cpu_count(1)
+book, results = map(pathlib.Path, sys.argv[1:])
+tables = [pyarrow.csv.read_csv(path) for path in book.glob("*.csv")]
+for path in results.glob("*.arrow"):
+    pyarrow.csv.write_csv(pyarrow.feather.read_table(path, memory_map=True), path.with_suffix(".copy"))
 """
+AS_ARROW = """
+import sys, pathlib, pyarrow.csv, pyarrow.feather
+results, copies = map(pathlib.Path, sys.argv[1:])
+copies.mkdir()
+for path in results.glob("*.csv"):
+    table = pyarrow.csv.read_csv(path, pyarrow.csv.ReadOptions(block_size=2**30))
+    pyarrow.feather.write_feather(table, copies / f"{path.stem}.arrow", compression="uncompressed")
+"""
+ONE_THREAD = {"COCO_FAST_THREADS": "1"}
 
 
 def measure(*arguments, repeats=3, **variables):
@@ -53,37 +65,42 @@ def scenarios(scratch):
     row("`evaluated` night of the example with 500 scenarios", stressed, "the same without", plain, "at most 3x")
 
 
-def commands(scratch, book):
-    out, one = scratch / "out", {"COCO_FAST_THREADS": "1"}
-    for name, bonds, issuers in (("small", 45, 8), ("example", 171, 42), ("large", 1710, 420)):
-        program("example", scratch / name, "--bonds", bonds, "--issuers", issuers, repeats=1)
+def start_up(scratch, book):
     imports = measure("-c", IMPORTS, repeats=5)[0]
-    nightly = ("revalue", book or scratch / "small", "--out", out)
-    for what, repeats, target in (("first", 1, "at most 20x"), ("later", 5, "at most 3x")):
-        seconds = program(*nightly, repeats=repeats, NUMBA_CACHE_DIR=str(scratch / "cache"))[0]
-        row(f"{what} `revalue` after installation", seconds, "importing Numba, pandas and Matplotlib", imports, target)
-    row("`revalue` of the example", program("revalue", scratch / "example", "--out", out)[0], "the same", imports, "")
-    scenarios(scratch)
+    against = "importing Numba, pandas and Matplotlib"
+    for models in ([], ["--model", "evaluated"]):
+        night = ("revalue", book, "--out", scratch / "out", *models)
+        cache = tempfile.mkdtemp(dir=scratch)
+        for what, repeats, target in (("first", 1, "at most 20x"), ("later", 3, "at most 3x")):
+            seconds = program(*night, repeats=repeats, NUMBA_CACHE_DIR=cache)[0]
+            row(f"{what} `{' '.join(['revalue', *models])}` after installation", seconds, against, imports, target)
 
-    program("backtest", scratch / "example", "--out", scratch / "table", "--format", "parquet", repeats=1)
-    floor = measure("-c", FLOOR, scratch / "example", scratch / "table" / "valuations.parquet", scratch / "floor.csv")[
-        0
-    ]
-    seconds, memory = program("backtest", scratch / "example", "--out", out, **one)
-    row(
-        "`backtest` of the example, one thread",
-        seconds,
-        "importing, reading and writing with pandas",
-        floor,
-        "at most 3x",
-    )
-    row("the same, every core", program("backtest", scratch / "example", "--out", out)[0], "the same", floor, "")
-    large = program("backtest", scratch / "large", "--out", out, repeats=1, **one)
-    row("ten times the bonds, one thread", large[0], "the example", seconds, "at most 11x")
+
+def against_the_floor(what, job, book, scratch, target):
+    """The floor imports Numba, pandas and PyArrow, reads the book, and writes the same results from memory."""
+    out, copies = scratch / f"{job}-out", scratch / f"{job}-floor"
+    seconds, memory = program(job, book, "--out", out, repeats=2, **ONE_THREAD)
+    measure("-c", AS_ARROW, out, copies, repeats=1)
+    floor = measure("-c", FLOOR, book, copies, repeats=2)[0]
+    row(f"`{job}` of {what}, one thread", seconds, "importing, reading and writing with PyArrow", floor, target)
+    return seconds, memory
+
+
+def whole_books(scratch):
+    program("example", scratch / "large", "--bonds", 1710, "--issuers", 420, repeats=1)
+    seconds, memory = against_the_floor("the example", "backtest", scratch / "example", scratch, "at most 3x")
+    against_the_floor("1,710 bonds", "revalue", scratch / "large", scratch, "at most 5x")
+    large = program("backtest", scratch / "large", "--out", scratch / "out", repeats=1, **ONE_THREAD)
+    row("`backtest` of ten times the bonds, one thread", large[0], "the example", seconds, "at most 11x")
     row("its peak memory", round(large[1]), "the example's", round(memory), "at most 3x", "MB")
 
 
 if __name__ == "__main__":
     print("| what | ours | against | its figure | ratio | target |\n" + "|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        commands(Path(folder), sys.argv[1] if sys.argv[1:] else None)
+        scratch = Path(folder)
+        program("example", scratch / "small", "--bonds", 45, "--issuers", 8, repeats=1)
+        program("example", scratch / "example", repeats=1)
+        start_up(scratch, sys.argv[1] if sys.argv[1:] else scratch / "small")
+        scenarios(scratch)
+        whole_books(scratch)

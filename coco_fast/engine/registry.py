@@ -1,10 +1,12 @@
 """The models that the jobs, ``price`` and ``sweep`` know. Each is loaded only when it is used."""
 
 import functools
+import inspect
 import pkgutil
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coco_fast.errors import InputError
@@ -189,6 +191,16 @@ def _loaded(name: str, part: str) -> Any:
 
 def pricer_class(name: str) -> "type[Pricer]":
     return _loaded(name, "pricer")
+
+
+def outside_source(name: str) -> bytes:
+    """The file that defines a model from outside the package; empty if there is none to read."""
+    if name in _BUILT_IN:
+        return b""
+    try:
+        return Path(inspect.getfile(pricer_class(name))).read_bytes()
+    except (OSError, TypeError):
+        return b""
 
 
 def formula_of(name: str) -> Callable[..., Any]:

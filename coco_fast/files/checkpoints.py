@@ -10,16 +10,19 @@ import pyarrow as pa
 
 from coco_fast._remote import package_digest
 from coco_fast._text import frame_of
+from coco_fast.engine.registry import outside_source
 from coco_fast.files.replacing import replacing
 from coco_fast.jobs.runner import Job, Tables
 
 
 def fingerprint(job: Job) -> str:
-    """A hash of all that a chunk's tables depend on: the book, the settings and this package's code."""
+    """A hash of all that a chunk's tables depend on: the book, the settings and the models' code."""
     digest = hashlib.sha256(json.dumps([job.name, job.book.digest(), job.settings.as_dict()], default=str).encode())
     # A bad bond's reason names its file and row, which the book's content alone does not settle.
     digest.update(json.dumps(job.book.bonds["problem"].tolist()).encode())
     digest.update(package_digest().encode())
+    for model in job.settings.models:
+        digest.update(outside_source(model))
     return digest.hexdigest()
 
 

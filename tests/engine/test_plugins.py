@@ -1,3 +1,4 @@
+import importlib
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint
 
@@ -7,6 +8,9 @@ import pytest
 
 import coco_fast as cf
 from coco_fast.engine import registry
+from coco_fast.engine.settings import Settings
+from coco_fast.files.checkpoints import fingerprint
+from coco_fast.jobs.backtest import backtest_job
 from tests.cli.program import run
 
 
@@ -172,6 +176,17 @@ def test_an_entry_point_serves_the_jobs_price_and_sweep(book, tmp_path, monkeypa
 def test_a_bad_registration_is_refused(name, pricer, message):
     with pytest.raises(cf.InputError, match=message):
         cf.register_model(name, pricer)
+
+
+def test_editing_a_model_spoils_the_chunks_that_it_finished(book, tmp_path, monkeypatch):
+    source = tmp_path / "own_model.py"
+    source.write_text(f"from {__name__} import ConstantSpread\nclass Mine(ConstantSpread): pass\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    cf.register_model("mine", importlib.import_module("own_model").Mine)
+    job = backtest_job(book, Settings(models=["mine"]))
+    before = fingerprint(job)
+    source.write_text(source.read_text() + "Mine.margin = 0.01\n")
+    assert fingerprint(job) != before
 
 
 def test_a_fit_is_stored_in_the_order_of_its_fields():
