@@ -12,7 +12,7 @@ import tempfile
 
 HOT = """
 trigger_probabilities value_bond_days fill_table survive_forwards solve_quotes barrier_hits
-solve_spread_model
+solve_spread_model sweep_backwards extension_chances bootstrap_hazards normal_quantiles controlled_hits
 trigger_paths value_at1 bank_paths at1p_paths wiener_hopf_paths balance_sheet_paths mix_losses draw_latents
 """
 

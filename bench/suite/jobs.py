@@ -34,6 +34,29 @@ class Revalue(_Measured):
         cf.revalue(self.book, models=[model], threads=1)
 
 
+class ValueAtRisk(_Measured):
+    params = ([17, 171], [1, 20])
+    param_names = ("bonds", "dates")
+
+    def prepare(self, bonds, dates):
+        self.book = cf.example_book(bonds=bonds, issuers=bonds // 4)
+        self.start = self.book.prices["date"].drop_duplicates().nlargest(dates).min()
+
+    def run(self, bonds, dates):
+        cf.value_at_risk(self.book, start=self.start, base_currency="EUR", threads=1)
+
+
+class Strategy(_Measured):
+    params = ([17, 171], ["equal", "challenge"])
+    param_names = ("bonds", "rule")
+
+    def prepare(self, bonds, rule):
+        self.book = cf.example_book(bonds=bonds, issuers=bonds // 4)
+
+    def run(self, bonds, rule):
+        cf.backtest_strategy(self.book, rule=rule, base_currency="EUR", threads=1)
+
+
 class Commands(_Measured):
     params = ([17, 171], ["backtest", "revalue", "curves"])
     param_names = ("bonds", "command")
