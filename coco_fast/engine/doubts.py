@@ -68,7 +68,7 @@ class _Tracer:
         reset_on = np.array([bond.reset_curve or "" for bond in self.days.bonds.terms], dtype=object)
         for name in {"", *reset_on.tolist()}:
             asked = self.asked("currency")
-            notes = self.index.in_force("curves", asked, self.market.max_age, only=lambda key, x=name: key[1] == x)
+            notes = self.index.in_force("curves", asked, self.market.max_age, curve=name)
             if notes is not None and (name or not discounting):
                 notes[reset_on[asked.which] != name] = ""
             self.tell(notes)

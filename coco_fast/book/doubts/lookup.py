@@ -1,7 +1,7 @@
 """Which doubt, if any, bears on each of many look-ups in a book."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,15 +72,15 @@ class DoubtIndex:
         max_age: int,
         *,
         lingering: bool = False,
-        only: Callable[[tuple[str, ...]], bool] = lambda key: True,
+        curve: str | None = None,
     ) -> Texts | None:
         """Doubts about the rows that stand on each date, being the latest of their series and not too old.
 
-        With ``lingering``, a row counts for ``max_age`` days even after the next. ``only`` picks series by their key.
+        With ``lingering``, a row counts for ``max_age`` days even after the next. ``curve`` picks one by its name.
         """
         notes = None
         for series, rows in self._concerned(table, asked):
-            if not only(series.key):
+            if curve is not None and series.key[1] != curve:
                 continue
             dates = asked.dates[rows]
             latest = np.searchsorted(series.dates, dates, "right") - 1

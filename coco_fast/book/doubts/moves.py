@@ -149,7 +149,9 @@ def price_judge(
     splits = _splits(shares, share_levels, found)
     if splits and len(actions):
         # An action with a factor of 1 says that the day's move was real.
-        vouched = {(actions.labels("issuer")[at], actions.date(at)) for at in np.flatnonzero(actions.values == 1)}
+        vouched = {
+            (actions.labels("issuer")[at], actions.date(at)) for at in np.flatnonzero(actions.values == 1).tolist()
+        }
         splits = [split for split in splits if (split.issuer, split.jumped) not in vouched]
     return judge, splits
 
