@@ -27,7 +27,7 @@ class AsOf:
     @classmethod
     def at(cls, rows: Ints, series_dates: Dates, dates: Dates, max_age: int) -> Self:
         dated = np.where(rows < 0, NO_DATE, series_dates[rows]) if len(series_dates) else np.full(len(rows), NO_DATE)
-        return cls(rows, dated, dates - dated > np.timedelta64(max_age, "D"))
+        return cls(rows, dated, np.asarray(dates - dated > np.timedelta64(max_age, "D")))
 
     @property
     def missing(self) -> Bools:

@@ -9,6 +9,9 @@ import pyarrow as pa
 
 from coco_fast._arrays import Bools, Ints, Texts
 
+Where = Bools | np.bool_ | bool
+"""A mask over the rows, or one truth for all."""
+
 
 class Status(IntEnum):
     """Why a row has no price. The tables give the name in lower case."""
@@ -83,12 +86,12 @@ class RowLog:
         cases = zip(*(column[examples].tolist() for column in columns), strict=True)
         self._append(rows, [text.format_map(dict(zip(fields, case, strict=True))) for case in cases], codes)
 
-    def note(self, where: Bools | bool, text: str, /, **fields: Any) -> None:
+    def note(self, where: Where, text: str, /, **fields: Any) -> None:
         """Add a remark to rows that have not failed."""
         if np.count_nonzero(where):
             self._write(np.flatnonzero(where & self.ok), text, fields)
 
-    def doubt(self, where: Bools | bool, text: str, /, **fields: Any) -> None:
+    def doubt(self, where: Where, text: str, /, **fields: Any) -> None:
         """Add a remark that also puts the rows in doubt. It outlasts a failure that wrong numbers could cause."""
         if np.count_nonzero(where):
             worded = RowLog(len(self))
@@ -118,7 +121,7 @@ class RowLog:
             for old, new in zip(self._doubts[rows].tolist(), texts, strict=True)
         ]
 
-    def fail(self, where: Bools | bool, status: Status, reason: str, /, **fields: Any) -> None:
+    def fail(self, where: Where, status: Status, reason: str, /, **fields: Any) -> None:
         """Fail the rows that have not failed already."""
         if np.count_nonzero(where):
             rows = np.flatnonzero(where & self.ok)
@@ -126,7 +129,7 @@ class RowLog:
             self._codes[rows] = 0
             self._write(rows, reason, fields)
 
-    def fail_as(self, other: "RowLog", where: Bools | bool, prefix: str, /, **fields: Any) -> None:
+    def fail_as(self, other: "RowLog", where: Where, prefix: str, /, **fields: Any) -> None:
         """Fail the rows that have failed in another log of the same rows, with a prefix to its reasons."""
         failing = where & self.ok & ~other.ok
         if failing.any():

@@ -54,7 +54,8 @@ def _gathered(places: Sequence[Ints], parts: Sequence[Any], length: int) -> Any:
         widest = np.max([part.shape for part in parts], axis=0)[1:]
         column = np.full((length, *widest), np.nan)
         for rows, part in zip(places, parts, strict=True):
-            column[(rows, *(slice(width) for width in part.shape[1:]))] = part
+            cells: Any = (rows, *(slice(width) for width in part.shape[1:]))
+            column[cells] = part
         return column
     if isinstance(first, RowLog):
         log = RowLog(length)

@@ -1,7 +1,8 @@
 """Grouping rows with NumPy. On a night's small tables, pandas's own cost for each call would exceed the work."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from coco_fast._arrays import Bools, Floats, Ints
 
 
-class Groups(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Groups:
     """Groups are numbered in the order in which they first appear."""
 
     of_row: Ints

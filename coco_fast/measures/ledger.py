@@ -68,10 +68,10 @@ class Ledger:
         today = day_numbers(dates)[:, None]
         has_ended = today >= end_days
 
-        days = np.clip(today, bonds.issue_days, np.minimum(end_days, bonds.last_days))
+        days = np.clip(today, bonds.issue_days, np.minimum(end_days, bonds.last_days)).astype(np.float64)
         bond = np.tile(np.arange(len(bonds)), len(dates))
         periods = bonds.periods_on(bond, days.ravel())
-        rates = 100 * _period_rates(market, bonds, dates[-1], settings)
+        rates: Floats = 100 * _period_rates(market, bonds, dates[-1], settings)
         accrued = (rates[periods] * bonds.accrued_years(bond, periods, days.ravel())).reshape(days.shape)
         paid_before = np.append(0.0, np.cumsum(rates * bonds.packed.accruals))
         received = paid_before[periods].reshape(days.shape) - paid_before[bonds.packed.first_periods[:-1]]

@@ -34,7 +34,12 @@ class Figures:
 
 def figures_on(history: MarkHistory, steps: Ints, level: float, window: int) -> Figures:
     shape = (len(steps), len(history.bonds))
-    figures = Figures(*np.full((3, *shape), np.nan), np.zeros(len(steps), dtype=np.int64))
+    figures = Figures(
+        prices=np.full(shape, np.nan),
+        value_at_risk=np.full(shape, np.nan),
+        expected_shortfall=np.full(shape, np.nan),
+        scenarios=np.zeros(len(steps), dtype=np.int64),
+    )
     is_held = (np.nan_to_num(history.notionals) != 0) & ~np.isnan(history.spreads + history.exchange_rates)[steps]
     rows, bond = np.nonzero(is_held)
     days = observe(history.market, history.bonds, bond, history.dates[steps[rows]], Settings()).days

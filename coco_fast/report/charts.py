@@ -89,9 +89,9 @@ def telling_points(y: Floats, points: int) -> Ints:
     if len(y) <= points:
         return np.arange(len(y))
     width = -(-2 * len(y) // points)
-    stretches = np.full(-(-len(y) // width) * width, y[-1])
-    stretches[: len(y)] = y
-    stretches = stretches.reshape(-1, width)
+    padded = np.full(-(-len(y) // width) * width, y[-1])
+    padded[: len(y)] = y
+    stretches = padded.reshape(-1, width)
     gaps = np.isnan(stretches)
     starts = np.arange(0, len(y), width)
     kept = np.zeros(len(y), dtype=bool)

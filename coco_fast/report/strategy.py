@@ -7,7 +7,7 @@ from coco_fast._arrays import Floats
 from coco_fast.engine.results import Results
 from coco_fast.measures.counts import counted
 from coco_fast.report.charts import BLUE, GREY, INK, RED, Bar, Bars, Plot, Series, day_axis, thinned
-from coco_fast.report.page import Column, Group, Section, Table, Text, figure, records
+from coco_fast.report.page import Block, Column, Group, Section, Table, Text, figure, records
 from coco_fast.report.ticks import signed
 
 _POINTS, _MOST_ROWS = 900, 15
@@ -75,7 +75,7 @@ def strategy_sections(results: Results) -> list[Section]:
     against = Plot("Against equal weight", "%", [_line("", returns, excess, BLUE)], y_reaches=(-0.1, 0.1))
     falls = Plot("Drawdown", "%", [_line("", returns, 100 * returns["drawdown"].to_numpy(), RED)], y_reaches=(0,))
     doubtful = returns[returns["quality"] == "doubtful"]
-    opening = [
+    opening: list[Block] = [
         Text(verdict(results) + f" {counted(len(doubtful), 'day')} in doubt." * bool(len(doubtful)), "answer"),
         Table.of(records(results.summary), [x for x in _SUMMARY if x.key != "currency" or returns["currency"].any()]),
         Group("row", [figure(growth(returns), 700, 280), figure(_parts(results.summary), 430)]),

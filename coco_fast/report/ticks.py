@@ -31,7 +31,7 @@ def _widened(low: float, high: float) -> tuple[float, float]:
 def _numbers(low: float, high: float, most: int) -> Ticks:
     from matplotlib.ticker import MaxNLocator
 
-    places = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high).tolist()
+    places = [float(place) for place in MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)]
     decimals = max(0, -math.floor(math.log10(1.001 * (places[1] - places[0]))))
     style = f",.{decimals}f" if max(high, -low) < 1e5 else ".3g"
     return [(place, signed(format(place, style))) for place in places]

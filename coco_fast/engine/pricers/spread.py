@@ -1,6 +1,7 @@
 """The spread model on a bond's own calls and resets: its mark's call-adjusted spread, on today's curve."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class SpreadPricer(Pricer):
     """
 
     needs = Needs.CURVE | Needs.MARK
-    fit_type = MarkSpread
+    fit_type: ClassVar[type[Fit]] = MarkSpread
     values_unlisted = True
     marks_rank = 1
 
