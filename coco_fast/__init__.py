@@ -11,4 +11,11 @@ from coco_fast._version import __version__ as __version__
 
 _IMPORTED_AT = _time.time()
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    value = _load(name)
+    from coco_fast._public import hand_out  # which imports NumPy
+
+    return hand_out(__name__, name, value)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import number, numbers
 from coco_fast._arrays import Dates, Floats, Ints, Numbers, Texts
+from coco_fast._display import Tabular
 from coco_fast.analytics.payments import CashFlows as CashFlows
 from coco_fast.analytics.payments import accrued_interest as accrued_interest
 from coco_fast.analytics.payments import cash_flows as cash_flows
@@ -27,7 +28,7 @@ _NO_CURVE = DiscountCurve(np.zeros((3, 1)))
 
 
 @dataclass(frozen=True)
-class YieldResult:
+class YieldResult(Tabular):
     """A yield and the price that goes with it. Durations and convexity hold the cash flows fixed.
 
     Attributes
@@ -52,7 +53,7 @@ class YieldResult:
 
 
 @dataclass(frozen=True)
-class SpreadResult:
+class SpreadResult(Tabular):
     """A Z-spread and the price that goes with it; as `YieldResult`, with derivatives by the spread."""
 
     z_spread: Numbers
@@ -229,7 +230,38 @@ def clean_price_from_yield(
     threads: int | None = None,
     previous_coupon: ArrayLike | None = None,
 ) -> YieldResult:
-    """The inverse of `yield_from_clean_price`. To worst, the price is the lowest over all calls and maturity."""
+    """The inverse of `yield_from_clean_price`. To worst, the price is the lowest over all calls and maturity.
+
+    Parameters
+    ----------
+    bond
+        A `Bond`, or a list of them.
+    date
+        The trade date, or an array of them.
+    bond_yield
+        The yield, as a decimal.
+    to
+        The redemption to assume: ``call``, ``worst``, ``perpetuity`` or ``maturity``.
+    rate
+        The curve, or flat continuous rate, from which coupons after a reset are projected.
+    resets
+        Whether coupons after a reset come from ``forward`` or ``spot`` swap rates.
+    current_coupon
+        The rate now accruing, as a decimal, for a bond whose coupon has already reset.
+    compounded_per_year
+        How often the yield compounds; by default, as often as the bond pays.
+    face
+        The face value, in whose units prices and amounts are.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+    previous_coupon
+        As in `yield_from_clean_price`.
+
+    Returns
+    -------
+    YieldResult
+        The clean and dirty prices, the date of redemption, the durations and the convexity.
+    """
     yields = numbers("bond_yield", bond_yield)
     curve = _curve(rate)
     trades = Trades(bond, date, current_coupon, previous_coupon, face, bond_yield=yields, rate=_rows_of(curve))
@@ -253,7 +285,42 @@ def z_spread_from_clean_price(
 
         dirty price = Σ cash flow_i · D(t_i) · exp(−z t_i)
 
-    The parameters are those of `yield_from_clean_price`. To worst, the spread is the lowest over all exits.
+    To worst, the spread is the lowest over all exits.
+
+    Parameters
+    ----------
+    bond
+        A `Bond`, or a list of them.
+    date
+        The trade date, or an array of them.
+    clean_price
+        The price without accrued interest, in the units of ``face``.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    to
+        The redemption to assume: ``call``, ``worst``, ``perpetuity`` or ``maturity``.
+    resets
+        Whether coupons after a reset come from ``forward`` or ``spot`` swap rates.
+    current_coupon
+        The rate now accruing, as a decimal, for a bond whose coupon has already reset.
+    face
+        The face value, in whose units prices and amounts are.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+    previous_coupon
+        As in `yield_from_clean_price`.
+
+    Returns
+    -------
+    SpreadResult
+        The ``z_spread`` as a decimal, with the date of redemption, the spread duration and the convexity.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> bond = cf.Bond(issue_date="2020-01-15", coupon=0.06, maturity_date="2030-01-15")
+    >>> round(cf.z_spread_from_clean_price(bond, date="2021-01-15", clean_price=100, rate=0.02).z_spread, 4)
+    0.0382
     """
     prices = numbers("clean_price", clean_price, above=0)
     curve = as_discount_curve("rate", rate)
@@ -274,7 +341,36 @@ def clean_price_from_z_spread(
     threads: int | None = None,
     previous_coupon: ArrayLike | None = None,
 ) -> SpreadResult:
-    """The inverse of `z_spread_from_clean_price`."""
+    """The inverse of `z_spread_from_clean_price`.
+
+    Parameters
+    ----------
+    bond
+        A `Bond`, or a list of them.
+    date
+        The trade date, or an array of them.
+    z_spread
+        The continuously compounded spread over the curve, as a decimal.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    to
+        The redemption to assume: ``call``, ``worst``, ``perpetuity`` or ``maturity``.
+    resets
+        Whether coupons after a reset come from ``forward`` or ``spot`` swap rates.
+    current_coupon
+        The rate now accruing, as a decimal, for a bond whose coupon has already reset.
+    face
+        The face value, in whose units prices and amounts are.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+    previous_coupon
+        As in `yield_from_clean_price`.
+
+    Returns
+    -------
+    SpreadResult
+        The clean and dirty prices, the date of redemption, the spread duration and the convexity.
+    """
     spreads = numbers("z_spread", z_spread)
     curve = as_discount_curve("rate", rate)
     trades = Trades(bond, date, current_coupon, previous_coupon, face, z_spread=spreads, rate=_rows_of(curve))

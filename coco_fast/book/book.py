@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import DateLike, day
+from coco_fast._display import summary_html, table_html
 from coco_fast.book.cells.column import tidy, without_unused
 from coco_fast.book.cells.labels import Spellings
 from coco_fast.book.cleaning import Cleaned, Sheet, clean
@@ -19,7 +19,7 @@ from coco_fast.book.plausibility import look_for_gaps, look_for_slips
 from coco_fast.book.problems import SEVERITIES, Findings, Problem, refuse_fatal, summary
 from coco_fast.book.reading import Reading
 from coco_fast.book.tables import TABLES, Column, Table
-from coco_fast.errors import DataWarning, InputError
+from coco_fast.errors import InputError, warn
 
 if TYPE_CHECKING:
     from coco_fast.contracts.terms import Bond
@@ -106,6 +106,12 @@ class Book:
         sizes = [f"{name}={len(getattr(self, name)):,}" for name in TABLES if len(getattr(self, name))]
         return f"<Book {' '.join(sizes) or 'of nothing'}{'; ' * bool(self.problems)}{summary(self.problems)}>"
 
+    def _repr_html_(self) -> str:
+        title = f"Book with {summary(self.problems)}, listed in book.problems" if self.problems else "Book"
+        tables = {name: getattr(self, name) for name in TABLES if len(getattr(self, name))}
+        filled = [column.name for column in TABLES["bonds"].columns if not is_unused(self.bonds[column.name], column)]
+        return summary_html(title, tables) + table_html("bonds", self.bonds[filled])
+
     @property
     def doubts(self) -> Doubts:
         """The rows that may be wrong. They are found when first asked for, and kept."""
@@ -168,7 +174,18 @@ class Book:
         return digest.hexdigest()
 
     def until(self, date: DateLike) -> "Book":
-        """The same bonds, with no market data dated later than ``date``."""
+        """The same bonds, with no market data dated later than ``date``.
+
+        Parameters
+        ----------
+        date
+            The last date to keep.
+
+        Returns
+        -------
+        Book
+            A new book; this one is unchanged.
+        """
         last, book = day("date", date), copy.copy(self)
         for name in TABLES:
             frame = getattr(self, name)
@@ -177,7 +194,18 @@ class Book:
         return book._with_doubts(self.doubts.until(last))
 
     def select(self, isins: str | Iterable[str]) -> "Book":
-        """These bonds, with only the market data that they need."""
+        """These bonds, with only the market data that they need.
+
+        Parameters
+        ----------
+        isins
+            One ISIN or several, in any letter case.
+
+        Returns
+        -------
+        Book
+            A new book; this one is unchanged.
+        """
         known = {isin.casefold(): isin for isin in self.bonds["isin"].tolist()}
         wanted = [tidy(isin) for isin in ([isins] if isinstance(isins, str) else isins)]
         if unknown := [isin for isin in wanted if isin.casefold() not in known]:
@@ -247,7 +275,7 @@ def announce(problems: tuple[Problem, ...]) -> None:
     refuse_fatal(problems)
     if serious := [problem for problem in problems if problem.severity != "note"]:
         message = f"the book has {summary(serious)}, listed in book.problems. The first: {serious[0]}"
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
 
 
 def _having(frame: pd.DataFrame, column: str, labels: set[str]) -> pd.DataFrame:

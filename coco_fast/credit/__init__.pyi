@@ -58,6 +58,7 @@ from .simulation import simulate_basket as simulate_basket
 from .simulation import simulate_default_times as simulate_default_times
 from .simulation import simulate_loss_distribution as simulate_loss_distribution
 from .simulation import simulate_tranches as simulate_tranches
+from .succession import Succession as Succession
 from .succession import successors as successors
 from .trades import ConvertibleHedge as ConvertibleHedge
 from .trades import ForwardProtection as ForwardProtection

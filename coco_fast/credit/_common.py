@@ -1,6 +1,5 @@
 """Argument checks and broadcasting that the credit formulas share."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import flat_rows, numbers, shaped
 from coco_fast._arrays import Bools, Floats, Numbers
-from coco_fast.errors import DataWarning, InputError, NoSolutionError
+from coco_fast.errors import InputError, NoSolutionError, warn
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
 
 BASIS_POINT = 1e-4
@@ -59,4 +58,4 @@ def report_unsolved(failed: Bools, reason: Callable[[tuple[int, ...]], str]) -> 
         raise NoSolutionError(reason(index))
     place = ", ".join(map(str, index))
     message = f"{failed.sum()} of {failed.size} results are NaN. At index {place}, {reason(index)}"
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(message)

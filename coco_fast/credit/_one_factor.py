@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,7 +11,7 @@ import numpy as np
 from coco_fast._arguments import choice, count, number
 from coco_fast._arrays import Floats, Ints
 from coco_fast._threads import for_blocks
-from coco_fast.errors import DataWarning, InputError, NoSolutionError
+from coco_fast.errors import InputError, NoSolutionError, warn
 from coco_fast.kernels import pool_losses
 
 LOSS_LEVELS = 4096
@@ -123,5 +122,5 @@ def solve_correlation(spread_at: Callable[[float], float], target: float, root: 
     if root is None and roots[-1] - roots[0] > 1e-6:
         listed = " and ".join(f"{found:.4f}" for found in roots)
         message = f"correlations of {listed} all give this spread; choose with root='lowest' or 'highest'"
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     return float(roots[-1 if root == "highest" else 0])

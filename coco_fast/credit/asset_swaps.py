@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import count, flat_rows, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
 from coco_fast.contracts.cds import MAX_YEARS
 from coco_fast.credit._common import not_negative, one_curve, positive
@@ -16,7 +17,7 @@ _NEWTON_STEPS = 100
 
 
 @dataclass(frozen=True)
-class AssetSwap:
+class AssetSwap(Tabular):
     """Prices are per 100 of face value."""
 
     swap_curve_value: Numbers
@@ -75,12 +76,21 @@ def asset_swap(
     ----------
     dirty_price
         Per 100 of face value.
+    coupon
+        The yearly coupon rate, as a decimal: 0.07 is 7%.
     maturity
         In years. Both legs count back from it: the first coupon is whole, and the first floating period short.
     discount
         The swap curve.
+    coupons_per_year
+        How many coupons fall due in a year.
     floating_payments_per_year
         The floating leg accrues ACT/360.
+
+    Returns
+    -------
+    AssetSwap
+        The par and market asset swap spreads, the Z-spread, the interpolated spread and the yield, as decimals.
     """
     shape, (prices, coupons, maturities) = flat_rows(
         dirty_price=positive("dirty_price", dirty_price),

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import choice, count, number, numbers
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._display import Tabular
+from coco_fast._public import checked
 from coco_fast.credit._common import fraction, not_negative, plain, positive, together
 from coco_fast.errors import InputError
 
@@ -70,16 +72,43 @@ def _weight(name: str, value: ArrayLike) -> Floats:
     return numbers(name, value, at_least=0, at_most=DEDUCTED)
 
 
+@checked
 def basel2_weight(*, kind: str, rating: str | None) -> float:
-    """The proposed risk weight of a kind of obligor in `BASEL2_WEIGHTS`."""
+    """The proposed risk weight of a kind of obligor in `BASEL2_WEIGHTS`.
+
+    Parameters
+    ----------
+    kind
+        A key of `BASEL2_WEIGHTS`, such as ``"bank"``.
+    rating
+        A rating such as ``"AA-"``, or None if there is none.
+
+    Returns
+    -------
+    float
+        The weight: 1 is 100%.
+    """
     return BASEL2_WEIGHTS[choice("kind", kind, BASEL2_WEIGHTS)][_band("rating", rating)]
 
 
+@checked
 def basel2_sovereign_grade(*, rating: str | None) -> str:
-    """The row of `SPECIFIC_RISK` that applies to a sovereign of this rating."""
+    """The row of `SPECIFIC_RISK` that applies to a sovereign of this rating.
+
+    Parameters
+    ----------
+    rating
+        A rating such as ``"AA-"``, or None if there is none.
+
+    Returns
+    -------
+    str
+        A key of `SPECIFIC_RISK`.
+    """
     return {0: "sovereign", 1: "high_grade", 2: "high_grade"}.get(_band("rating", rating), "other")
 
 
+@checked
 def banking_book(
     *,
     exposure: ArrayLike,
@@ -96,6 +125,28 @@ def banking_book(
     The amount under ``cover`` takes the seller's weight g instead of the obligor's r, if lower. Cover that ends before
     the exposure takes min(r, g + r/2), and r if under a year of it remains. The amount under ``note_cover``, hedged by
     a note that the bank issued itself, takes no weight.
+
+    Parameters
+    ----------
+    exposure
+        The amount lent or committed, in currency.
+    obligor_weight
+        The borrower's risk weight: 1 is 100%.
+    conversion_factor
+        The part of a commitment that counts as lent.
+    cover
+        The notional of the protection bought.
+    seller_weight
+        The risk weight of the seller of protection.
+    exposure_years, cover_years
+        The years left on the exposure and on the cover. Give both, or neither if they match.
+    note_cover
+        The amount hedged by a credit-linked note that the bank issued.
+
+    Returns
+    -------
+    float or array
+        The capital, in currency.
     """
     if (exposure_years is None) != (cover_years is None):
         raise InputError("give both exposure_years and cover_years, or neither if they match")
@@ -117,6 +168,7 @@ def banking_book(
     return plain(CAPITAL_RATIO * factor * ((amount - covered - funded) * r + covered * np.minimum(r, hedged)))
 
 
+@checked
 def basel2_banking_book(
     *,
     exposure: ArrayLike,
@@ -130,6 +182,26 @@ def basel2_banking_book(
     """Proposed Basel II capital, 8% of (E − G)·r + G·g for an exposure E with cover G.
 
     Cover counts only if the seller is rated A- or better and restructuring is a credit event.
+
+    Parameters
+    ----------
+    exposure
+        The amount lent or committed, in currency.
+    obligor_weight
+        The borrower's risk weight: 1 is 100%.
+    conversion_factor
+        The part of a commitment that counts as lent.
+    cover
+        The notional of the protection bought.
+    seller_kind, seller_rating
+        The seller of protection, as in `basel2_weight`.
+    covers_restructuring
+        Whether restructuring is a credit event.
+
+    Returns
+    -------
+    float or array
+        The capital, in currency.
     """
     eligible = _band("seller_rating", seller_rating) <= 1 and covers_restructuring
     seller = BASEL2_WEIGHTS[choice("seller_kind", seller_kind, BASEL2_WEIGHTS)][_band("seller_rating", seller_rating)]
@@ -142,10 +214,24 @@ def basel2_banking_book(
     )
 
 
+@checked
 def note_bought(
     *, amount: ArrayLike, reference_weight: ArrayLike, issuer_weight: ArrayLike, collateral_weight: ArrayLike = 0.0
 ) -> Numbers:
-    """Basel I capital on a credit-linked note, which takes the highest of the three weights."""
+    """Basel I capital on a credit-linked note, which takes the highest of the three weights.
+
+    Parameters
+    ----------
+    amount
+        The amount held, in currency.
+    reference_weight, issuer_weight, collateral_weight
+        The risk weights of the reference entity, the note's issuer and the collateral: 1 is 100%.
+
+    Returns
+    -------
+    float or array
+        The capital, in currency.
+    """
     held, *weights = together(
         amount=not_negative("amount", amount),
         reference_weight=_weight("reference_weight", reference_weight),
@@ -169,15 +255,33 @@ def _order(nth: int, rules: str) -> int:
     return order
 
 
+@checked
 def basket_sold(*, notional: float, weights: ArrayLike, nth: int = 1, rules: str = "basel1") -> float:
     """Capital on an unrated basket sold: the sum of the charges on all names, up to the notional.
 
     Under ``rules="basel2"``, a second-to-default basket (``nth=2``) leaves out the lowest weight.
+
+    Parameters
+    ----------
+    notional
+        The amount protected, in currency.
+    weights
+        The risk weight of each name: 1 is 100%.
+    nth
+        Which default the protection pays for: 1 is the first.
+    rules
+        ``"basel1"`` or ``"basel2"``.
+
+    Returns
+    -------
+    float
+        The capital, in currency.
     """
     charged = np.sort(_basket_weights(weights))[_order(nth, rules) - 1 :]
     return number("notional", notional, at_least=0) * min(CAPITAL_RATIO * float(charged.sum()), 1.0)
 
 
+@checked
 def basket_bought(
     *,
     exposures: ArrayLike,
@@ -193,6 +297,28 @@ def basket_bought(
     Under Basel I it is the bank's choice, taken here as the one that saves most. Under Basel II it is the name
     with the lowest risk-weighted amount, provided that its exposure does not exceed the cover. A second-to-default
     basket then counts only if the first default is covered too, or has happened.
+
+    Parameters
+    ----------
+    exposures
+        The amount lent to each name, or one amount for all.
+    weights
+        The risk weight of each name: 1 is 100%.
+    cover
+        The notional of the protection bought.
+    seller_weight
+        The risk weight of the seller of protection.
+    nth
+        Which default the protection pays for: 1 is the first.
+    first_default_covered
+        For a second-to-default basket, whether the first default is covered too, or has happened.
+    rules
+        ``"basel1"`` or ``"basel2"``.
+
+    Returns
+    -------
+    float
+        The capital, in currency.
     """
     amounts, risk = together(
         exposures=numbers("exposures", exposures, at_least=0, gaps=False), weights=_basket_weights(weights)
@@ -216,8 +342,24 @@ def _by_band(scale: tuple[float, ...], years: Floats, short: np.ndarray, longest
     return np.select([short, years <= longest_middle, years > longest_middle], list(scale), np.nan)
 
 
+@checked
 def specific_risk(*, position: ArrayLike, grade: str, years: ArrayLike) -> Numbers:
-    """The trading book's charge on a net position, long or short, in a grade of `SPECIFIC_RISK`."""
+    """The trading book's charge on a net position, long or short, in a grade of `SPECIFIC_RISK`.
+
+    Parameters
+    ----------
+    position
+        The net position, in currency.
+    grade
+        A key of `SPECIFIC_RISK`, for the reference entity.
+    years
+        The years to its maturity.
+
+    Returns
+    -------
+    float or array
+        The charge, in currency.
+    """
     net, term = together(position=numbers("position", position), years=not_negative("years", years))
     return plain(np.abs(net) * _by_band(SPECIFIC_RISK[choice("grade", grade, SPECIFIC_RISK)], term, term <= 0.5, 2.0))
 
@@ -226,10 +368,32 @@ def _counterparty_ratio(counterparty: str) -> float:
     return CAPITAL_RATIO * COUNTERPARTY_WEIGHTS[choice("counterparty", counterparty, COUNTERPARTY_WEIGHTS)]
 
 
+@checked
 def buyer_counterparty_charge(
     *, notional: ArrayLike, value: ArrayLike, grade: str, years: ArrayLike, counterparty: str, rules: str = "basel1"
 ) -> Numbers:
-    """(notional·add-on + max(0, value))·w·8%. A sovereign reference entity takes the high-grade add-on."""
+    """(notional·add-on + max(0, value))·w·8%. A sovereign reference entity takes the high-grade add-on.
+
+    Parameters
+    ----------
+    notional
+        The amount protected, in currency.
+    value
+        The protection's value to the buyer.
+    grade
+        A key of `SPECIFIC_RISK`, for the reference entity.
+    years
+        The years left on it.
+    counterparty
+        The kind of the other party, such as ``"bank"``.
+    rules
+        ``"basel1"`` or ``"basel2"``.
+
+    Returns
+    -------
+    float or array
+        The charge, in currency.
+    """
     add_ons = BASEL1_ADD_ONS if choice("rules", rules, _RULES) == "basel1" else BASEL2_ADD_ONS
     scale = add_ons["other" if choice("grade", grade, SPECIFIC_RISK) == "other" else "high_grade"]
     amount, worth, term = together(
@@ -239,18 +403,35 @@ def buyer_counterparty_charge(
     return plain(exposure * _counterparty_ratio(counterparty))
 
 
+@checked
 def seller_counterparty_charge(*, premium_due: ArrayLike, counterparty: str) -> Numbers:
-    """The present value of the premium still due, times w·8%."""
+    """The present value of the premium still due, times w·8%.
+
+    Parameters
+    ----------
+    premium_due
+        The present value of the premium still to be received.
+    counterparty
+        The kind of the other party, such as ``"bank"``.
+
+    Returns
+    -------
+    float or array
+        The charge, in currency.
+    """
     return plain(not_negative("premium_due", premium_due) * _counterparty_ratio(counterparty))
 
 
 @dataclass(frozen=True)
-class TradingBookCapital:
+class TradingBookCapital(Tabular):
+    """What `trading_book` returns, in currency."""
+
     total: Numbers
     specific_risk: Numbers
     counterparty: Numbers
 
 
+@checked
 def trading_book(
     *,
     position: ArrayLike,
@@ -261,7 +442,30 @@ def trading_book(
     cover_years: ArrayLike | None = None,
     counterparty: str = "bank",
 ) -> TradingBookCapital:
-    """Capital on a bond with bought protection, before Basel II. Only cover that lasts as long as the bond nets."""
+    """Capital on a bond with bought protection, before Basel II. Only cover that lasts as long as the bond nets.
+
+    Parameters
+    ----------
+    position
+        The amount of the bond held, in currency.
+    grade
+        A key of `SPECIFIC_RISK`, for the reference entity.
+    years
+        The years to the bond's maturity.
+    cover
+        The notional of the protection bought.
+    cover_value
+        The protection's value to the buyer.
+    cover_years
+        The years left on the protection; by default, the bond's.
+    counterparty
+        The kind of the other party, such as ``"bank"``.
+
+    Returns
+    -------
+    TradingBookCapital
+        The charges for specific risk and for the counterparty, and their total.
+    """
     held, term, covered, cover_term = together(
         position=not_negative("position", position),
         years=not_negative("years", years),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import count, numbers
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast.credit._common import fraction, not_negative, plain, together
 from coco_fast.credit.cds import value_cds
 from coco_fast.errors import InputError
@@ -23,13 +24,27 @@ def replicated_premium(*, bond_spread: ArrayLike, swap_spread: ArrayLike, repo_s
     """(Sc − Ss) + x: what a par bond earns once it is swapped, and financed in repo at x below the floating rate.
 
     The bond's and the swap's spreads are both over government bonds.
+
+    Parameters
+    ----------
+    bond_spread
+        Sc, the bond's spread over government bonds, as a decimal.
+    swap_spread
+        Ss, the swap rate's spread over them.
+    repo_saving
+        x, how far the repo rate is below the floating rate.
+
+    Returns
+    -------
+    float or array
+        The CDS premium that the package replicates.
     """
     bond, swap, repo = _any_sign(bond_spread=bond_spread, swap_spread=swap_spread, repo_saving=repo_saving)
     return plain(bond - swap + repo)
 
 
 @dataclass(frozen=True)
-class FundingArbitrage:
+class FundingArbitrage(Tabular):
     """Spreads a year."""
 
     buyer_carry: Numbers
@@ -45,7 +60,22 @@ class FundingArbitrage:
 def funding_arbitrage(
     *, asset_spread: ArrayLike, buyer_funding: ArrayLike, seller_funding: ArrayLike, premium: ArrayLike
 ) -> FundingArbitrage:
-    """A cheaply funded holder buys protection from a dearly funded seller. Carry is asset less funding spread."""
+    """A cheaply funded holder buys protection from a dearly funded seller. Carry is asset less funding spread.
+
+    Parameters
+    ----------
+    asset_spread
+        What the asset earns over the floating rate, as a decimal.
+    buyer_funding, seller_funding
+        What the buyer and the seller of protection pay over that rate for their funds.
+    premium
+        The CDS premium a year, as a decimal.
+
+    Returns
+    -------
+    FundingArbitrage
+        Each party's carry from holding the asset and its net gain from the trade, and the buyer's hedged spread.
+    """
     asset, buyer, seller, paid = _any_sign(
         asset_spread=asset_spread,
         buyer_funding=buyer_funding,
@@ -56,7 +86,20 @@ def funding_arbitrage(
 
 
 def basis(*, cds_spread: ArrayLike, bond_spread: ArrayLike) -> Numbers:
-    """The CDS premium less the bond's asset swap spread or, better away from par, its Z-spread."""
+    """The CDS premium less the bond's asset swap spread or, better away from par, its Z-spread.
+
+    Parameters
+    ----------
+    cds_spread
+        The CDS premium, as a decimal.
+    bond_spread
+        The bond's asset swap spread or Z-spread, as a decimal.
+
+    Returns
+    -------
+    float or array
+        The basis, in the units of the spreads.
+    """
     cds, bond = _any_sign(cds_spread=not_negative("cds_spread", cds_spread), bond_spread=bond_spread)
     return plain(cds - bond)
 
@@ -65,6 +108,18 @@ def basis_volatility(*, basis: ArrayLike, window: int = 10) -> Floats:
     """For each day of a history, the mean absolute daily change in the basis over the last ``window`` changes.
 
     Days run along the last axis. The first ``window`` results are NaN, as is any whose window holds a gap.
+
+    Parameters
+    ----------
+    basis
+        The basis on each day, oldest first.
+    window
+        How many daily changes to average.
+
+    Returns
+    -------
+    array
+        In the shape and the units of ``basis``.
     """
     history, changes = numbers("basis", basis), count("window", window)
     if not history.ndim:
@@ -76,7 +131,7 @@ def basis_volatility(*, basis: ArrayLike, window: int = 10) -> Floats:
 
 
 @dataclass(frozen=True)
-class BasisPackage:
+class BasisPackage(Tabular):
     """Profits on leaving the trade, in currency."""
 
     total: Numbers
@@ -87,7 +142,22 @@ class BasisPackage:
 
 
 def basis_carry(*, cds_spread: ArrayLike, bond_spread: ArrayLike, funding_spread: ArrayLike = 0.0) -> Numbers:
-    """The spread a year earned by a funded bond with bought protection: −basis − funding spread."""
+    """The spread a year earned by a funded bond with bought protection: −basis − funding spread.
+
+    Parameters
+    ----------
+    cds_spread
+        The CDS premium, as a decimal.
+    bond_spread
+        The bond's asset swap spread or Z-spread, as a decimal.
+    funding_spread
+        What the holder pays over the floating rate to fund the bond, as a decimal.
+
+    Returns
+    -------
+    float or array
+        The carry a year, in the units of the spreads.
+    """
     cds, bond, funding = _any_sign(cds_spread=cds_spread, bond_spread=bond_spread, funding_spread=funding_spread)
     return plain(-basis(cds_spread=cds, bond_spread=bond) - funding)
 
@@ -111,12 +181,23 @@ def basis_package(
 
     Parameters
     ----------
+    notional
+        The bond's face value, and the amount protected.
     entry_price, exit_price
         The bond's dirty prices per 100.
     entry_spread, exit_spread, maturity, trade_date
         The CDS premium, and the market's spread, the remaining term and the date on leaving; see `value_cds`.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
     coupons_received, funding_cost, premiums_paid
         Totals over the holding period, in currency.
+
+    Returns
+    -------
+    BasisPackage
+        The profit in currency: on the bond, on the CDS, and in total.
     """
     unwind = value_cds(
         spread=not_negative("exit_spread", exit_spread),
@@ -141,7 +222,9 @@ def basis_package(
 
 
 @dataclass(frozen=True)
-class CreditLinkedNote:
+class CreditLinkedNote(Tabular):
+    """What `credit_linked_note` returns."""
+
     coupon: Numbers
     """A year: the collateral's yield plus the CDS premium."""
     default_payout: Numbers
@@ -159,7 +242,28 @@ def credit_linked_note(
     notional: ArrayLike = 1.0,
     accrued_years: ArrayLike = 0.0,
 ) -> CreditLinkedNote:
-    """A note that repays par, or after a credit event the recovery R adjusted by the collateral's value C per unit."""
+    """A note that repays par, or after a credit event the recovery R adjusted by the collateral's value C per unit.
+
+    Parameters
+    ----------
+    collateral_yield
+        What the collateral earns a year, as a decimal.
+    premium
+        The CDS premium a year, as a decimal.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    collateral_value
+        C, the collateral's value per unit at the credit event.
+    notional
+        The note's face value.
+    accrued_years
+        The years since the last coupon, at the credit event.
+
+    Returns
+    -------
+    CreditLinkedNote
+        The coupon, and the payout and the loss after a credit event.
+    """
     rate, spread, recovered, collateral, amount, accrued = together(
         collateral_yield=numbers("collateral_yield", collateral_yield),
         premium=not_negative("premium", premium),

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import choice, dates_argument, numbers
 from coco_fast._arrays import Dates, Numbers
+from coco_fast._display import Tabular
 from coco_fast.credit._common import BASIS_POINT, not_negative, plain, recovery_rate, together
 from coco_fast.credit._legs import Contracts
 from coco_fast.errors import InputError
@@ -21,7 +22,7 @@ from coco_fast.market.survival import SurvivalCurve
 
 
 @dataclass(frozen=True)
-class CdsValue:
+class CdsValue(Tabular):
     """Amounts are in the notional's currency. Those that say so are signed for the chosen side; the others are not."""
 
     value: Numbers
@@ -71,15 +72,35 @@ def value_cds(
         Years, a tenor such as ``"5Y"`` or, with a trade date, a date.
     coupon
         The running spread of the contract.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
     survival, spread
         One of them: a curve (a batch broadcasts like a list), or the market's quoted spread for this maturity, to
         which a flat hazard rate is fitted.
+    notional
+        The amount protected, in currency.
     side
         ``"buyer"`` or ``"seller"`` of protection.
     trade_date
         The date of the valuation; by default the survival curve's own, if it has one.
     legs
         ``"midpoint"`` or ``"simple"``, on the time grid; see `bootstrap_survival`.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    CdsValue
+        The value, the two legs, the par spread, the annuity and PV01, and the upfront and cash to settle.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> cds = cf.credit.value_cds(maturity=5, coupon=0.01, spread=0.02, recovery=0.4, rate=0.03, notional=1e6)
+    >>> round(cds.value), round(cds.par_spread, 6)
+    (43255, 0.02)
     """
     if (survival is None) == (spread is None):
         raise InputError("give either a survival curve or a quoted spread")
@@ -125,6 +146,31 @@ def upfront_from_spread(
     """The clean upfront (spread − coupon)·A that the buyer pays, as a fraction of the notional.
 
     A is the annuity on the flat hazard rate that reprices the quoted spread, carried forward to cash settlement.
+
+    Parameters
+    ----------
+    spread
+        The quoted spread, as a decimal.
+    coupon
+        The contract's running spread, as a decimal: 0.01 is 100 bp.
+    maturity
+        Years, a tenor such as ``"5Y"`` or, with a trade date, a date.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    trade_date
+        The date of the valuation, which makes contracts ISDA's standard ones. Without it, premiums fall every quarter
+        of a year from now.
+    legs
+        Without a trade date, ``"midpoint"`` or ``"simple"``; see `bootstrap_survival`.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    float or array
+        The upfront; negative if the buyer receives it.
     """
     return value_cds(
         spread=spread,
@@ -152,6 +198,31 @@ def spread_from_upfront(
     """The quoted spread of a clean upfront: the inverse of `upfront_from_spread`.
 
     An upfront that no hazard rate gives raises `NoSolutionError`, or in an array is NaN with a warning.
+
+    Parameters
+    ----------
+    upfront
+        The clean upfront that the buyer pays, as a fraction of the notional.
+    coupon
+        The contract's running spread, as a decimal: 0.01 is 100 bp.
+    maturity
+        Years, a tenor such as ``"5Y"`` or, with a trade date, a date.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    trade_date
+        The date of the valuation, which makes contracts ISDA's standard ones. Without it, premiums fall every quarter
+        of a year from now.
+    legs
+        Without a trade date, ``"midpoint"`` or ``"simple"``; see `bootstrap_survival`.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    float or array
+        The quoted spread, as a decimal.
     """
     paid, coupons, recoveries = numbers("upfront", upfront), not_negative("coupon", coupon), recovery_rate(recovery)
     contracts = Contracts.resolve(
@@ -174,6 +245,27 @@ def forward_spread(
     """The spread of protection from one maturity to a later one, (s₂A₂ − s₁A₁)/(A₂ − A₁).
 
     The contract is cancelled by a default before it starts. Both ends are given like a ``maturity``.
+
+    Parameters
+    ----------
+    survival
+        The reference entity's `SurvivalCurve`.
+    start, end
+        When the protection begins and ends: years, tenors or, with a trade date, dates.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    trade_date
+        The date of the valuation, which makes contracts ISDA's standard ones. Without it, premiums fall every quarter
+        of a year from now.
+    legs
+        Without a trade date, ``"midpoint"`` or ``"simple"``; see `bootstrap_survival`.
+
+    Returns
+    -------
+    float or array
+        The forward spread, as a decimal.
     """
     recoveries = recovery_rate(recovery)
     near, far = (
@@ -192,5 +284,17 @@ def cds_maturity(*, trade_date: Any, tenor: Any) -> np.datetime64 | Dates:
     """The maturity of a standard contract.
 
     Contracts roll on 20 March and 20 September since 20 December 2015, and did so every quarter before.
+
+    Parameters
+    ----------
+    trade_date
+        The date of the trade, or an array of them.
+    tenor
+        Such as ``"5Y"``.
+
+    Returns
+    -------
+    date or array
+        The maturity date, as a `numpy.datetime64`.
     """
     return maturity_dates("tenor", tenor, dates_argument("trade_date", trade_date))[()]

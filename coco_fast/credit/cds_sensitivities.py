@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import count, dates_argument, day, number, numbers
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
+from coco_fast._display import Tabular
 from coco_fast.credit._common import BASIS_POINT, one_curve
 from coco_fast.credit.cds import side_sign, value_cds
 from coco_fast.errors import InputError
@@ -20,7 +21,7 @@ RECOVERY_STEP = 0.01
 
 
 @dataclass(frozen=True)
-class CdsRisk:
+class CdsRisk(Tabular):
     """The clean value to the chosen side and changes in it, in currency. Every change refits the survival curve."""
 
     value: float
@@ -57,7 +58,38 @@ def cds_risk(
     """The sensitivities of one contract to the par spreads from which `bootstrap_survival` builds its curve.
 
     Where a rise would leave quotes that no curve fits, the change is minus that of an equal fall; where neither fits,
-    it is NaN. The other arguments are those of `value_cds`.
+    it is NaN.
+
+    Parameters
+    ----------
+    tenors
+        The maturities of the CDS quotes: tenors such as ``"5Y"``, years, or dates.
+    spreads
+        The par spread at each tenor, as a decimal.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    maturity
+        Years, a tenor such as ``"5Y"`` or, with a trade date, a date.
+    coupon
+        The contract's running spread, as a decimal: 0.01 is 100 bp.
+    notional
+        The amount protected, in currency.
+    side
+        ``"buyer"`` or ``"seller"`` of protection.
+    trade_date
+        The date of the valuation, which makes contracts ISDA's standard ones. Without it, premiums fall every quarter
+        of a year from now.
+    legs
+        Without a trade date, ``"midpoint"`` or ``"simple"``; see `bootstrap_survival`.
+    horizon_days
+        The days over which the passing of time and the carry are measured.
+
+    Returns
+    -------
+    CdsRisk
+        The value, and its changes for each tenor's spread, all spreads, the recovery, rates, time and a default.
     """
     quotes = np.atleast_1d(numbers("spreads", spreads, at_least=0, gaps=False))
     if quotes.ndim > 1 or np.ndim(maturity):

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import number, numbers
 from coco_fast._arrays import Numbers
+from coco_fast._display import Tabular
 from coco_fast.credit._common import BASIS_POINT, fraction, not_negative, plain, together
 from coco_fast.credit._nth_default import nth_default_legs
 from coco_fast.credit._one_factor import one_correlation
@@ -21,6 +22,22 @@ def counterparty_loss(*, coupon: ArrayLike, spread: ArrayLike, pv01: ArrayLike, 
     """The loss in currency if only the other party fails: the unwind value, if it is positive.
 
     For the ``"buyer"`` of protection that is (spread − coupon)·PV01, in basis points; for the ``"seller"``, minus it.
+
+    Parameters
+    ----------
+    coupon
+        The contract's running spread, as a decimal.
+    spread
+        The market's spread today, as a decimal.
+    pv01
+        The value in currency of one basis point a year for the rest of the contract.
+    side
+        ``"buyer"`` or ``"seller"`` of protection.
+
+    Returns
+    -------
+    float or array
+        The loss, in currency.
     """
     contract, market, per_basis_point = together(
         coupon=not_negative("coupon", coupon), spread=not_negative("spread", spread), pv01=not_negative("pv01", pv01)
@@ -32,6 +49,20 @@ def double_default_loss(*, notional: ArrayLike, recovery: ArrayLike, recovered_a
     """notional·(1 − R) − X: the buyer's loss in currency if the seller and the reference entity both fail.
 
     X, the ``recovered_amount``, is what the buyer gets from the seller.
+
+    Parameters
+    ----------
+    notional
+        The amount protected, in currency.
+    recovery
+        R, the reference entity's recovery, as a decimal.
+    recovered_amount
+        X, in currency.
+
+    Returns
+    -------
+    float or array
+        The loss, in currency.
     """
     amount, recovered, from_seller = together(
         notional=not_negative("notional", notional),
@@ -42,7 +73,7 @@ def double_default_loss(*, notional: ArrayLike, recovery: ArrayLike, recovered_a
 
 
 @dataclass(frozen=True)
-class NettedExposure:
+class NettedExposure(Tabular):
     """In currency."""
 
     gross: Numbers
@@ -57,7 +88,19 @@ class NettedExposure:
 def netted_exposure(*, values: ArrayLike, collateral: ArrayLike = 0.0, recovery: ArrayLike = 0.0) -> NettedExposure:
     """The claim on a failed party under a master agreement.
 
-    ``values`` are those of the trades with it, along the last axis. ``collateral`` is held, or if negative, posted.
+    Parameters
+    ----------
+    values
+        The value to us of each trade with it, in currency, along the last axis.
+    collateral
+        The collateral that we hold; negative if we have posted it.
+    recovery
+        The part of an unsecured claim that is recovered.
+
+    Returns
+    -------
+    NettedExposure
+        The claim without netting, with it, and after collateral; and the loss.
     """
     trades = np.atleast_1d(numbers("values", values))
     total, gross, held, recovered = together(
@@ -71,7 +114,9 @@ def netted_exposure(*, values: ArrayLike, collateral: ArrayLike = 0.0, recovery:
 
 
 @dataclass(frozen=True)
-class RiskyProtection:
+class RiskyProtection(Tabular):
+    """What `risky_protection` returns."""
+
     spread: float
     """The par spread from this seller."""
     riskless_spread: float
@@ -102,10 +147,21 @@ def risky_protection(
     ----------
     spread, seller_spread, survival
         The two parties' riskless par spreads; or a batch of two curves, the reference entity's first.
+    recovery
+        The reference entity's recovery, as a decimal.
     seller_recovery
         It only turns ``seller_spread`` into a default probability. By default it is ``recovery``.
     correlation
         Between their assets under a Gaussian copula, from 0 to 1.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+
+    Returns
+    -------
+    RiskyProtection
+        The par spread, that from a riskless seller, and the probability and correlation of the two defaults.
     """
     spreads = None
     if spread is not None or seller_spread is not None:

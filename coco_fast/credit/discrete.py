@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast.credit._common import fraction, not_negative, plain, positive, recovery_rate, report_unsolved, together
 from coco_fast.errors import InputError
 
 
 @dataclass(frozen=True)
-class OnePeriodLoss:
+class OnePeriodLoss(Tabular):
     """Fractions of the amount lent."""
 
     expected_loss: Numbers
@@ -21,7 +22,20 @@ class OnePeriodLoss:
 
 
 def one_period_loss(*, default_probability: ArrayLike, recovery: ArrayLike) -> OnePeriodLoss:
-    """What a probability p of default with recovery R costs a unit that is due at the end of the period."""
+    """What a probability p of default with recovery R costs a unit that is due at the end of the period.
+
+    Parameters
+    ----------
+    default_probability
+        p, the probability of default within the period.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+
+    Returns
+    -------
+    OnePeriodLoss
+        The expected loss, and the risky value that is left.
+    """
     probability, recovered = together(
         default_probability=fraction("default_probability", default_probability), recovery=recovery_rate(recovery)
     )
@@ -30,7 +44,22 @@ def one_period_loss(*, default_probability: ArrayLike, recovery: ArrayLike) -> O
 
 
 def risk_premium(*, spread: ArrayLike, default_probability: ArrayLike, recovery: ArrayLike) -> Numbers:
-    """The market spread less the expected loss at a historical annual probability, s − p·(1 − R)."""
+    """The market spread less the expected loss at a historical annual probability, s − p·(1 − R).
+
+    Parameters
+    ----------
+    spread
+        s, the market's spread, as a decimal.
+    default_probability
+        The probability of default in a year, as a decimal.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+
+    Returns
+    -------
+    float or array
+        The premium a year, as a decimal.
+    """
     loss = one_period_loss(default_probability=default_probability, recovery=recovery).expected_loss
     market, expected = together(spread=not_negative("spread", spread), default_probability=loss)
     return plain(market - expected)
@@ -40,6 +69,20 @@ def cumulative_default_probability(*, spread: ArrayLike, years: ArrayLike, recov
     """(1 − (1 + s)⁻ⁿ)/(1 − R), for the annually compounded spread s of n years.
 
     A result above 1 raises `NoSolutionError`, or in an array is NaN with a warning.
+
+    Parameters
+    ----------
+    spread
+        s, as a decimal.
+    years
+        n.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+
+    Returns
+    -------
+    float or array
+        The probability of default within those years.
     """
     s, n, recovered = together(
         spread=not_negative("spread", spread), years=positive("years", years), recovery=recovery_rate(recovery)
@@ -56,7 +99,18 @@ def cumulative_default_probability(*, spread: ArrayLike, years: ArrayLike, recov
 
 
 def conditional_default_probabilities(*, cumulative: ArrayLike) -> Floats:
-    """(pₙ − pₙ₋₁)/(1 − pₙ₋₁): default in each year, given survival to its start. Years run along the last axis."""
+    """(pₙ − pₙ₋₁)/(1 − pₙ₋₁): default in each year, given survival to its start. Years run along the last axis.
+
+    Parameters
+    ----------
+    cumulative
+        The probability of default by the end of each year.
+
+    Returns
+    -------
+    array
+        The conditional probabilities, in the same shape.
+    """
     by_end = np.atleast_1d(fraction("cumulative", cumulative))
     in_year = np.diff(by_end, prepend=0.0)
     if (in_year < 0).any():
@@ -67,6 +121,17 @@ def conditional_default_probabilities(*, cumulative: ArrayLike) -> Floats:
 
 
 def annual_forward_spreads(*, spreads: ArrayLike) -> Floats:
-    """(1 + sₙ)ⁿ/(1 + sₙ₋₁)ⁿ⁻¹ − 1, from the spreads of 1, 2, … years along the last axis."""
+    """(1 + sₙ)ⁿ/(1 + sₙ₋₁)ⁿ⁻¹ − 1, from the spreads of 1, 2, … years along the last axis.
+
+    Parameters
+    ----------
+    spreads
+        Annually compounded spreads to 1, 2, … years, as decimals.
+
+    Returns
+    -------
+    array
+        The spread for each single year, in the same shape.
+    """
     spot = np.atleast_1d(not_negative("spreads", spreads))
     return np.expm1(np.diff(np.arange(1, spot.shape[-1] + 1) * np.log1p(spot), prepend=0.0))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import numbers
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast.credit._common import plain
 from coco_fast.credit._one_factor import LOSS_LEVELS, LossGrid, loss_probabilities, one_correlation
 from coco_fast.credit._pool import Pool
@@ -18,7 +19,7 @@ TIE = 1e-12
 
 
 @dataclass(frozen=True)
-class LossDistribution:
+class LossDistribution(Tabular):
     """A name that ends in ``fraction`` is a fraction of the pool's notional, and one in ``amount`` is in currency."""
 
     loss_fractions: Floats
@@ -50,13 +51,35 @@ class LossDistribution:
         return self.deviation_fraction * self.pool_amount
 
     def probability_above(self, loss_fraction: ArrayLike) -> Numbers:
-        """P(L > loss_fraction)."""
+        """P(L > loss_fraction).
+
+        Parameters
+        ----------
+        loss_fraction
+            A loss, as a fraction of the pool.
+
+        Returns
+        -------
+        float or array
+            The probability of a greater loss.
+        """
         levels = numbers("loss_fraction", loss_fraction, at_least=0, at_most=1, gaps=False)
         from_level = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0.0)
         return plain(from_level[np.searchsorted(self.loss_fractions, levels + TIE)])
 
     def quantile_fraction(self, probability: ArrayLike) -> Numbers:
-        """The smallest loss that is not exceeded with at least this probability."""
+        """The smallest loss that is not exceeded with at least this probability.
+
+        Parameters
+        ----------
+        probability
+            Such as 0.99.
+
+        Returns
+        -------
+        float or array
+            The loss, as a fraction of the pool.
+        """
         wanted = numbers("probability", probability, at_least=0, at_most=1, gaps=False)
         cumulative = np.cumsum(self.probabilities)
         return plain(self.loss_fractions[np.searchsorted(cumulative, np.minimum(wanted, cumulative[-1]))])
@@ -86,9 +109,20 @@ def loss_distribution(
         One for all names, or one for each.
     correlation
         ρ, between the assets of any two names, from 0 to 1.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
     loss_levels
         The distribution is exact if the names' losses are multiples of one unit, and come to at most this many units.
         Otherwise each is shared between the two nearest of this many levels, in a way that keeps its mean.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    LossDistribution
+        Each level of loss with its probability. It also gives the mean, the deviation and quantiles.
     """
     pool = Pool.undiscounted(spreads, survival, recovery, notional, maturity, discount)
     grid = LossGrid.of(pool.losses, loss_levels)

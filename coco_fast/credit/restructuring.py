@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_fast._arrays import Bools, Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast.credit._common import fraction, not_negative, plain, positive, recovery_rate, report_unsolved, together
 from coco_fast.credit._legs import Contracts
 from coco_fast.credit.cds import spread_from_upfront, value_cds
@@ -21,7 +22,9 @@ _MAX_STEPS = 200
 
 
 @dataclass(frozen=True)
-class RestructuringValue:
+class RestructuringValue(Tabular):
+    """What `restructuring_value` returns."""
+
     spread_without: Numbers
     """x, the spread of the same contract without restructuring."""
     spread_difference: Numbers
@@ -42,7 +45,22 @@ def _blend(on_default: Floats, on_restructuring: Floats, odds: Floats) -> Floats
 
 
 def blended_recovery(*, default_recovery: ArrayLike, restructuring_recovery: ArrayLike, odds: ArrayLike) -> Numbers:
-    """R_B = (R_D + M·R_R)/(1 + M)."""
+    """R_B = (R_D + M·R_R)/(1 + M).
+
+    Parameters
+    ----------
+    default_recovery
+        R_D, the recovery after a bankruptcy or a failure to pay.
+    restructuring_recovery
+        R_R, the recovery after a restructuring.
+    odds
+        M, how many restructurings there are for each other default.
+
+    Returns
+    -------
+    float or array
+        R_B, the mean recovery over both kinds of credit event.
+    """
     recoveries_and_odds = together(
         default_recovery=recovery_rate(default_recovery, "default_recovery"),
         restructuring_recovery=fraction("restructuring_recovery", restructuring_recovery),
@@ -56,6 +74,20 @@ def restructuring_recovery(*, blended_recovery: ArrayLike, default_recovery: Arr
 
     A result above 1 is returned, and shows that the inputs are implausible. A negative one has no meaning: it raises
     `NoSolutionError`, or in an array is NaN with a warning.
+
+    Parameters
+    ----------
+    blended_recovery
+        R_B, the mean recovery over both kinds of credit event.
+    default_recovery
+        R_D, the recovery after a bankruptcy or a failure to pay.
+    odds
+        M, how many restructurings there are for each other default.
+
+    Returns
+    -------
+    float or array
+        R_R, the recovery after a restructuring.
     """
     blended, on_default, m = together(
         blended_recovery=recovery_rate(blended_recovery, "blended_recovery"),
@@ -85,6 +117,28 @@ def restructuring_value(
 
     Of PV = s·A(s, R_B), restructuring accounts for the share M/(1 + M)·(1 − R_R)/(1 − R_B). The spread x solves
     x·A(x, R_D) = the rest. As the survival curve is fitted anew, x < s even when R_R is 100%.
+
+    Parameters
+    ----------
+    spread
+        s, the par spread of a contract that covers restructuring, as a decimal.
+    default_recovery
+        R_D, the recovery after a bankruptcy or a failure to pay.
+    restructuring_recovery
+        R_R, the recovery after a restructuring.
+    odds
+        M, how many restructurings there are for each other default.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    notional
+        The amount protected, in currency.
+
+    Returns
+    -------
+    RestructuringValue
+        The spread without restructuring, its difference from s, and the value of the contract and of the clause.
     """
     s, on_default, on_restructuring, m, amount = together(
         spread=positive("spread", spread),
@@ -177,7 +231,28 @@ def implied_restructuring_odds(
     maturity: ArrayLike,
     discount: DiscountCurve | ArrayLike,
 ) -> Numbers:
-    """The M at which `restructuring_value` reproduces a pair of quotes, with and without restructuring."""
+    """The M at which `restructuring_value` reproduces a pair of quotes, with and without restructuring.
+
+    Parameters
+    ----------
+    spread
+        The par spread of a contract that covers restructuring, as a decimal.
+    spread_without
+        The par spread of a contract that does not cover restructuring.
+    default_recovery
+        R_D, the recovery after a bankruptcy or a failure to pay.
+    restructuring_recovery
+        R_R, the recovery after a restructuring.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+
+    Returns
+    -------
+    float or array
+        M, how many restructurings there are for each other default.
+    """
     known = fraction("restructuring_recovery", restructuring_recovery)
     return _invert("odds", spread, spread_without, default_recovery, known, maturity, discount)
 
@@ -191,6 +266,27 @@ def implied_restructuring_recovery(
     maturity: ArrayLike,
     discount: DiscountCurve | ArrayLike,
 ) -> Numbers:
-    """The R_R, from 0 to 1, at which `restructuring_value` reproduces a pair of quotes."""
+    """The R_R, from 0 to 1, at which `restructuring_value` reproduces a pair of quotes.
+
+    Parameters
+    ----------
+    spread
+        The par spread of a contract that covers restructuring, as a decimal.
+    spread_without
+        The par spread of a contract that does not cover restructuring.
+    default_recovery
+        R_D, the recovery after a bankruptcy or a failure to pay.
+    odds
+        M, how many restructurings there are for each other default.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+
+    Returns
+    -------
+    float or array
+        R_R, the recovery after a restructuring.
+    """
     known = positive("odds", odds)
     return _invert("restructuring_recovery", spread, spread_without, default_recovery, known, maturity, discount)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from coco_fast._arguments import choice, count, dates_argument, day, number
+from coco_fast._display import Tabular
 from coco_fast.contracts.dates import add_months
 from coco_fast.errors import InputError
 
@@ -46,8 +47,23 @@ def maturity_limit(
         ``"mod-mod-r"``: RD + 60 months for an obligation that was itself ``restructured``, else RD + 30 months; and
         at least STD.
         ``"no-r"`` is refused, since restructuring is then no credit event.
+    restructuring_date
+        The date on which the restructuring took effect.
+    scheduled_termination
+        The date on which the contract ends.
+    latest_restructured_maturity
+        The last maturity of any restructured bond or loan.
+    restructured
+        Whether this obligation was itself restructured.
     triggered_by
         ``"buyer"`` or ``"seller"``. The two modified clauses limit only a buyer who triggers the contract.
+    maximum_years
+        The contract's general cap on the maturity of what is delivered.
+
+    Returns
+    -------
+    numpy.datetime64
+        The latest maturity date.
     """
     if choice("clause", clause, _CLAUSES) == "no-r":
         raise InputError("under clause no-r a restructuring is not a credit event, so nothing can be delivered")
@@ -77,7 +93,31 @@ def is_deliverable(
 ) -> bool:
     """Whether an obligation is within `maturity_limit`, and transferable enough.
 
-    ``transferability`` is ``"full"``, which mod-R needs; ``"conditional"``, enough for mod-mod-R; or ``"none"``.
+    Parameters
+    ----------
+    maturity
+        The obligation's maturity date.
+    clause
+        The restructuring clause: ``"old-r"``, ``"mod-r"``, ``"mod-mod-r"`` or ``"no-r"``.
+    restructuring_date
+        The date on which the restructuring took effect.
+    scheduled_termination
+        The date on which the contract ends.
+    latest_restructured_maturity
+        The last maturity of any restructured bond or loan.
+    restructured
+        Whether this obligation was itself restructured.
+    transferability
+        ``"full"``, which mod-R needs; ``"conditional"``, enough for mod-mod-R; or ``"none"``.
+    triggered_by
+        ``"buyer"`` or ``"seller"``: who gave notice of the credit event.
+    maximum_years
+        The contract's general cap on the maturity of what is delivered.
+
+    Returns
+    -------
+    bool
+        Whether it can be delivered.
     """
     ends = day("maturity", maturity)
     freedom = _TRANSFERABILITY.index(choice("transferability", transferability, _TRANSFERABILITY))
@@ -97,7 +137,22 @@ def is_deliverable(
 
 
 def is_restructuring_event(*, clause: str, unaffiliated_holders: int, consent_required: float) -> bool:
-    """A restructuring counts if the obligation has at least four holders and needs the consent of two thirds."""
+    """A restructuring counts if the obligation has at least four holders and needs the consent of two thirds.
+
+    Parameters
+    ----------
+    clause
+        The restructuring clause: ``"old-r"``, ``"mod-r"``, ``"mod-mod-r"`` or ``"no-r"``.
+    unaffiliated_holders
+        How many holders the obligation has that are not affiliated with each other.
+    consent_required
+        The fraction of holders whose consent a restructuring needs.
+
+    Returns
+    -------
+    bool
+        Whether the restructuring is a credit event under the clause.
+    """
     covered = choice("clause", clause, _CLAUSES) != "no-r"
     holders = count("unaffiliated_holders", unaffiliated_holders, at_least=0)
     consent = number("consent_required", consent_required, at_least=0, at_most=1)
@@ -118,6 +173,28 @@ def is_failure_to_pay(
 
     The obligation's ``grace_days`` are calendar days, and last at least three business days. They must end by the
     scheduled termination, unless the contract has a ``grace_extension``. The usual threshold is in US dollars.
+
+    Parameters
+    ----------
+    unpaid
+        The amount not paid, in currency.
+    due_date
+        The date on which it fell due.
+    scheduled_termination
+        The date on which the contract ends.
+    grace_days
+        The obligation's own grace period, in calendar days.
+    grace_extension
+        Whether the contract lets a grace period run past its end.
+    threshold
+        The least amount that counts.
+    holidays
+        The dates, besides weekends, that are not business days.
+
+    Returns
+    -------
+    bool
+        Whether it is a credit event.
     """
     due, end = day("due_date", due_date), day("scheduled_termination", scheduled_termination)
     grace = np.timedelta64(count("grace_days", grace_days, at_least=0, limit=36_500), "D")
@@ -127,7 +204,9 @@ def is_failure_to_pay(
 
 
 @dataclass(frozen=True)
-class SettlementDates:
+class SettlementDates(Tabular):
+    """What `settlement_dates` returns."""
+
     cover_starts: np.datetime64
     """One calendar day after the trade."""
     fees_settle: np.datetime64
@@ -148,7 +227,26 @@ def settlement_dates(
     settlement_notice_date: Any = None,
     holidays: Sequence[Any] = (),
 ) -> SettlementDates:
-    """The deadlines of a physically settled contract. A notice that has no date is taken to come on its last day."""
+    """The deadlines of a physically settled contract. A notice that has no date is taken to come on its last day.
+
+    Parameters
+    ----------
+    trade_date
+        The date of the trade.
+    scheduled_termination
+        The date on which the contract ends.
+    event_determination_date
+        The date on which notice of the credit event was given, if it has been.
+    settlement_notice_date
+        The date on which the buyer said what it will deliver, if it has.
+    holidays
+        The dates, besides weekends, that are not business days.
+
+    Returns
+    -------
+    SettlementDates
+        When cover starts and fees settle, and the last days for each notice and for delivery.
+    """
     trade, end = day("trade_date", trade_date), day("scheduled_termination", scheduled_termination)
     if end <= trade:
         raise InputError(f"scheduled_termination must be after the trade date {trade}, not {end}")

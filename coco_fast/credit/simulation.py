@@ -69,7 +69,26 @@ def _spread_and_error(estimate: Estimate) -> tuple[Floats, Floats]:
 def simulate_default_times(
     *, survival: SurvivalCurve, correlation: ArrayLike, paths: int, seed: int = 1, threads: int | None = None
 ) -> Floats:
-    """Default times in years, a row for each path and a column for each curve; infinity for never."""
+    """Default times in years, a row for each path and a column for each curve; infinity for never.
+
+    Parameters
+    ----------
+    survival
+        A batch of `SurvivalCurve`, with a curve for each name.
+    correlation
+        Between the assets of any two names, from 0 to 1.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    array
+        Of shape (paths, names).
+    """
     curves = complete_curves(survival)
     if not (names := len(curves.packed)):
         raise InputError("survival must hold at least one curve")
@@ -91,7 +110,36 @@ def simulate_loss_distribution(
     loss_levels: int = LOSS_LEVELS,
     threads: int | None = None,
 ) -> LossDistribution:
-    """Like `loss_distribution`, with each path's loss counted at the nearest of the same levels."""
+    """Like `loss_distribution`, with each path's loss counted at the nearest of the same levels.
+
+    Parameters
+    ----------
+    spreads
+        Each name's par spread to ``maturity``, as a decimal. Give these or ``survival``.
+    survival
+        In place of the spreads, a batch of `SurvivalCurve` with a curve for each name.
+    recovery, notional
+        One for all names, or one for each.
+    correlation
+        Between the assets of any two names, from 0 to 1.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    loss_levels
+        The most levels into which the pool's loss is divided; see `loss_distribution`.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    LossDistribution
+        Each level of loss with its probability and that probability's standard error.
+    """
     pool = Pool.undiscounted(spreads, survival, recovery, notional, maturity, discount)
     copula, grid = Copula.checked(correlation, len(pool.losses)), LossGrid.of(pool.losses, loss_levels)
     sampling = Sampling.checked(paths=paths, seed=seed, threads=threads)
@@ -122,7 +170,38 @@ def simulate_tranches(
     seed: int = 1,
     threads: int | None = None,
 ) -> SimulatedTranches:
-    """Like `price_tranches`, on the same premium dates and with the same legs. Losses are not rounded to levels."""
+    """Like `price_tranches`, on the same premium dates and with the same legs. Losses are not rounded to levels.
+
+    Parameters
+    ----------
+    attachment
+        The pool's loss at which the tranche begins to lose, as a fraction of the pool's notional.
+    detachment
+        The pool's loss at which the tranche is wiped out, likewise.
+    spreads
+        Each name's par spread to ``maturity``, as a decimal. Give these or ``survival``.
+    survival
+        In place of the spreads, a batch of `SurvivalCurve` with a curve for each name.
+    recovery, notional
+        One for all names, or one for each.
+    correlation
+        Between the assets of any two names, from 0 to 1.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    SimulatedTranches
+        The figures of `price_tranches`, with standard errors.
+    """
     pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
     shape, (lows, highs) = tranche_rows(attachment, detachment)
     copula, sampling = (
@@ -160,7 +239,36 @@ def simulate_basket(
     seed: int = 1,
     threads: int | None = None,
 ) -> SimulatedBasket:
-    """Like `price_basket`. Where several names default at the very time of the nth, it pays their mean loss."""
+    """Like `price_basket`. Where several names default at the very time of the nth, it pays their mean loss.
+
+    Parameters
+    ----------
+    spreads
+        Each name's par spread to ``maturity``, as a decimal. Give these or ``survival``.
+    survival
+        In place of the spreads, a batch of `SurvivalCurve` with a curve for each name.
+    recovery
+        One for all names, or one for each.
+    correlation
+        Between the assets of any two names, from 0 to 1.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    nth
+        Which default the protection pays for: 1 is the first.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    SimulatedBasket
+        The figures of `price_basket`, with standard errors.
+    """
     pool = Pool.checked(spreads, survival, recovery, 1.0, maturity, discount)
     rank, grid = which_default(nth, pool) - 1, pool.grid
     copula = Copula.checked(correlation, len(pool.losses))

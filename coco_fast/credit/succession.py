@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from coco_fast._arguments import number
+from coco_fast._display import Tabular
 from coco_fast.errors import InputError
 
 _SOLE = 0.75
@@ -12,7 +13,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Succession:
+class Succession(Tabular):
     """The reference entities after the event.
 
     Attributes

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import numbers
 from coco_fast._arrays import Numbers
+from coco_fast._display import Tabular
+from coco_fast._public import checked
 from coco_fast.credit._common import (
     BASIS_POINT,
     fraction,
@@ -23,7 +25,7 @@ from coco_fast.market.curves import DiscountCurve
 
 
 @dataclass(frozen=True)
-class ForwardProtection:
+class ForwardProtection(Tabular):
     """In currency, undiscounted."""
 
     profit: Numbers
@@ -44,6 +46,24 @@ def forward_protection(
     """The outcome of buying long protection and selling short, given the time of the credit event (None for none).
 
     Each premium is spread·years·notional. `forward_spread` gives the rate that the pair locks in.
+
+    Parameters
+    ----------
+    near_spread, near_maturity
+        The spread, as a decimal, and the years of the protection sold.
+    far_spread, far_maturity
+        Those of the protection bought.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    notional
+        The amount protected, in currency.
+    default_time
+        The years until the credit event, or None if there is none.
+
+    Returns
+    -------
+    ForwardProtection
+        The profit in currency, and the gain over buying the long protection alone.
     """
     near, near_end, far, far_end, recovered, amount, event = together(
         near_spread=not_negative("near_spread", near_spread),
@@ -65,6 +85,18 @@ def subordinated_recovery(*, spread_ratio: ArrayLike, senior_recovery: ArrayLike
     """1 − k·(1 − R_senior) for k = subordinated spread/senior spread: both contracts share one default probability.
 
     A senior recovery below 1 − 1/k is inconsistent: `NoSolutionError`, or in an array NaN with a warning.
+
+    Parameters
+    ----------
+    spread_ratio
+        k, the subordinated spread over the senior one.
+    senior_recovery
+        The senior debt's recovery, as a decimal.
+
+    Returns
+    -------
+    float or array
+        The subordinated debt's recovery.
     """
     ratio, senior = together(
         spread_ratio=positive("spread_ratio", spread_ratio),
@@ -80,7 +112,9 @@ def subordinated_recovery(*, spread_ratio: ArrayLike, senior_recovery: ArrayLike
 
 
 @dataclass(frozen=True)
-class SubordinatedTrade:
+class SubordinatedTrade(Tabular):
+    """What `subordinated_trade` returns."""
+
     spread_ratio: Numbers
     """k, the subordinated spread over the senior."""
     senior_notional: Numbers
@@ -102,6 +136,21 @@ def subordinated_trade(
     """Sell subordinated protection on ``notional`` and buy senior protection at no net premium.
 
     An exit spread that is left out is unchanged.
+
+    Parameters
+    ----------
+    subordinated_spread, senior_spread
+        The two spreads on entering, as decimals.
+    notional
+        That of the subordinated protection sold.
+    exit_subordinated_spread, exit_senior_spread
+        The two spreads on leaving.
+
+    Returns
+    -------
+    SubordinatedTrade
+        The spread ratio, the senior notional, the lowest senior recovery that fits the spreads, and the carry locked in
+        on leaving.
     """
     junior_exit = subordinated_spread if exit_subordinated_spread is None else exit_subordinated_spread
     senior_exit = senior_spread if exit_senior_spread is None else exit_senior_spread
@@ -122,7 +171,9 @@ def subordinated_trade(
 
 
 @dataclass(frozen=True)
-class ConvertibleHedge:
+class ConvertibleHedge(Tabular):
+    """What `convertible_hedge` returns."""
+
     shares_to_sell: Numbers
     cds_notional: Numbers
     """Protection to buy, in currency."""
@@ -133,7 +184,24 @@ class ConvertibleHedge:
 def convertible_parity(
     *, share_price: ArrayLike, conversion_ratio: ArrayLike, fx_rate: ArrayLike = 1.0, face: ArrayLike | None = None
 ) -> Numbers:
-    """Share price·conversion ratio·FX rate: in currency for one bond, or per 100 if its ``face`` value is given."""
+    """Share price·conversion ratio·FX rate: in currency for one bond, or per 100 if its ``face`` value is given.
+
+    Parameters
+    ----------
+    share_price
+        In the share's currency.
+    conversion_ratio
+        The shares into which one bond converts.
+    fx_rate
+        Units of the bond's currency for one of the share's.
+    face
+        The face value of one bond.
+
+    Returns
+    -------
+    float or array
+        The value of the shares into which the bond converts.
+    """
     price, ratio, fx, nominal = together(
         share_price=not_negative("share_price", share_price),
         conversion_ratio=not_negative("conversion_ratio", conversion_ratio),
@@ -159,10 +227,23 @@ def convertible_hedge(
 
     Parameters
     ----------
+    bonds
+        How many bonds are held.
+    face
+        The face value of one.
+    conversion_ratio
+        The shares into which one bond converts.
+    delta
+        The convertible's delta, as a fraction of those shares.
     price_fall_per_10bp
         In points per 100, when the spread widens by 10 bp.
     maturity, rate
         Years to maturity, or to the put date if there is one, and the riskless rate, compounded annually.
+
+    Returns
+    -------
+    ConvertibleHedge
+        The shares to sell, the notional of protection to buy, and the present value of 10 bp a year.
     """
     held, nominal, ratio, hedge, fall, years, interest = together(
         bonds=not_negative("bonds", bonds),
@@ -183,7 +264,7 @@ def convertible_hedge(
 
 
 @dataclass(frozen=True)
-class WingsTrade:
+class WingsTrade(Tabular):
     """Long shares and long protection. Amounts are in currency, and outcomes are after one year."""
 
     zero_carry_ratio: Numbers
@@ -198,6 +279,7 @@ class WingsTrade:
         price, shares = together(exit_share_price=not_negative("exit_share_price", exit_share_price), trade=self.shares)
         return shares * price - self.share_amount + self.carry
 
+    @checked
     def profit(
         self,
         *,
@@ -211,6 +293,24 @@ class WingsTrade:
         """Share profit + carry + the unwind value of the protection.
 
         Give the remaining ``maturity``, ``recovery`` and ``discount``, or else the position's ``pv01`` in currency.
+
+        Parameters
+        ----------
+        exit_share_price, exit_spread
+            The share price and the CDS spread, as a decimal, on leaving the trade.
+        maturity
+            The years then left on the protection.
+        recovery
+            The part of the notional that is recovered after a default, as a decimal.
+        discount
+            The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+        pv01
+            The protection's value in currency for each basis point.
+
+        Returns
+        -------
+        float or array
+            The profit, in currency.
         """
         spread = not_negative("exit_spread", exit_spread)
         if pv01 is None and maturity is not None and recovery is not None and discount is not None:
@@ -225,14 +325,38 @@ class WingsTrade:
         return plain(rest + (spread - self.premium) / BASIS_POINT * per_basis_point)
 
     def default_profit(self, *, recovery: ArrayLike, exit_share_price: ArrayLike = 0.0) -> Numbers:
-        """Share profit + carry + (1 − R)·notional."""
+        """Share profit + carry + (1 − R)·notional.
+
+        Parameters
+        ----------
+        recovery
+            The part of the notional that is recovered after a default, as a decimal.
+        exit_share_price
+            The share price after the default.
+
+        Returns
+        -------
+        float or array
+            The profit, in currency.
+        """
         rest, recovered = together(
             exit_share_price=self._without_cds(exit_share_price), recovery=fraction("recovery", recovery)
         )
         return plain(rest + (1.0 - recovered) * self.notional)
 
     def break_even_recovery(self, *, exit_share_price: ArrayLike = 0.0) -> Numbers:
-        """The recovery at which a default neither gains nor loses, 1 − (share loss − carry)/notional."""
+        """The recovery at which a default neither gains nor loses, 1 − (share loss − carry)/notional.
+
+        Parameters
+        ----------
+        exit_share_price
+            The share price after the default.
+
+        Returns
+        -------
+        float or array
+            The recovery, as a decimal.
+        """
         return plain(1.0 + self._without_cds(exit_share_price) / self.notional)
 
 
@@ -244,7 +368,26 @@ def wings_trade(
     dividend_yield: ArrayLike,
     ratio: ArrayLike | None = None,
 ) -> WingsTrade:
-    """Buy protection on ``notional``, and shares worth notional/ratio; by default, the ratio of zero carry."""
+    """Buy protection on ``notional``, and shares worth notional/ratio; by default, the ratio of zero carry.
+
+    Parameters
+    ----------
+    notional
+        The amount protected, in currency.
+    premium
+        The CDS premium a year, as a decimal.
+    share_price
+        Today's share price.
+    dividend_yield
+        The share's yearly dividend over its price, as a decimal.
+    ratio
+        The notional of protection for each unit of currency in shares.
+
+    Returns
+    -------
+    WingsTrade
+        The shares to buy and the carry. Its methods give the profit with and without a default.
+    """
     amount, spread, price, dividends, chosen = together(
         notional=positive("notional", notional),
         premium=positive("premium", premium),

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import number, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._display import Tabular
+from coco_fast._public import checked
 from coco_fast.credit._common import BASIS_POINT, not_negative, plain, together
 from coco_fast.credit._one_factor import (
     LOSS_LEVELS,
@@ -32,7 +34,7 @@ _CORRELATION_STEP = 0.01
 
 
 @dataclass(frozen=True)
-class Tranches:
+class Tranches(Tabular):
     """A name that ends in ``fraction`` is a fraction of the tranche, and one in ``amount`` is in currency."""
 
     spread: Numbers
@@ -51,8 +53,20 @@ class Tranches:
     def expected_loss_amount(self) -> Numbers:
         return self.expected_loss_fraction * self.tranche_amount
 
+    @checked
     def upfront_fraction(self, coupon: ArrayLike) -> Numbers:
-        """What the buyer of protection pays now for this running coupon."""
+        """What the buyer of protection pays now for this running coupon.
+
+        Parameters
+        ----------
+        coupon
+            The running spread, as a decimal.
+
+        Returns
+        -------
+        float or array
+            A fraction of each tranche.
+        """
         running, annuity = together(coupon=not_negative("coupon", coupon), tranches=self.annuity)
         return plain(self.protection_fraction - running * annuity)
 
@@ -117,6 +131,25 @@ def price_tranches(
         These broadcast together. The boundaries are fractions of the pool's notional.
     spreads, survival, recovery, notional, loss_levels
         The pool, as for `loss_distribution`.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    Tranches
+        For each tranche, the break-even spread, the expected loss, the probability of any loss, and the two legs.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> pool = dict(spreads=[0.01] * 25, recovery=0.4, correlation=0.3, maturity=5, rate=0.03)
+    >>> equity, senior = cf.credit.price_tranches(attachment=[0, 0.1], detachment=[0.1, 1], **pool).spread
+    >>> bool(equity > 0.01 > senior)
+    True
     """
     pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
     shape, (lows, highs, correlations) = tranche_rows(
@@ -147,6 +180,38 @@ def implied_tranche_correlation(
 
     A mezzanine quote can have two; ``root`` picks the ``"lowest"`` or ``"highest"``, and without it the lowest comes
     with a warning. If there is none, `NoSolutionError` gives the range of spreads that can be reached.
+
+    Parameters
+    ----------
+    tranche_spread
+        The tranche's running spread, as a decimal.
+    attachment
+        The pool's loss at which the tranche begins to lose, as a fraction of the pool's notional.
+    detachment
+        The pool's loss at which the tranche is wiped out, likewise.
+    spreads
+        Each name's par spread to ``maturity``, as a decimal. Give these or ``survival``.
+    survival
+        In place of the spreads, a batch of `SurvivalCurve` with a curve for each name.
+    recovery, notional
+        One for all names, or one for each.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    upfront
+        What the buyer of protection pays at once, as a fraction of the tranche.
+    root
+        ``"lowest"`` or ``"highest"``, where two correlations fit.
+    loss_levels
+        The most levels into which the pool's loss is divided; see `loss_distribution`.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    float
+        The correlation, from 0 to 1.
     """
     pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
     _, (lows, highs) = tranche_rows(number("attachment", attachment), number("detachment", detachment))
@@ -162,7 +227,7 @@ def implied_tranche_correlation(
 
 
 @dataclass(frozen=True)
-class TrancheRisk:
+class TrancheRisk(Tabular):
     """The value to the chosen side, and changes in it, all in currency."""
 
     value: Numbers
@@ -200,6 +265,40 @@ def tranche_risk(
     """Sensitivities of protection on whole tranches, at a running ``coupon`` or by default at their break-even spreads.
 
     Where a recovery or correlation has no room to rise, the change is minus that of an equal fall.
+
+    Parameters
+    ----------
+    attachment
+        The pool's loss at which the tranche begins to lose, as a fraction of the pool's notional.
+    detachment
+        The pool's loss at which the tranche is wiped out, likewise.
+    spreads
+        Each name's par spread to ``maturity``, as a decimal. Give these or ``survival``.
+    survival
+        In place of the spreads, a batch of `SurvivalCurve` with a curve for each name.
+    recovery, notional
+        One for all names, or one for each.
+    correlation
+        Between the assets of any two names, from 0 to 1.
+    maturity
+        The years to maturity.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    coupon
+        The running spread of the protection, as a decimal.
+    side
+        ``"buyer"`` or ``"seller"`` of protection.
+    by_name
+        Also give the sensitivity to each name's spread.
+    loss_levels
+        The most levels into which the pool's loss is divided; see `loss_distribution`.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    TrancheRisk
+        The value, its changes for the spreads, the recovery and the correlation, and the delta.
     """
     pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
     shape, (lows, highs, correlations, coupons) = tranche_rows(

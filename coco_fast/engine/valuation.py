@@ -140,7 +140,7 @@ def _price(market: Market, pricer: Pricer, marks: Marks, log: RowLog, columns: d
     return take_rows(Priced(rows, days, calibration, values), own_log.ok) if own_log.ok.any() else None
 
 
-def _result_columns(priced: Priced, log: RowLog) -> dict[str, Floats]:
+def result_columns(priced: Priced, log: RowLog) -> dict[str, Floats]:
     days, values = priced.days, priced.values
     spread = days.spread_to_exit(values.dirty_price) if values.spread is None else values.spread
     life = days.years_to_exit if values.expected_maturity is None else values.expected_maturity
@@ -201,7 +201,7 @@ class _Batch:
             }
             try:
                 priced = _price(self.market, pricer, marks, log, columns)
-                columns |= _result_columns(priced, log) if priced else {}
+                columns |= result_columns(priced, log) if priced else {}
             except FAULTS as error:
                 if len(own) > 1:
                     yield from self._halves({model: pricer})

@@ -80,6 +80,16 @@ def read_book(
     InputError
         If a required table or column is missing, or a file is damaged, too large or ambiguous.
         A bad row is only recorded in ``book.problems``, with a `DataWarning`.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cf.write_book(cf.example_book(bonds=4, issuers=2, days=60), folder)
+    ...     book = cf.read_book(folder)
+    >>> len(book.bonds), book.problems
+    (4, ())
     """
     book, _ = inspect_book(path_argument("folder", folder), Reading(dates, decimal, encoding, duplicates, timezone))
     announce(book.problems)
@@ -168,6 +178,10 @@ def write_book(book: Book, folder: str | PathLike[str], *, excel: bool = False) 
         Where to write it. It is created if need be.
     excel
         Start each file with a byte-order mark, without which Excel garbles accents.
+
+    Returns
+    -------
+    None
     """
     folder = path_argument("folder", folder)
     frames = {name: getattr(book, name) for name in TABLES}

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import choice
+from coco_fast._display import Tabular
 from coco_fast._paths import path_argument
 from coco_fast.book.cells.labels import Spellings, name_key
 from coco_fast.book.cleaning import Cleaned, Sheet, clean, differ, shown
@@ -33,7 +34,7 @@ from coco_fast.files.sheets import Source, doubt_cut, read_source
 
 
 @dataclass(frozen=True)
-class Imported:
+class Imported(Tabular):
     """What an import did, in rows of the export.
 
     ``filled`` rows had a blank in the book where the export has a value. ``replaced`` and ``kept`` rows conflicted.
@@ -110,7 +111,9 @@ def import_file(
     >>> import pathlib, tempfile
     >>> folder = pathlib.Path(tempfile.mkdtemp())
     >>> _ = (folder / "fred.csv").write_text("observation_date,DGS2,DGS10\\n2024-01-02,4.33,3.95\\n")
-    >>> import_file(folder / "fred.csv", folder / "book", table="curves", currency="USD", quote="par_semiannual").added
+    >>> import coco_fast as cf
+    >>> labels = dict(table="curves", currency="USD", quote="par_semiannual")
+    >>> cf.import_file(folder / "fred.csv", folder / "book", **labels).added
     2
     """
     schema = TABLES[choice("table", str(table).strip().lower(), TABLES)]

@@ -52,6 +52,16 @@ def read_manifest(path: Path) -> dict[str, Any]:
 def read_results(folder: str | PathLike[str]) -> Results:
     """Open the results that ``--out`` wrote, with every number exactly as it was computed.
 
+    Parameters
+    ----------
+    folder
+        The folder that was given as ``--out``.
+
+    Returns
+    -------
+    Results
+        The job's tables and settings.
+
     Raises
     ------
     InputError

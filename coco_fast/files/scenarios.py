@@ -1,6 +1,5 @@
 """Reading a table of scenarios."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import pandas as pd
 from coco_fast.book.problems import Findings, refuse_fatal
 from coco_fast.book.reading import Reading
 from coco_fast.book.tables import header_key
-from coco_fast.errors import DataWarning
+from coco_fast.errors import warn
 from coco_fast.files.headers import Header, Row, best_row
 from coco_fast.files.sheets import doubt_cut, read_source
 from coco_fast.measures.scenarios import HEADERS, SCENARIOS, checked_scenarios
@@ -25,7 +24,7 @@ def read_scenarios(path: Path, encoding: str | None = None) -> pd.DataFrame:
     doubt_cut(source, SCENARIOS, findings)
     for problem in findings.problems:
         if problem.severity != "note":
-            warnings.warn(str(problem), DataWarning, stacklevel=2)
+            warn(str(problem))
     return checked_scenarios(source.sheet, findings)
 
 

@@ -1,13 +1,12 @@
 """Reading a strategy's table of weights."""
 
-import warnings
 from pathlib import Path
 
 import pandas as pd
 
 from coco_fast.book.problems import Findings, refuse_fatal
 from coco_fast.book.reading import Reading
-from coco_fast.errors import DataWarning
+from coco_fast.errors import warn
 from coco_fast.files.headers import own_header
 from coco_fast.files.sheets import doubt_cut, read_source
 from coco_fast.jobs.strategy_weights import WEIGHTS, checked_weights
@@ -23,5 +22,5 @@ def read_weights(path: Path, reading: Reading) -> pd.DataFrame:
     table = checked_weights(source.sheet, findings, reading)
     for problem in findings.problems:
         if problem.severity != "note":
-            warnings.warn(str(problem), DataWarning, stacklevel=2)
+            warn(str(problem))
     return table

@@ -60,6 +60,10 @@ def backtest(
 
     Parameters
     ----------
+    book
+        The `Book`.
+    models
+        The names of the models, such as ``credit``, ``equity``, ``extension``, ``at1`` or ``evaluated``.
     setup
         Where the trigger and the volatility come from: ``half-price``, ``issue`` or ``marked``.
     lag
@@ -72,18 +76,33 @@ def backtest(
         The part of the bonds, drawn by ``seed``, whose prices may be used for the others.
     hide_prices
         ISINs that are valued as if they had never had a price, and are judged against the prices hidden.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
     executor
         Runs the chunks in place of local threads.
     progress
         Called with the number of chunks done and their total.
     **settings
-        volatility, spread_volatility, max_age, cet1_max_age, cds_recovery, seed and parameters, as in
-        `coco_fast.engine.settings.Settings`.
+        ``volatility``: the share's, where none is implied (0.4). ``spread_volatility``: that of the bank's spread in
+        the ``extension`` model. ``max_age`` and ``cet1_max_age``: the days for which market data and capital ratios
+        carry forward (7 and 200). ``cds_recovery``: the recovery behind CDS quotes (0.4). ``seed``: for simulations.
+        ``parameters``: for a model's name, a dict of its own parameters.
 
     Returns
     -------
-    The tables ``valuations``, ``metrics`` and ``comparison``; for each bond's last day, ``calls`` and ``details``.
-    ``evaluated`` and ``spread`` add ``marks`` and ``source_metrics``; ``hide_prices`` adds the latter for any model.
+    Results
+        The tables ``valuations``, ``metrics`` and ``comparison``; for each bond's last day, ``calls`` and ``details``.
+        ``evaluated`` and ``spread`` add ``marks`` and ``source_metrics``; ``hide_prices`` adds the latter for any
+        model.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> book = cf.example_book(bonds=4, issuers=2, days=60)
+    >>> results = cf.backtest(book, models=["credit"])
+    >>> universe = results.metrics.query("isin == 'ALL'")
+    >>> bool(universe["rmse"].item() < 2)  # in points, against the next day's market price
+    True
     """
     settings |= {"hide_peers": hide_peers, "peer_fraction": peer_fraction, "hide_prices": hide_prices}
     job = backtest_job(book, Settings(models=models, setup=setup, lag=lag, start=start, end=end, **settings))

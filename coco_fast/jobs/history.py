@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +19,7 @@ from coco_fast.engine.calendar import all_dates
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Output, Part, schema
 from coco_fast.engine.valuation import Priced, Valuation
-from coco_fast.errors import DataWarning, InputError
+from coco_fast.errors import InputError, warn
 from coco_fast.jobs.runner import Job
 
 Figure = Callable[[Valuation, Priced], Floats]
@@ -47,7 +46,7 @@ def usable_bonds(market: Market) -> BondSet:
     if unusable := [listing for listing in market.listings if listing.bond is None]:
         first = unusable[0]
         more = f" (and {len(unusable) - 1:,} more)" if unusable[1:] else ""
-        warnings.warn(f"{first.isin} is left out{more}: {first.problem}", DataWarning, stacklevel=3)
+        warn(f"{first.isin} is left out{more}: {first.problem}")
     return BondSet([listing.bond for listing in market.listings if listing.bond is not None])
 
 

@@ -86,7 +86,8 @@ def relative_value(
 
     Returns
     -------
-    The tables ``ranking`` (every row given, with its index), ``issuers`` (the lines) and ``universe`` (the fit).
+    Results
+        The tables ``ranking`` (every row given, with its index), ``issuers`` (the lines) and ``universe`` (the fit).
     """
     method = Method(
         quadratic=quadratic,

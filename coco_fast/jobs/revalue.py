@@ -135,6 +135,16 @@ def revalue(
 
     Parameters
     ----------
+    book
+        The `Book`.
+    date
+        The date to value. No later data is read.
+    models
+        The names of the models, such as ``credit``, ``equity``, ``extension``, ``at1`` or ``evaluated``.
+    setup
+        Where the trigger and the volatility come from: ``marked``, ``issue`` or ``half-price``.
+    lag
+        Under ``marked``, calibrate to the market price this many observations earlier; 0 is the latest.
     scenarios
         A row a scenario: its name in ``scenario``, and any of the shocks ``share_pct``, ``volatility_pct``,
         ``rates_bp``, ``spread_bp``, ``cds_bp``, ``cet1_pct``, ``fx_pct``, and ``rates_1y_bp`` with its like for 2, 5,
@@ -144,15 +154,32 @@ def revalue(
         An earlier revaluation, from which to explain each price's change.
     base_currency
         A code such as ``"EUR"``, to add up all positions in that currency too, at the rates of the book's ``fx``.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+    executor
+        A `concurrent.futures.Executor` that runs the chunks in place of local threads.
+    progress
+        Called with the number of steps done and their total.
     **settings
-        These and the other parameters are those of `backtest`.
+        Those of `backtest`.
 
     Returns
     -------
-    The tables of `backtest`, and ``risk``, ``totals`` and ``inputs``. ``scenarios`` adds ``scenarios`` and
-    ``scenario_totals``; ``previous`` adds ``changes``, ``change_totals`` and copies of what they rest on.
-    The models ``evaluated`` and ``spread`` add ``marks``. ``base_currency`` adds ``exchange_rates``, and beside each
-    table of totals one whose name begins with ``base_``.
+    Results
+        The tables of `backtest`, and ``risk``, ``totals`` and ``inputs``. ``scenarios`` adds ``scenarios`` and
+        ``scenario_totals``; ``previous`` adds ``changes``, ``change_totals`` and copies of what they rest on. The
+        models ``evaluated`` and ``spread`` add ``marks``. ``base_currency`` adds ``exchange_rates``, and beside each
+        table of totals one whose name begins with ``base_``.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> book = cf.example_book(bonds=4, issuers=2, days=60)
+    >>> tonight = cf.revalue(book, models=["credit"])
+    >>> set(tonight.valuations["status"])
+    {'ok'}
+    >>> bool((tonight.risk["spread_pts_per_bp"] < 0).all())
+    True
     """
     end = None if date is None else day("date", date)
     checked = Settings(models=models, setup=setup, lag=lag, end=end, base_currency=base_currency, **settings)

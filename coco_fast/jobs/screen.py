@@ -146,26 +146,43 @@ def screen(
 
     Parameters
     ----------
+    book
+        The `Book`.
     date
         By default that of the book's latest bond price. No later data is used.
+    spread
+        Rank by the spread to ``call`` or to ``worst``.
     resets
         Whether coupons after a reset come from ``forward`` or ``spot`` swap rates.
+    quadratic
+        Fit the universe with a parabola in place of a line.
+    near_call_years
+        Bonds this near to a call are left out of their issuer's line, but are still ranked.
+    min_years_to_call
+        Bonds nearer than this to a call are left out altogether.
+    parallel_tolerance
+        A line whose slope is nearer than this to 1 gives no estimate.
+    max_spread_bp
+        A spread beyond this, of either sign, is left out.
     max_age
         Days for which prices and curves carry forward.
     volatility
         The share's, where none is implied. It serves only the trigger price, which the ``credit`` model implies.
 
-    The others are those of `relative_value`.
-
     Returns
     -------
-    ranking
-        A row a bond. Those that cannot be ranked come last, each with the reason. ``quality`` is ``doubtful`` if
-        an input may be wrong; a bond whose price or terms are in doubt is not ranked.
-    issuers
-        Each issuer's line, spread = ``intercept_bp`` + ``slope``·reset spread, and its ``estimate_bp``.
-    universe
-        One row: premium = ``intercept_bp`` + ``slope``·buffer + ``curvature``·buffer²; NaN if there is no fit.
+    Results
+        ``ranking``: a row a bond. Those that cannot be ranked come last, each with the reason. ``quality`` is
+        ``doubtful`` if an input may be wrong; a bond whose price or terms are in doubt is not ranked. ``issuers``: each
+        issuer's line, spread = ``intercept_bp`` + ``slope``·reset spread, and its ``estimate_bp``. ``universe``: one
+        row: premium = ``intercept_bp`` + ``slope``·buffer + ``curvature``·buffer²; NaN if there is no fit.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> ranking = cf.screen(cf.example_book(bonds=4, issuers=2, days=60)).ranking
+    >>> {"isin", "spread_to_call_bp"} <= set(ranking)
+    True
     """
     checked_book(book)
     today = day("date", _default_date(book) if date is None else date)

@@ -1,7 +1,5 @@
 """What a table of weights, or a rule, would have earned on a book's prices."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -18,7 +16,7 @@ from coco_fast.contracts.ending import ending_of
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
-from coco_fast.errors import DataWarning, InputError
+from coco_fast.errors import InputError, warn
 from coco_fast.jobs.history import as_grid, checked_currency, last_date, usable_bonds
 from coco_fast.jobs.runner import checked_book
 from coco_fast.jobs.strategy_weights import (
@@ -79,12 +77,12 @@ def _warn(prices: Prices, orders: Orders, history: History, returns: pd.DataFram
     never_bought = orders.weights.any(axis=0) & ~history.bought.any(axis=0)
     if never_bought.any():
         names = ", ".join(labels_of(prices.ledger.bonds, "isin")[never_bought][:5])
-        warnings.warn(f"no price follows the weights of {names}, so that part stays in cash", DataWarning, stacklevel=3)
+        warn(f"no price follows the weights of {names}, so that part stays in cash")
     doubtful = returns[returns["quality"] == "doubtful"]
     if len(doubtful):
         worst = doubtful.iloc[int(np.argmax(doubtful["notes"].str.contains("leaves at its last price")))]
         message = f"{len(doubtful):,} of the {len(returns):,} days are in doubt, such as {worst['date']:%Y-%m-%d}"
-        warnings.warn(f"{message} ({worst['notes']})", DataWarning, stacklevel=3)
+        warn(f"{message} ({worst['notes']})")
 
 
 def backtest_strategy(

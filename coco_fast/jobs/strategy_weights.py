@@ -1,7 +1,5 @@
 """The weights that a strategy trades to: from a user's table, or from a built-in rule."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -15,7 +13,7 @@ from coco_fast.book.tables import Column, Table
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.valuation import Priced, Valuation
-from coco_fast.errors import DataWarning, InputError
+from coco_fast.errors import InputError, warn
 from coco_fast.jobs.history import Figure, as_grid, figures_through_history
 from coco_fast.measures.marks import basis_of
 
@@ -71,7 +69,7 @@ def weights_grid(table: pd.DataFrame, market: Market, bonds: BondSet) -> tuple[D
     gross = np.abs(weights).sum(axis=1)
     if gross.max() > _MOST_LEVERAGE:
         message = f"the weights of {dates[gross.argmax()]} add up to {gross.max():g} times the capital; 0.25 is 25%"
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     return dates, weights
 
 
@@ -108,5 +106,5 @@ def rule_weights(
     cheapness = as_grid(bonds, dates, table, table["cheapness"].to_numpy())
     if (np.count_nonzero(eligible & ~np.isnan(cheapness), axis=1) < _LEAST_TO_RANK).all():
         message = f"the rule {rule} never ranks {_LEAST_TO_RANK} bonds on one date, so it takes no view"
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     return cheap_against_dear(cheapness, eligible, long_short=long_short)

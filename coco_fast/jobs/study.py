@@ -185,19 +185,30 @@ def parameter_study(
 
     Parameters
     ----------
+    book
+        The `Book`.
     inputs
         Any of ``volatility``, ``rate`` (the curve), ``dividend_yield``, ``conversion_price`` and ``trigger_price``.
+    scales
+        The numbers by which to multiply each input.
+    models
+        The names of the models, such as ``credit``, ``equity``, ``extension``, ``at1`` or ``evaluated``.
     against
         ``market``, or the ``unscaled`` model. By default the market, if the book has prices.
     recalibrate
         Imply the trigger afresh from the scaled inputs, which asks whether another assumption would track better.
         By default the calibration is held, which measures sensitivity. S* itself is always scaled after calibration.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+    progress
+        Called with the number of steps done and their total.
     **settings
         Those of `backtest`: ``setup``, ``lag``, ``start``, ``end`` and so on.
 
     Returns
     -------
-    ``errors``, with a row for each model, ``input`` and ``scale``; and ``bond_errors``, the same for each bond.
+    Results
+        ``errors``, with a row for each model, ``input`` and ``scale``; and ``bond_errors``, the same for each bond.
     """
     names = list(dict.fromkeys([inputs] if isinstance(inputs, str) else inputs))
     if not names:
@@ -221,9 +232,33 @@ def parameter_grid(
 ) -> Results:
     """Backtest a book with two inputs scaled at once, by default S* and Cp.
 
-    ``scales`` maps two inputs to their scales; the rest is as in `parameter_study`. The tables have a column for each,
-    such as ``trigger_price_scale``. ``trigger_above_conversion`` counts the bond-days on which S* exceeds a fixed Cp:
+    The tables have a column for each of the two, such as ``trigger_price_scale``.
+    ``trigger_above_conversion`` counts the bond-days on which S* exceeds a fixed Cp:
     conversion then costs the holder nothing, so such a cell does not describe a CoCo.
+
+    Parameters
+    ----------
+    book
+        The `Book`.
+    scales
+        For each of two inputs of `parameter_study`, the numbers by which to multiply it.
+    models
+        The names of the models, such as ``credit``, ``equity``, ``extension``, ``at1`` or ``evaluated``.
+    against
+        ``market``, or the ``unscaled`` model. By default the market, if the book has prices.
+    recalibrate
+        Imply the trigger afresh from the scaled inputs. By default the calibration is held.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+    progress
+        Called with the number of steps done and their total.
+    **settings
+        Those of `backtest`: ``setup``, ``lag``, ``start``, ``end`` and so on.
+
+    Returns
+    -------
+    Results
+        ``errors``, with a row for each model and pair of scales; and ``bond_errors``, the same for each bond.
     """
     scales = {"trigger_price": SCALES, "conversion_price": SCALES} if scales is None else scales
     if not isinstance(scales, Mapping) or len(scales) != 2:

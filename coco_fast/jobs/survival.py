@@ -52,7 +52,22 @@ def survival_history(
 ) -> pd.DataFrame:
     """Bootstrap every day of the book's CDS quotes, as ISDA's standard contracts, for each seniority.
 
-    ``recovery`` is for senior quotes that have no ``recovery_pct``; for subordinated ones that is 20%.
+    Parameters
+    ----------
+    book
+        The `Book`.
+    issuers
+        The banks to bootstrap; by default, all that have quotes.
+    start
+        The first date; by default, the earliest that the book allows.
+    end
+        The last date; by default, the latest.
+    recovery
+        For senior quotes that have no ``recovery_pct``; for subordinated ones that is 20%.
+    max_age
+        The days for which market data carries forward.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
 
     Returns
     -------

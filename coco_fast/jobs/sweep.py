@@ -62,6 +62,16 @@ def sweep(model: str, *, over: Mapping[str, ArrayLike], **values: Any) -> pd.Dat
 
     Returns
     -------
-    A row for each combination: the inputs, the model's figures, and ``notes``, which says where there is no solution.
+    DataFrame
+        A row for each combination: the inputs, the model's figures, and ``notes``, which says where there is no
+        solution.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> bond = dict(spot=100, rate=0.03, volatility=0.3, maturity=5, coupon=0.07)
+    >>> table = cf.sweep("credit", over={"trigger_price": [20, 30, 40]}, **bond)
+    >>> table["price"].is_monotonic_decreasing
+    True
     """
     return sweep_table(model, over, {}, values)

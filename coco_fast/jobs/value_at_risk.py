@@ -1,7 +1,6 @@
 """Value at risk by historical simulation, on one day or through history."""
 
 import math
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from coco_fast.contracts.bond_set import BondSet
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
-from coco_fast.errors import DataWarning, InputError
+from coco_fast.errors import InputError, warn
 from coco_fast.jobs.history import Figure, as_grid, checked_currency, figures_through_history, last_date, usable_bonds
 from coco_fast.jobs.revalue import valuation_date
 from coco_fast.jobs.runner import checked_book
@@ -41,7 +40,7 @@ def _notionals(bonds: BondSet, notional: float | None) -> Floats:
         return np.full(len(bonds), number("notional", notional))
     if np.isnan(bonds.term("notional")).all():
         message = f"no bond has a notional, so each is taken to be held in {EQUAL_NOTIONAL:,.0f}"
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)
         return np.full(len(bonds), EQUAL_NOTIONAL)
     return bonds.term("notional")
 

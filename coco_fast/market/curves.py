@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import flat_rows, increasing, numbers, shaped
 from coco_fast._arrays import Bools, Floats, Ints, Numbers
+from coco_fast._public import checked
 from coco_fast.errors import InputError
 from coco_fast.kernels.curves import INTEGRAL, RATE, START, integrals
 
@@ -91,19 +92,58 @@ class DiscountCurve(RateCurve):
     """Discount factors that are log-linear in time: forward rates are constant between nodes and after the last."""
 
     @classmethod
+    @checked
     def flat(cls, rate: ArrayLike) -> Self:
-        """One continuously compounded rate for every maturity."""
+        """One continuously compounded rate for every maturity.
+
+        Parameters
+        ----------
+        rate
+            A decimal. A list of them gives a batch.
+
+        Returns
+        -------
+        DiscountCurve
+            One curve, or a batch.
+        """
         return cls(pack(np.ones(1), numbers("rate", rate)[..., None]))
 
     @classmethod
+    @checked
     def from_zero_rates(cls, *, times: ArrayLike, rates: ArrayLike) -> Self:
-        """From continuously compounded zero rates. A 2-D ``rates`` gives a curve a row."""
+        """From continuously compounded zero rates. A 2-D ``rates`` gives a curve a row.
+
+        Parameters
+        ----------
+        times
+            The years to each node, in rising order.
+        rates
+            The zero rate to each, as a decimal.
+
+        Returns
+        -------
+        DiscountCurve
+            One curve, or a batch.
+        """
         nodes, values = checked_nodes(times, "rates", numbers("rates", rates))
         return cls(pack(nodes, values * nodes))
 
     @classmethod
     def from_discount_factors(cls, *, times: ArrayLike, factors: ArrayLike) -> Self:
-        """From discount factors, which may exceed 1."""
+        """From discount factors, which may exceed 1.
+
+        Parameters
+        ----------
+        times
+            The years to each node, in rising order.
+        factors
+            The discount factor to each. A 2-D array gives a curve a row.
+
+        Returns
+        -------
+        DiscountCurve
+            One curve, or a batch.
+        """
         nodes, values = checked_nodes(times, "factors", numbers("factors", factors, above=0))
         return cls(pack(nodes, -np.log(values)))
 
@@ -139,12 +179,34 @@ class DiscountCurve(RateCurve):
         return DiscountCurve(self.packed[..., _PLANES:, :]) if self.packed.shape[-2] > _PLANES else None
 
     def discount(self, time: ArrayLike) -> Numbers:
-        """D(t)."""
+        """D(t).
+
+        Parameters
+        ----------
+        time
+            In years.
+
+        Returns
+        -------
+        float or array
+            Today's value of 1 paid at each time.
+        """
         factors = np.exp(-self.integral(time))
         return shaped(factors, factors.shape)
 
     def zero_rate(self, time: ArrayLike) -> Numbers:
-        """−ln D(t)/t; at t = 0, its limit."""
+        """−ln D(t)/t; at t = 0, its limit.
+
+        Parameters
+        ----------
+        time
+            In years.
+
+        Returns
+        -------
+        float or array
+            The continuously compounded rate to each time, as a decimal.
+        """
         times = np.maximum(numbers("time", time, at_least=0), 1e-12)
         rates = self.integral(times) / times
         return shaped(rates, rates.shape)
@@ -155,7 +217,18 @@ class DiscountCurve(RateCurve):
         return self._integral(times, self.index) / times
 
     def forward_rate(self, start: ArrayLike, end: ArrayLike) -> Numbers:
-        """The continuously compounded rate between two times, ln(D(start)/D(end))/(end − start)."""
+        """The continuously compounded rate between two times, ln(D(start)/D(end))/(end − start).
+
+        Parameters
+        ----------
+        start, end
+            In years.
+
+        Returns
+        -------
+        float or array
+            The rate, as a decimal.
+        """
         starts, ends = np.broadcast_arrays(numbers("start", start, at_least=0), numbers("end", end, at_least=0))
         rates = (self.integral(ends) - self.integral(starts)) / numbers("end - start", ends - starts, above=0)
         return shaped(rates, rates.shape)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import any_array, dates_argument, flat_rows, numbers, shaped
 from coco_fast._arrays import Bools, Dates, Floats, Ints, Numbers, Texts
+from coco_fast._public import checked
 from coco_fast._threads import for_blocks
 from coco_fast.contracts.cds import CdsSchedules
 from coco_fast.errors import InputError, NoSolutionError
@@ -33,8 +34,20 @@ class SurvivalCurve(RateCurve):
     """See `reasons`."""
 
     @classmethod
+    @checked
     def flat(cls, hazard: ArrayLike) -> Self:
-        """One hazard rate for all time. A list of them gives a batch."""
+        """One hazard rate for all time. A list of them gives a batch.
+
+        Parameters
+        ----------
+        hazard
+            The rate of default a year, as a decimal.
+
+        Returns
+        -------
+        SurvivalCurve
+            One curve, or a batch.
+        """
         rates = numbers("hazard", hazard, at_least=0)
         if rates.ndim > 1:
             raise InputError(f"hazard must be a number or a list of numbers, not shape {rates.shape}")
@@ -42,14 +55,40 @@ class SurvivalCurve(RateCurve):
 
     @classmethod
     def from_hazard_rates(cls, *, times: ArrayLike, rates: ArrayLike) -> Self:
-        """From the hazard rate that holds up to each time. A 2-D ``rates`` gives a curve a row."""
+        """From the hazard rate that holds up to each time. A 2-D ``rates`` gives a curve a row.
+
+        Parameters
+        ----------
+        times
+            The years to each node, in rising order.
+        rates
+            The hazard rate of the piece that ends at each, as a decimal.
+
+        Returns
+        -------
+        SurvivalCurve
+            One curve, or a batch.
+        """
         nodes, values = checked_nodes(times, "rates", numbers("rates", rates, at_least=0))
         integrals = np.cumsum(values * np.diff(nodes, prepend=0.0), axis=-1)
         return cls(pack(nodes, np.where(np.isnan(integrals[..., -1:]), np.nan, integrals)))
 
     @classmethod
     def from_default_probabilities(cls, *, times: ArrayLike, probabilities: ArrayLike) -> Self:
-        """From the cumulative probability of default by each time."""
+        """From the cumulative probability of default by each time.
+
+        Parameters
+        ----------
+        times
+            The years to each node, in rising order.
+        probabilities
+            The probability of default by each.
+
+        Returns
+        -------
+        SurvivalCurve
+            One curve, or a batch.
+        """
         nodes, values = checked_nodes(
             times, "probabilities", numbers("probabilities", probabilities, at_least=0, below=1)
         )
@@ -85,17 +124,50 @@ class SurvivalCurve(RateCurve):
         return replace(self, packed=super().scaled(numbers("factor", factor, at_least=0)).packed)
 
     def survival(self, time: ArrayLike) -> Numbers:
-        """Q(t), the probability of no default by each time."""
+        """Q(t), the probability of no default by each time.
+
+        Parameters
+        ----------
+        time
+            In years.
+
+        Returns
+        -------
+        float or array
+            A batch of curves gives a row a curve.
+        """
         values = np.exp(-self.integral(time))
         return shaped(values, values.shape)
 
     def default_probability(self, time: ArrayLike) -> Numbers:
-        """1 − Q(t)."""
+        """1 − Q(t).
+
+        Parameters
+        ----------
+        time
+            In years.
+
+        Returns
+        -------
+        float or array
+            The probability of default by each time. A batch of curves gives a row a curve.
+        """
         values = -np.expm1(-self.integral(time))
         return shaped(values, values.shape)
 
     def hazard(self, time: ArrayLike) -> Numbers:
-        """h(t). At a node it is the rate of the piece that ends there."""
+        """h(t). At a node it is the rate of the piece that ends there.
+
+        Parameters
+        ----------
+        time
+            In years.
+
+        Returns
+        -------
+        float or array
+            The rate of default a year. A batch of curves gives a row a curve.
+        """
         times = numbers("time", time, at_least=0)
         return shaped(self.hazard_by_row(times.reshape(1, -1)), self.packed.shape[:-2] + times.shape)
 
@@ -223,6 +295,8 @@ def bootstrap_survival(
         Use a zero hazard rate where a quote needs a negative one. That quote is then not repriced.
     skip_missing
         Fit the other quotes where one is NaN, instead of failing the curve.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
 
     Returns
     -------
@@ -233,6 +307,13 @@ def bootstrap_survival(
     ------
     NoSolutionError
         If a single curve fails.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> curve = cf.bootstrap_survival(tenors=[1, 5], spreads=[0.006, 0.012], recovery=0.4, discount=0.03)
+    >>> round(curve.default_probability(5), 2)
+    0.1
     """
     if any_array("tenors", tenors).ndim > 1 or not np.size(tenors):
         raise InputError("tenors must be a list of at least one tenor")

@@ -128,12 +128,28 @@ def bootstrap_discount(
 
     Parameters
     ----------
+    trade_date
+        The date of the quotes, which is the curve's time zero.
     deposits, swaps
         Rates by tenor, as in ``{"3M": 0.007}``. Lists of rates give a batch, in which a curve that fails is NaN.
+    deposit_day_count
+        The deposits' day count.
     swap_day_count, swap_payments_per_year
         Of the fixed leg. The defaults are the dollar's; the euro pays once a year.
     spot_days, holidays
         Instruments start this many business days after the trade. ISDA's model has no holidays but weekends.
+
+    Returns
+    -------
+    DiscountCurve
+        One curve, or a batch.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> curve = cf.bootstrap_discount(trade_date="2024-03-01", deposits={"6M": 0.05}, swaps={"5Y": 0.04})
+    >>> round(curve.zero_rate(5), 3)
+    0.039
     """
     per_year = count("swap_payments_per_year", swap_payments_per_year)
     if 12 % per_year:
@@ -156,6 +172,24 @@ def bootstrap_ois(
     """Like `bootstrap_discount`, from overnight-index swaps, which pay once a year or at maturity if sooner.
 
     SOFR and €STR count ACT/360, and SONIA ACT/365F.
+
+    Parameters
+    ----------
+    trade_date
+        The date of the quotes, which is the curve's time zero.
+    swaps
+        Par rates by tenor, as in ``{"1Y": 0.04}``. Lists of rates give a batch.
+    day_count
+        The fixed leg's.
+    spot_days
+        The swaps start this many business days after the trade.
+    holidays
+        The dates, besides weekends, that are not business days.
+
+    Returns
+    -------
+    DiscountCurve
+        One curve, or a batch.
     """
     calendar = _Calendar(trade_date, spot_days, holidays)
     return _bootstrap(calendar.instruments("swaps", swaps, 12, _day_count("day_count", day_count)))

@@ -129,7 +129,8 @@ def compare(valuations: Results | pd.DataFrame, *, max_lag: int = MAX_LAG, on: s
 
     Returns
     -------
-    The tables ``comparison`` and ``cross_correlation``, in which the universe has the isin ``ALL``.
+    Results
+        The tables ``comparison`` and ``cross_correlation``, in which the universe has the isin ``ALL``.
     """
     table = valuations.tables.get("valuations") if isinstance(valuations, Results) else valuations
     if not isinstance(table, pd.DataFrame):

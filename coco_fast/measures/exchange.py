@@ -1,6 +1,5 @@
 """Exchange rates into a base currency, with the reason wherever one is lacking or in doubt."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from coco_fast.book.history import Market
 from coco_fast.engine.doubts import exchange_rate_doubts
 from coco_fast.engine.log import RowLog, Status, after_doubts, doubts_in
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, schema, to_frame
-from coco_fast.errors import DataWarning, InputError
+from coco_fast.errors import InputError, warn
 
 _LAYOUT = schema(
     date=DATE,
@@ -65,10 +64,10 @@ def warn_of_rates(rates: pd.DataFrame, held_in: Sequence[str], what: str = "valu
     for currency, base, status, notes in zip(*(rates[name] for name in _LAYOUT.names[1:5]), strict=True):
         if currency in held_in and status != "ok":
             message = f"the {what} in {base} leaves out the positions in {currency}: {notes}"
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message)
         elif currency in held_in and (doubts := doubts_in(notes)):
             message = f"the {what} in {base} of the positions in {currency} is in doubt: {doubts[0]}"
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message)
 
 
 def rates_of_rows(table: pd.DataFrame, rates: pd.DataFrame) -> tuple[Floats, Texts]:

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from coco_fast.book.cells.numbers import read_numbers
 from coco_fast.book.problems import Findings, refuse_fatal
 from coco_fast.book.sheet import Sheet, is_total
 from coco_fast.book.tables import Column, Table, header_key
-from coco_fast.errors import DataWarning
+from coco_fast.errors import warn
 from coco_fast.measures.durations import KEY_TENORS
 
 MAX_SCENARIOS = 1_000
@@ -135,7 +134,7 @@ def _remarks(sheet: Sheet, columns: dict[str, pd.Series], findings: Findings) ->
             continue
         marks[position] = True
         place = f"{findings.file or findings.table}, row {sheet.rows[position]}"
-        warnings.warn(f"{place}: {quoted(name)} is taken for {what}, and is not run", DataWarning, stacklevel=5)
+        warn(f"{place}: {quoted(name)} is taken for {what}, and is not run")
     return marks
 
 

@@ -1,6 +1,5 @@
 """Valuing the book under a table of instant shocks."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -18,7 +17,7 @@ from coco_fast.engine.protocol import Needs, Pricer
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.tables import NUMBER, TEXT, Columns, Output, Part, schema, texts
 from coco_fast.engine.valuation import Priced, Valuation
-from coco_fast.errors import DataWarning, InputError
+from coco_fast.errors import InputError, warn
 from coco_fast.kernels.curves import START
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.measures.durations import KEY_TENORS
@@ -161,7 +160,7 @@ def checked_table(scenarios: pd.DataFrame) -> pd.DataFrame:
         if name in table and 0 < table[name].abs().max() < small:
             example = "100 is one percentage point" if name.endswith("bp") else "30 is 30%"
             message = f"scenarios, column {name}: every shock is below {small:g}, as if a decimal; {example}"
-            warnings.warn(message, DataWarning, stacklevel=4)
+            warn(message)
     return table
 
 

@@ -1,7 +1,6 @@
 """From the rows of a table of scenarios to the shocks that each bond takes in each scenario."""
 
 import difflib
-import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,7 +12,7 @@ from coco_fast.book.history import Market
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.protocol import Needs
 from coco_fast.engine.rows import take_rows
-from coco_fast.errors import DataWarning
+from coco_fast.errors import warn
 from coco_fast.measures.replay import ISSUER, MARKET, Moves
 from coco_fast.measures.repricing import CDS, CET1, SHARE, SPREAD, VOLATILITY
 from coco_fast.measures.scenario_table import ALL_SHOCKS, SHOCKS, TARGETS, TENOR_SHOCKS
@@ -35,7 +34,7 @@ def _as_in_book(table: pd.DataFrame, name: str, market: Market) -> tuple[Texts, 
         near = difflib.get_close_matches(text.casefold(), spellings, 1)
         hint = f"; is it {spellings[near[0]]}?" if near else ""
         message = f"scenarios, column {name}: the book has no {text!r}, so its shocks move nothing{hint}"
-        warnings.warn(message, DataWarning, stacklevel=6)
+        warn(message)
     labels = [text if text in known else spellings.get(text.casefold(), text) for text in given]
     return np.array(labels, dtype=object), np.array([text.casefold() not in spellings for text in given])
 

@@ -5,11 +5,12 @@ from typing import Any, Self
 
 from coco_fast._arguments import shaped
 from coco_fast._arrays import Numbers
+from coco_fast._display import Tabular
 from coco_fast._sampling import Estimate
 
 
 @dataclass(frozen=True, kw_only=True)
-class SimulatedPrice:
+class SimulatedPrice(Tabular):
     """A CoCo valued by simulation. Each figure is a mean over the paths and comes with its standard error."""
 
     price: Numbers
@@ -20,6 +21,16 @@ class SimulatedPrice:
     average_life: Numbers
     """Years until the bond is triggered or repaid."""
     average_life_error: Numbers
+
+    @property
+    def expected_life(self) -> Numbers:
+        """``average_life``, under the name that it has in every model's result."""
+        return self.average_life
+
+    @property
+    def expected_life_error(self) -> Numbers:
+        """The standard error of `expected_life`."""
+        return self.average_life_error
 
     @classmethod
     def from_estimate(cls, estimate: Estimate, **more: Any) -> Self:

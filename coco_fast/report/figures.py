@@ -42,28 +42,101 @@ def _history(results: Results, isin: str) -> History:
 
 
 def plot_tracking(results: Results) -> Figure:
-    """Each model's RMSE over a backtest's universe, beside that of repeating the old price."""
+    """Each model's RMSE over a backtest's universe, beside that of repeating the old price.
+
+    Parameters
+    ----------
+    results
+        Of `backtest`.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     return _drawn(plots.tracking(_rows(results, "metrics")), "no valued day has a market price and an earlier one")
 
 
 def plot_prices(results: Results, *, isin: str) -> Figure:
-    """A bond's clean price through a backtest, under each model and in the market."""
+    """A bond's clean price through a backtest, under each model and in the market.
+
+    Parameters
+    ----------
+    results
+        Of `backtest`.
+    isin
+        The bond's ISIN, as in the results.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> book = cf.example_book(bonds=4, issuers=2, days=60)
+    >>> figure = cf.report.plot_prices(cf.backtest(book, models=["credit"]), isin=book.bonds["isin"][0])
+    >>> type(figure).__name__  # save it with figure.savefig("prices.png")
+    'Figure'
+    """
     return _drawn(plots.prices(_history(results, isin), f"{isin}: model and market price"), f"{isin} has no price")
 
 
 def plot_expected_maturity(results: Results, *, isin: str) -> Figure:
-    """A bond's expected maturity through a backtest."""
+    """A bond's expected maturity through a backtest.
+
+    Parameters
+    ----------
+    results
+        Of `backtest`.
+    isin
+        The bond's ISIN, as in the results.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     return _drawn(plots.maturities(_history(results, isin), f"{isin}: expected maturity"), f"{isin} was never valued")
 
 
 def plot_call_probabilities(results: Results, *, isin: str) -> Figure:
-    """The chance that a bond is called by each date, as seen on its last valued day."""
+    """The chance that a bond is called by each date, as seen on its last valued day.
+
+    Parameters
+    ----------
+    results
+        Of `backtest` or `revalue`, with a model that has a view on calls, such as ``extension`` or ``at1``.
+    isin
+        The bond's ISIN, as in the results.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     exits = exits_by_bond(_rows(results, "calls", isin=isin))[isin]
     return _drawn(plots.calls(exits, f"{isin}: chance of a call by each date"), f"{isin} has no call left")
 
 
 def plot_price_split(results: Results, *, isin: str, model: str = "at1") -> Figure:
-    """A bond's price on its last valued day, as a riskless bond less the cost of each risk."""
+    """A bond's price on its last valued day, as a riskless bond less the cost of each risk.
+
+    Parameters
+    ----------
+    results
+        Of `backtest` or `revalue`.
+    isin
+        The bond's ISIN, as in the results.
+    model
+        The name of one of the run's models that splits its price.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     rows = _rows(results, "details", isin=isin, model=model)
     title = f"{isin}: price under {model} on {date_text(rows['date'].iloc[0])}"
     chart = plots.split(dict(zip(rows["figure"], rows["value"], strict=True)), title)
@@ -71,7 +144,22 @@ def plot_price_split(results: Results, *, isin: str, model: str = "at1") -> Figu
 
 
 def plot_change(results: Results, *, isin: str, model: str) -> Figure:
-    """A bond's change since the previous revaluation, by cause."""
+    """A bond's change since the previous revaluation, by cause.
+
+    Parameters
+    ----------
+    results
+        Of `revalue`, given ``previous``.
+    isin
+        The bond's ISIN, as in the results.
+    model
+        The name of one of the run's models.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     (row,) = records(_rows(results, "changes", isin=isin, model=model))
     return _drawn(plots.causes(row, f"{isin}: change since {date_text(row['previous_date'])}"), row["notes"])
 
@@ -83,13 +171,37 @@ def _only(rows: pd.DataFrame) -> Record:
 
 
 def plot_buffer_premium(results: Results) -> Figure:
-    """Extension premium against buffer, with the universe's fit, from `screen` or `relative_value`."""
+    """Extension premium against buffer, with the universe's fit, from `screen` or `relative_value`.
+
+    Parameters
+    ----------
+    results
+        Of `screen` or `relative_value`.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     fit = _only(_rows(results, "universe"))
     return _drawn(plots.buffer_premium(results.ranking, fit), "no bond is ranked")
 
 
 def plot_refinancing(results: Results, *, issuer: str) -> Figure:
-    """An issuer's spreads against its reset spreads, and the estimate, from `screen` or `relative_value`."""
+    """An issuer's spreads against its reset spreads, and the estimate, from `screen` or `relative_value`.
+
+    Parameters
+    ----------
+    results
+        Of `screen` or `relative_value`.
+    issuer
+        The bank's name, as in the book.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     line = _only(_rows(results, "issuers", issuer=issuer))
     bonds = plots.refinancing_columns(_rows(results, "ranking", issuer=issuer), results.settings["spread"])
     return _drawn(plots.refinancing(bonds, line), line["notes"])

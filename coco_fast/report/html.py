@@ -113,6 +113,14 @@ def report_html(results: Results, book: Book) -> str:
     Returns
     -------
     str
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> book = cf.example_book(bonds=4, issuers=2, days=60)
+    >>> page = cf.report.report_html(cf.revalue(book, models=["credit"]), book)
+    >>> "</html>" in page
+    True
     """
     if not isinstance(results, Results):
         raise InputError(f"results must be those of backtest or revalue, not {type(results).__name__}")

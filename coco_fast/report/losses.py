@@ -43,6 +43,13 @@ def plot_loss_distribution(
         Of tranches, as fractions of the pool; each is drawn as a line.
     units
         ``"fraction"`` shows losses in percent of the pool, and ``"amount"`` in currency.
+    log_scale
+        Draw the probabilities on a logarithmic scale, which shows the tail.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
     """
     labelled = dict(distributions) if isinstance(distributions, Mapping) else {"": distributions}
     if not labelled or not all(isinstance(each, LossDistribution) for each in labelled.values()):

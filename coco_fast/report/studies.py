@@ -50,7 +50,20 @@ def _tidy(axes: Axes) -> None:
 
 
 def plot_parameter_study(study: Results, *, measure: str = "rmse") -> Figure:
-    """A panel for each input of a `parameter_study`, with a line for each model."""
+    """A panel for each input of a `parameter_study`, with a line for each model.
+
+    Parameters
+    ----------
+    study
+        The results of `parameter_study`.
+    measure
+        The column of the study's ``errors`` to draw, such as ``rmse``.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     errors = _errors(study, "parameter_study", measure)
     panels = errors.groupby("input", sort=False)
     figure = Figure(figsize=(max(2.4 * len(panels), 8), 3.8), layout="constrained")
@@ -85,7 +98,20 @@ def _cells(axes: Axes, values: pd.DataFrame, marked: pd.DataFrame, scale: Normal
 
 
 def plot_parameter_grid(grid: Results, *, measure: str = "rmse") -> Figure:
-    """A heat map of a `parameter_grid` for each model, hatched where S* exceeds Cp."""
+    """A heat map of a `parameter_grid` for each model, hatched where S* exceeds Cp.
+
+    Parameters
+    ----------
+    grid
+        The results of `parameter_grid`.
+    measure
+        The column of the study's ``errors`` to draw, such as ``rmse``.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     errors = _errors(grid, "parameter_grid", measure)
     down, across = errors.columns[1:3]
     panels, known = errors.groupby("model", sort=False), errors[measure].dropna()
@@ -108,7 +134,22 @@ def plot_parameter_grid(grid: Results, *, measure: str = "rmse") -> Figure:
 
 
 def plot_sweep(table: pd.DataFrame, *, x: str, y: str = "price", by: str | None = None) -> Figure:
-    """One column of a `sweep` against another, with a line for each value of a third. Spreads are drawn in bp."""
+    """One column of a `sweep` against another, with a line for each value of a third. Spreads are drawn in bp.
+
+    Parameters
+    ----------
+    table
+        What `sweep` returned.
+    x, y
+        The columns for the two axes.
+    by
+        The column whose values get a line each.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which is not shown until you show or save it.
+    """
     numeric = list(table.select_dtypes("number"))
     for name, column in {"x": x, "y": y, **({} if by is None else {"by": by})}.items():
         choice(name, column, numeric)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import count, number, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints, Numbers
+from coco_fast._display import Tabular
 from coco_fast._limits import MAX_ARRAY_CELLS, MAX_RESET_YEARS, within_limit
 from coco_fast.contracts.schedule import PERPETUAL_YEARS
 from coco_fast.errors import InputError
@@ -34,7 +35,7 @@ from coco_fast.models.plain_schedule import SAME_DAY, schedule_in_years
 
 
 @dataclass(frozen=True)
-class At1Result:
+class At1Result(Tabular):
     """The dirty price, its parts and what lies behind it.
 
     Attributes
@@ -145,27 +146,63 @@ def at1(
 
     Parameters
     ----------
-    call_times, maturity
-        In years from today. Without calls, coupons count back from maturity.
+    spot
+        Today's share price.
+    trigger_price
+        The share price at which the bond is triggered, S*.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    volatility
+        The share's yearly volatility, as a decimal. It must be at least 2%.
+    coupon
+        The yearly coupon rate, as a decimal: 0.07 is 7%.
     reset_spread, first_reset, reset_years
         From the first reset (by default the first call), the coupon is the forward swap rate plus the spread, fixed
         every ``reset_years``. With ``reset_years=0`` it never resets, and needs no spread.
+    call_times, maturity
+        In years from today. Without calls, coupons count back from maturity.
+    conversion_price
+        The fixed price per share at which the bond converts. With neither this nor a floor, it is written down.
+    conversion_floor
+        In its place, a floor under the market price at which the bond converts; 0 converts at the market.
+    conversion_fraction
+        The part of the face that is converted or written down, α.
     write_up_ratio
         Makes a write-down temporary. The part written down earns nothing until a coupon date on which the share is
         above this multiple of S*, and is then the bond again.
-    non_viability_intensity, non_viability_elasticity, non_viability_recovery
-        λ*, p and R_n.
     survival
         The issuer's curve, which replaces λ* by a function of time: the mean of λ over the paths that have not yet
         met a loss is then the curve's hazard rate. A batch of curves broadcasts like a list of numbers.
+    non_viability_intensity, non_viability_elasticity, non_viability_recovery
+        λ*, p and R_n.
     cancellation_ratio
         S_c/S*. At 1 no coupon is cancelled.
     call_margin
         What the bank will lose, per unit of face, rather than be seen to extend. At 1 it always calls.
+    coupons_per_year
+        How many coupons fall due in a year.
+    face
+        The face value, in whose units prices and amounts are.
     refinement
         Multiplies the numbers of nodes and of time steps. The error falls as its square.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
 
-    The others are those of `credit_derivative`. The volatility must be at least 2%.
+    Returns
+    -------
+    At1Result
+        The dirty price, its split into a riskless bond less the cost of each risk, its delta and gamma, the
+        probabilities of each kind of loss and of each call, and the expected life.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> market = dict(spot=100, trigger_price=25, rate=0.03, volatility=0.3)
+    >>> bond = cf.at1(**market, coupon=0.07, reset_spread=0.04, call_times=[5, 10, 15], maturity=20)
+    >>> bond.price < bond.riskless
+    True
     """
     calls = np.zeros(0) if call_times is None or not np.size(call_times) else checked_call_times(call_times)
     reset_time = None if first_reset is None else number("first_reset", first_reset, above=0)

@@ -66,7 +66,18 @@ class FirmValue:
         return shaped(total, total.shape)
 
     def survival(self, time: ArrayLike) -> Numbers:
-        """Φ((x + mw)/√w) − e^(−2mx) Φ((mw − x)/√w), with x = ln(V/H) and m = B − 1/2."""
+        """Φ((x + mw)/√w) − e^(−2mx) Φ((mw − x)/√w), with x = ln(V/H) and m = B − 1/2.
+
+        Parameters
+        ----------
+        time
+            In years.
+
+        Returns
+        -------
+        float or array
+            The probability that the firm has not defaulted by each time.
+        """
         return 1 - trigger_probability(
             spot=1.0, trigger_price=self.barrier, rate=self.barrier_slope, volatility=1.0, maturity=self.variance(time)
         )
@@ -85,6 +96,29 @@ def bootstrap_at1p(
     """The `FirmValue` whose volatility, constant between maturities, reprices one day's par CDS spreads.
 
     The quotes are as in `bootstrap_survival`. One that no volatility reaches raises `NoSolutionError`.
+
+    Parameters
+    ----------
+    tenors
+        The maturities of the CDS quotes: tenors such as ``"5Y"``, years, or dates.
+    spreads
+        The par spread at each tenor, as a decimal.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    discount
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`. Also accepted as ``rate``.
+    trade_date
+        The date of the valuation, which makes contracts ISDA's standard ones. Without it, premiums fall every quarter
+        of a year from now.
+    barrier
+        Today's default barrier over today's firm value, H/V.
+    barrier_slope
+        How the barrier moves with the firm's variance; see `FirmValue`.
+
+    Returns
+    -------
+    FirmValue
+        For `at1p_model`.
     """
     barrier, barrier_slope = checked_barrier(barrier, barrier_slope)
     quotes = CdsQuotes.checked(

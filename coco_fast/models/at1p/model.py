@@ -55,10 +55,24 @@ def at1p_model(
 
     Parameters
     ----------
+    terms
+        The bond, as `CocoTerms`.
     firm
         See `bootstrap_at1p`.
+    ratio
+        Today's capital ratio, as a decimal.
+    trigger
+        The capital ratio at which the bond is triggered, as a decimal.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
     spot
         Not needed for a write-down.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    call_times
+        The years to each call date, in rising order.
+    call_ratio
+        The capital ratio above which the bank calls.
     reset_spread
         If given, coupons after the first call are each period's forward rate plus this.
     method
@@ -66,6 +80,19 @@ def at1p_model(
         no sampling error.
     steps_per_year
         Either method sees every touch, and takes it to fall in the middle of its step.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    antithetic
+        Draw half of the paths, and mirror them.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    SimulatedPrice
+        The dirty price, the trigger probability and the expected life, each with its standard error.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     terms, firm = instance("terms", terms, CocoTerms), instance("firm", firm, FirmValue)

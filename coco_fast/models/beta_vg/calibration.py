@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import number
 from coco_fast._arrays import Floats
+from coco_fast._display import Tabular
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.market.curves import DiscountCurve, pack
 from coco_fast.models.beta_vg.process import BetaVarianceGamma, lower_side
@@ -29,7 +30,7 @@ _PULL = 1e-3
 
 
 @dataclass(frozen=True)
-class BetaVgFit:
+class BetaVgFit(Tabular):
     """The result of `calibrate_beta_vg`. Each error is the model's figure less the quote."""
 
     process: BetaVarianceGamma
@@ -74,6 +75,35 @@ def calibrate_beta_vg(
     Default is the share's first fall to ``default_level`` times today's price, which is fitted too unless given.
     The quotes are as in `bootstrap_survival`. Where they are too few to settle the parameters, the fit stays near
     ``start``. It returns the best that it finds, so look at the errors.
+
+    Parameters
+    ----------
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    tenors
+        The maturities of the CDS quotes: tenors such as ``"5Y"``, years, or dates.
+    spreads
+        The par CDS spread at each tenor, as a decimal.
+    recovery
+        The part of the notional that is recovered after a default, as a decimal.
+    trade_date
+        The date of the valuation, which makes contracts ISDA's standard ones. Without it, premiums fall every quarter
+        of a year from now.
+    default_level
+        The share price at default, as a fraction of today's. By default it is fitted.
+    spot
+        Today's share price, which the options need.
+    options
+        Prices of options on the share, as `OptionQuotes`.
+    start
+        The `BetaVarianceGamma` from which the search begins.
+
+    Returns
+    -------
+    BetaVgFit
+        The process, the default level, and the error on each quote.
     """
     from scipy.optimize import least_squares
 

@@ -40,6 +40,36 @@ def beta_vg_model(
     (Kuznetsov, Kyprianou, Pardo and van Schaik 2011). No touch is missed, but the horizon is random, which leaves a
     bias in proportion to 1/steps. A floored Cp refers to the share price after the jump through the trigger.
     On a curve, the share grows at the zero rate to T.
+
+    Parameters
+    ----------
+    terms
+        The bond, as `CocoTerms`.
+    process
+        The share's `BetaVarianceGamma`, as from `calibrate_beta_vg`.
+    spot
+        Today's share price.
+    trigger_price
+        The share price at which the bond is triggered, S*.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    steps
+        How many steps a path takes.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    antithetic
+        Draw half of the paths, and mirror them.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    SimulatedPrice
+        The dirty price, the trigger probability and the expected life, each with its standard error.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     terms, process = instance("terms", terms, CocoTerms), instance("process", process, BetaVarianceGamma)

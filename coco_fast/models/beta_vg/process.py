@@ -74,6 +74,26 @@ class BetaVarianceGamma:
         With F the forward and κ that of a martingale, a call is e^(−rT) (F − E min(S_T, K)), where::
 
             E min(S_T, K) = ∫ K (F/K)^z e^(Tκ(z))/(z(1 − z)) dz/(2πi)        through z = 1/2
+
+        Parameters
+        ----------
+        spot
+            Today's share price.
+        strike
+            In the units of ``spot``.
+        maturity
+            The years to maturity.
+        rate
+            The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+        dividend_yield
+            The share's continuous dividend yield, as a decimal.
+        put
+            True for a put, and false for a call.
+
+        Returns
+        -------
+        float or array
+            The option's price, in the units of ``spot``.
         """
         spot, curve = number("spot", spot, above=0), single_curve("rate", rate)
         payout = number("dividend_yield", dividend_yield)
@@ -96,6 +116,20 @@ class BetaVarianceGamma:
 
         It inverts the Laplace transform that the Wiener-Hopf factor gives, usually to within 1e-4. Where the share
         moves almost in a straight line between rare jumps, the inversion does not settle: `NoSolutionError`.
+
+        Parameters
+        ----------
+        level
+            A fraction of today's share price.
+        maturity
+            The years to maturity.
+        growth
+            The riskless rate less the dividend yield, as a decimal.
+
+        Returns
+        -------
+        float or array
+            The risk-neutral probability.
         """
         level = number("level", level, at_least=0)
         shape, (years,) = flat_rows(maturity=numbers("maturity", maturity, at_least=0, gaps=False))

@@ -62,6 +62,8 @@ def capital_ratio_model(
 
     Parameters
     ----------
+    terms
+        The bond, as `CocoTerms`.
     ratio, trigger
         Today's ratio, and the trigger: one level, or one for each quarter's end up to maturity.
     spot
@@ -69,6 +71,8 @@ def capital_ratio_model(
     rate, shock
         The continuous rate or a curve, and the share's fall at conversion. These two broadcast, on one set of
         paths: a column of rates and a row of shocks give the matrix of prices.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
     ratio_process, share_process
         By default the published ones. See `RatioProcess.with_target` and `ShareProcess.with_volatility`.
     averaging_days
@@ -77,10 +81,25 @@ def capital_ratio_model(
         Between the normal shocks of the ratio's move and of the share's return over the same quarter.
     trigger_price
         A second trigger: the share must also be at or below this at the same quarter's end.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    antithetic
+        Draw half of the paths, and mirror them.
     control_variate
         Value exactly the same bond converting at the day's price, and simulate only the difference. The trigger
         probability and the life then have no error. It is left out with a ``trigger_price``, and where the ratio's
         volatility is too small beside its jumps or its distance from the trigger for the quadrature.
+    return_paths
+        Also return the simulated paths, as the result's ``paths``.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    CapitalRatioPrice
+        The dirty price, the trigger probability and the expected life, each with its standard error.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     if not isinstance(terms, CocoTerms):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import flat_rows, increasing, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast._limits import MAX_COUPONS, within_limit
 from coco_fast._threads import for_blocks
 from coco_fast.errors import InputError, NoSolutionError
@@ -20,7 +21,7 @@ _BLOCK = 2048
 
 
 @dataclass(frozen=True)
-class Cet1Price:
+class Cet1Price(Tabular):
     """The dirty price, p*(T), and the adjusted distance to the trigger, ln(ratio/trigger)/s."""
 
     price: Numbers
@@ -47,7 +48,42 @@ def cet1_model(
 
         price = Σ cash flow_i e^(−r t_i) (1 − α p*(t_i))
 
-    Coupons count back from maturity. ``conversion_fraction`` is α, the part that is written down.
+    Coupons count back from maturity.
+
+    Parameters
+    ----------
+    ratio
+        Today's capital ratio, as a decimal.
+    trigger
+        The capital ratio at which the bond is triggered, as a decimal.
+    volatility
+        s, the yearly volatility of the ratio's logarithm, as a decimal.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    maturity
+        The years to maturity.
+    coupon
+        The yearly coupon rate, as a decimal: 0.07 is 7%.
+    coupons_per_year
+        How many coupons fall due in a year.
+    conversion_fraction
+        α, the part of the face that is written down.
+    face
+        The face value, in whose units prices and amounts are.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    Cet1Price
+        The dirty price, the trigger probability and the distance to trigger.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> bond = cf.cet1_model(ratio=0.13, trigger=0.07, volatility=0.15, rate=0.03, maturity=5, coupon=0.06)
+    >>> round(bond.distance_to_trigger, 2)
+    4.13
     """
     bond = _Bond(rate, maturity, coupon, coupons_per_year, conversion_fraction, face)
     rows = _solve(NOTHING, ratio, trigger, volatility, 0.0, bond, threads)
@@ -71,6 +107,34 @@ def implied_cet1_volatility(
     """The s at which `cet1_model` gives this dirty price.
 
     A price that no s gives raises `NoSolutionError`; in an array it gives NaN.
+
+    Parameters
+    ----------
+    price
+        The dirty price, in the units of ``face``.
+    ratio
+        Today's capital ratio, as a decimal.
+    trigger
+        The capital ratio at which the bond is triggered, as a decimal.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    maturity
+        The years to maturity.
+    coupon
+        The yearly coupon rate, as a decimal: 0.07 is 7%.
+    coupons_per_year
+        How many coupons fall due in a year.
+    conversion_fraction
+        α, the part of the face that is written down.
+    face
+        The face value, in whose units prices and amounts are.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    float or array
+        The yearly volatility of the ratio's logarithm, as a decimal.
     """
     bond = _Bond(rate, maturity, coupon, coupons_per_year, conversion_fraction, face)
     rows = _solve(VOLATILITY, ratio, trigger, 0.0, price, bond, threads)
@@ -93,6 +157,34 @@ def implied_non_viability_level(
     """The trigger at which `cet1_model` gives this dirty price: where the market expects the regulator to step in.
 
     A price that no level gives raises `NoSolutionError`; in an array it gives NaN.
+
+    Parameters
+    ----------
+    price
+        The dirty price, in the units of ``face``.
+    ratio
+        Today's capital ratio, as a decimal.
+    volatility
+        s, the yearly volatility of the ratio's logarithm, as a decimal.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    maturity
+        The years to maturity.
+    coupon
+        The yearly coupon rate, as a decimal: 0.07 is 7%.
+    coupons_per_year
+        How many coupons fall due in a year.
+    conversion_fraction
+        α, the part of the face that is written down.
+    face
+        The face value, in whose units prices and amounts are.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    float or array
+        The capital ratio, as a decimal.
     """
     bond = _Bond(rate, maturity, coupon, coupons_per_year, conversion_fraction, face)
     rows = _solve(BARRIER, ratio, ratio, volatility, price, bond, threads)
@@ -100,7 +192,22 @@ def implied_non_viability_level(
 
 
 def distance_to_trigger(*, ratio: ArrayLike, trigger: ArrayLike, volatility: ArrayLike) -> Numbers:
-    """ln(ratio/trigger)/s: the yearly standard deviations between the ratio and its trigger."""
+    """ln(ratio/trigger)/s: the yearly standard deviations between the ratio and its trigger.
+
+    Parameters
+    ----------
+    ratio
+        Today's capital ratio, as a decimal.
+    trigger
+        The capital ratio at which the bond is triggered, as a decimal.
+    volatility
+        s, the yearly volatility of the ratio's logarithm, as a decimal.
+
+    Returns
+    -------
+    float or array
+        The distance, in standard deviations of one year.
+    """
     shape, (ratios, triggers, volatilities) = flat_rows(
         **_levels(ratio, trigger), volatility=numbers("volatility", volatility, at_least=0)
     )
@@ -113,6 +220,24 @@ def beta_trigger_price(
     """The share price that stands for a CET1 trigger, if the ratio moves with the share to the power β.
 
     S* = S (e^a · trigger/ratio)^(1/β), where a is the ``intercept``.
+
+    Parameters
+    ----------
+    spot
+        Today's share price.
+    ratio
+        Today's capital ratio, as a decimal.
+    trigger
+        The capital ratio at which the bond is triggered, as a decimal.
+    beta
+        β, the slope of the ratio's logarithm on the share price's.
+    intercept
+        a, the intercept of that regression.
+
+    Returns
+    -------
+    float or array
+        The trigger price, in the units of ``spot``.
     """
     shape, (spots, ratios, triggers, betas, intercepts) = flat_rows(
         spot=numbers("spot", spot, above=0),
@@ -146,6 +271,18 @@ def historical_cet1_volatility(*, ratios: ArrayLike, times: ArrayLike | None = N
     """The maximum-likelihood s from a bank's ratios, at ``times`` in years or by default a quarter apart.
 
     With n log changes y over gaps Δt, Q = Σy²/Δt and T = ΣΔt, it is s² = 2Q/(n + √(n² + TQ)). NaN is a gap.
+
+    Parameters
+    ----------
+    ratios
+        The bank's capital ratios as decimals, oldest first.
+    times
+        The time of each, in years.
+
+    Returns
+    -------
+    float
+        The yearly volatility, as `cet1_model` takes it.
     """
     levels = numbers("ratios", ratios, above=0)
     years = np.arange(levels.size) / 4 if times is None else increasing("times", times)

@@ -4,15 +4,19 @@ import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from coco_fast._arguments import count, number, numbers
 from coco_fast._arrays import Floats, Ints
+from coco_fast._display import Tabular
 from coco_fast.errors import InputError
 from coco_fast.models.capital.jump_mixture import Mixture, Parameters
 from coco_fast.models.capital.ratio_processes import RatioProcess, ShareProcess
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Process = TypeVar("Process", RatioProcess, ShareProcess)
 
@@ -26,9 +30,15 @@ class Statistic(NamedTuple):
     statistic: float
     p_value: float
 
+    def to_frame(self) -> "pd.DataFrame":
+        """The two figures as a table of one row."""
+        import pandas as pd
+
+        return pd.DataFrame([self._asdict()])
+
 
 @dataclass(frozen=True)
-class FitDiagnostics:
+class FitDiagnostics(Tabular):
     """The first three ask whether the changes are normal, and so need no jumps.
 
     The last asks whether they follow the fit. Its p-value is too kind, because the fit used the same data.
@@ -41,7 +51,7 @@ class FitDiagnostics:
 
 
 @dataclass(frozen=True)
-class ProcessFit(Generic[Process]):
+class ProcessFit(Tabular, Generic[Process]):
     """A maximum-likelihood fit to ``observations`` changes, and the refits of the block bootstrap if asked for."""
 
     process: Process
@@ -61,7 +71,18 @@ class ProcessFit(Generic[Process]):
         return {name: float(np.std(values, ddof=1)) for name, values in self._refitted().items()}
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """For each parameter, the range that holds this share of the refits."""
+        """For each parameter, the range that holds this share of the refits.
+
+        Parameters
+        ----------
+        level
+            The share of the refits, such as 0.9.
+
+        Returns
+        -------
+        dict
+            By the parameter's name, the lower and the upper end.
+        """
         tail = (1 - number("level", level, above=0, below=1)) / 2
         ranges = {name: np.quantile(values, [tail, 1 - tail]) for name, values in self._refitted().items()}
         return {name: (float(low), float(high)) for name, (low, high) in ranges.items()}
@@ -97,6 +118,11 @@ def fit_ratio_process(
         with a bank a row, or a DataFrame with a bank a column. NaN is a gap, across which no change is taken.
     resamples, block_length, seed
         Also refit this many times, on blocks of successive changes drawn with replacement.
+
+    Returns
+    -------
+    ProcessFit
+        The fitted `RatioProcess` as ``process``, with its likelihood and any refits.
     """
     banks = _panel("ratios", ratios, at_least=-1, at_most=1)
     return _fit("ratios", banks, False, _ratio_process, resamples, block_length, seed)
@@ -109,6 +135,22 @@ def fit_share_process(
 
     A log return has density Σ_k Poisson(k; λ) N(m + kμ_j, σ² + kσ_j²), with λ at most 2. The drift m is fitted but
     not kept, because pricing sets its own. The other arguments and bounds are those of `fit_ratio_process`.
+
+    Parameters
+    ----------
+    prices
+        One share's prices, oldest first, or a panel as in `fit_ratio_process`. NaN is a gap.
+    resamples
+        Also refit this many times, on blocks drawn with replacement, for standard errors and intervals.
+    block_length
+        How many successive changes make a block.
+    seed
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    ProcessFit
+        The fitted `ShareProcess` as ``process``, with its likelihood and any refits.
     """
     banks = [np.log(bank) for bank in _panel("prices", prices, above=0)]
     return _fit("prices", banks, True, _share_process, resamples, block_length, seed)
@@ -118,6 +160,18 @@ def ratio_share_correlation(*, ratios: Any, prices: Any) -> Statistic:
     """Pearson's correlation of ratio changes with log share returns, and the p-value of none.
 
     ``prices`` holds the share price on the date of each ratio. Both may be panels, as in `fit_ratio_process`.
+
+    Parameters
+    ----------
+    ratios
+        Capital ratios as decimals, oldest first.
+    prices
+        The share price on the date of each.
+
+    Returns
+    -------
+    Statistic
+        The correlation as ``statistic``, and its ``p_value``.
     """
     from scipy import stats
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from coco_fast._arguments import choice, number
+from coco_fast._public import checked
 from coco_fast.errors import InputError
 
 TRADING_DAYS_PER_YEAR = 252
@@ -52,7 +53,18 @@ class RatioProcess:
         return self.drift / self.reversion if self.reversion else math.nan
 
     def with_target(self, target: float) -> Self:
-        """The same process with a changed so that a/β is the target."""
+        """The same process with a changed so that a/β is the target.
+
+        Parameters
+        ----------
+        target
+            The capital ratio to which the process reverts, as a decimal.
+
+        Returns
+        -------
+        RatioProcess
+            A new process.
+        """
         if not self.reversion:
             raise InputError("a ratio process with a reversion of 0 has no target")
         return replace(self, drift=number("target", target, at_least=0, at_most=1) * self.reversion)
@@ -94,8 +106,20 @@ class ShareProcess:
         """The daily drift of ln S, before r − q, that offsets the diffusion and the jumps."""
         return -0.5 * self.diffusion**2 - self.jump_rate * math.expm1(self.jump_mean + 0.5 * self.jump_volatility**2)
 
+    @checked
     def with_volatility(self, volatility: float) -> Self:
-        """The same jumps, and the diffusion that brings the yearly volatility to this, such as an implied one."""
+        """The same jumps, and the diffusion that brings the yearly volatility to this, such as an implied one.
+
+        Parameters
+        ----------
+        volatility
+            The share's yearly volatility, as a decimal.
+
+        Returns
+        -------
+        ShareProcess
+            A new process.
+        """
         variance = number("volatility", volatility, at_least=0) ** 2 / TRADING_DAYS_PER_YEAR
         if variance < self._jump_variance:
             least = replace(self, diffusion=0.0).volatility

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import count, flat_rows, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast._limits import MAX_STEPS
 from coco_fast._sampling import Sampling, switch
 from coco_fast.errors import InputError
@@ -23,7 +24,7 @@ _MOST_DRIFT = 0.5
 
 
 @dataclass(frozen=True)
-class SimulatedBarrier:
+class SimulatedBarrier(Tabular):
     """The result of `simulate_barrier`."""
 
     probability: Numbers
@@ -56,6 +57,24 @@ def simulate_barrier(
 
     Parameters
     ----------
+    spot
+        Today's share price.
+    trigger_price
+        The share price at which the bond is triggered, S*.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    volatility
+        The share's yearly volatility, as a decimal.
+    maturity
+        The years to maturity.
+    steps
+        How many equal steps a path takes to maturity.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
     bridge
         Also count touches between steps. A path at heights a and b above ln S* survives a step with chance
         1 − exp(−2ab/(σ²Δt)), so the result estimates `trigger_probability` for any number of steps.
@@ -67,6 +86,13 @@ def simulate_barrier(
         is the answer, so the result is `trigger_probability` with no error.
     return_paths
         Also return the share prices, for scalar arguments. Only then does memory grow with ``paths``.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    SimulatedBarrier
+        The probability, its standard error, and the paths if they were asked for.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     controlled = switch("control_variate", control_variate)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import numbers, shaped
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast.kernels.closed_form import CREDIT
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.models.closed_form.rows import bond_rows, evaluate
@@ -14,7 +15,7 @@ from coco_fast.models.closed_form.trigger import share_arguments
 
 
 @dataclass(frozen=True)
-class CreditDerivativeResult:
+class CreditDerivativeResult(Tabular):
     """The dirty price, the spread (1 − R)λ, p*(T) and R."""
 
     price: Numbers
@@ -23,7 +24,18 @@ class CreditDerivativeResult:
     recovery: Numbers
 
     def periodic_spread(self, premiums_per_year: ArrayLike) -> Numbers:
-        """The spread without the continuous approximation, for m premiums a year: m(1 − R)(exp(λ/m) − 1)."""
+        """The spread without the continuous approximation, for m premiums a year: m(1 − R)(exp(λ/m) − 1).
+
+        Parameters
+        ----------
+        premiums_per_year
+            m.
+
+        Returns
+        -------
+        float or array
+            The spread, as a decimal.
+        """
         loss = numbers("premiums_per_year", premiums_per_year, above=0) * (1 - np.asarray(self.recovery))
         with np.errstate(over="ignore"):
             spread = loss * np.expm1(self.spread / np.where(loss == 0, 1.0, loss))
@@ -76,6 +88,20 @@ def credit_derivative(
         A fixed Cp, or a floor under the share price at the trigger (0 converts at the market). Neither: a write-down.
     conversion_fraction
         α, the part of the face that is converted or written down.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    CreditDerivativeResult
+        The dirty price, the spread, the trigger probability and the recovery.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> bond = cf.credit_derivative(spot=100, trigger_price=35, rate=0.03, volatility=0.3, maturity=5, coupon=0.07)
+    >>> round(bond.price, 2), round(bond.spread, 4)
+    (103.4, 0.03)
     """
     rows = bond_rows(
         **share_arguments(spot=spot, dividend_yield=dividend_yield, volatility=volatility),

@@ -23,6 +23,26 @@ def down_and_out_asset(
     y = b/v + kv::
 
         value = S e^((g − r)T) [Φ(x) − e^(2kb) Φ(y)]
+
+    Parameters
+    ----------
+    spot
+        Today's share price.
+    barrier
+        The share price at whose first touch the option is lost.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    cost_of_carry
+        The rate less the dividend yield; by default, the rate.
+    volatility
+        The share's yearly volatility, as a decimal.
+    maturity
+        The years to maturity.
+
+    Returns
+    -------
+    float or array
+        The option's value, in the units of ``spot``.
     """
     shape, (s, level, r, g, sigma, time) = _rows(spot, barrier, rate, cost_of_carry, volatility, maturity)
     # With the share as numeraire its drift gains σ².
@@ -39,7 +59,28 @@ def down_and_out_cash(
     volatility: ArrayLike,
     maturity: ArrayLike,
 ) -> Numbers:
-    """The cash-or-nothing option, which pays 1: e^(−rT) (1 − p*), with the cost of carry for r − q in p*."""
+    """The cash-or-nothing option, which pays 1: e^(−rT) (1 − p*), with the cost of carry for r − q in p*.
+
+    Parameters
+    ----------
+    spot
+        Today's share price.
+    barrier
+        The share price at whose first touch the option is lost.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    cost_of_carry
+        The rate less the dividend yield; by default, the rate.
+    volatility
+        The share's yearly volatility, as a decimal.
+    maturity
+        The years to maturity.
+
+    Returns
+    -------
+    float or array
+        The option's value, for a payment of 1.
+    """
     shape, (s, level, r, g, sigma, time) = _rows(spot, barrier, rate, cost_of_carry, volatility, maturity)
     hit = trigger_probability(spot=s, trigger_price=level, rate=g, volatility=sigma, maturity=time)
     return shaped(np.exp(-r * time) * (1.0 - hit), shape)

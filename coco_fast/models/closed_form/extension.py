@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import number, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast._limits import MAX_COUPONS, MAX_RESET_YEARS, within_limit
 from coco_fast.contracts.schedule import PERPETUAL_YEARS, fixing_groups
 from coco_fast.kernels.cash_flows import Periods
@@ -18,7 +19,7 @@ from coco_fast.models.closed_form.trigger import share_arguments
 
 
 @dataclass(frozen=True)
-class ExtensionResult:
+class ExtensionResult(Tabular):
     """The dirty price, cs(τ), τ, p*(τ), and for comparison the spread to the first call."""
 
     price: Numbers
@@ -26,6 +27,11 @@ class ExtensionResult:
     expected_maturity: Numbers
     trigger_probability: Numbers
     spread_to_call: Numbers
+
+    @property
+    def expected_life(self) -> Numbers:
+        """``expected_maturity``, under the name that it has in every model's result."""
+        return self.expected_maturity
 
 
 def plain_periods(rows: Rows, calls: Floats, first_reset: float, reset_years: float) -> Periods:
@@ -76,12 +82,52 @@ def extension_model(
 
     Parameters
     ----------
+    spot
+        Today's share price.
+    trigger_price
+        The share price at which the bond is triggered, S*.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    volatility
+        The share's yearly volatility, as a decimal.
+    coupon
+        The yearly coupon rate, as a decimal: 0.07 is 7%.
+    reset_spread
+        What the coupon pays over the swap rate once it has reset, as a decimal.
     call_times, maturity
         t_j and T, in years from today.
+    spread_volatility
+        The yearly volatility of the logarithm of the bank's spread, as a decimal.
     first_reset, reset_years
         When the coupon first resets (by default at the first call), and how often after that; 0 for never.
+    conversion_price
+        The fixed price per share at which the bond converts. With neither this nor a floor, it is written down.
+    conversion_floor
+        In its place, a floor under the market price at which the bond converts; 0 converts at the market.
+    conversion_fraction
+        The part of the face that is converted or written down, α.
+    coupons_per_year
+        How many coupons fall due in a year.
+    face
+        The face value, in whose units prices and amounts are.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
 
-    The others are those of `credit_derivative` and `extension_probabilities`.
+    Returns
+    -------
+    ExtensionResult
+        The dirty price, the expected life τ, the spread and the trigger probability to τ, and the spread to the first
+        call.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> market = dict(spot=100, trigger_price=35, rate=0.03, volatility=0.3)
+    >>> bond = cf.extension_model(**market, coupon=0.07, reset_spread=0.04, call_times=[5, 10, 15], maturity=20)
+    >>> round(bond.price, 1), round(bond.expected_life, 1)
+    (100.5, 8.1)
     """
     calls = checked_call_times(call_times)
     reset_time = calls[0] if first_reset is None else number("first_reset", first_reset, above=0)

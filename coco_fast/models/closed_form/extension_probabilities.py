@@ -90,10 +90,13 @@ def extension_probabilities(
         t_j in years, increasing, at any spacing.
     step_ups
         What is added to the reset spread at each call date.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
 
     Returns
     -------
-    An array whose last axis runs over the call dates.
+    array
+        An array whose last axis runs over the call dates.
     """
     times = checked_call_times(call_times)
     steps = numbers("step_ups", step_ups, gaps=False)
@@ -119,14 +122,56 @@ def extension_probabilities(
 
 
 def call_probabilities(extension: ArrayLike) -> Floats:
-    """P(call at t_j) = E_(j−1) − E_j with E_0 = 1, from the result of `extension_probabilities`."""
+    """P(call at t_j) = E_(j−1) − E_j with E_0 = 1, from the result of `extension_probabilities`.
+
+    Parameters
+    ----------
+    extension
+        The probability of extending past each call date, along the last axis.
+
+    Returns
+    -------
+    array
+        The probability of a call on each date, in the same shape.
+    """
     return 0.0 - np.diff(np.atleast_1d(numbers("extension", extension, at_least=0, at_most=1)), prepend=1.0)
 
 
-def expected_maturity(extension: ArrayLike, *, call_times: ArrayLike, maturity: ArrayLike = 50.0) -> Numbers:
-    """T_E = Σ P(call at t_j) t_j + E_k T, from the result of `extension_probabilities`."""
+def expected_life(extension: ArrayLike, *, call_times: ArrayLike, maturity: ArrayLike = 50.0) -> Numbers:
+    """T_E = Σ P(call at t_j) t_j + E_k T, from the result of `extension_probabilities`.
+
+    Parameters
+    ----------
+    extension
+        The probability of extending past each call date, along the last axis.
+    call_times
+        The years to each call date, in rising order.
+    maturity
+        The years to redemption of a bond that is never called.
+
+    Returns
+    -------
+    float or array
+        The expected years to redemption.
+    """
     times, calls = checked_call_times(call_times), call_probabilities(extension)
     if calls.shape[-1] != len(times):
         raise InputError(f"extension must hold one probability for each of the {len(times)} call_times")
     life = calls @ times + (1 - calls.sum(axis=-1)) * numbers("maturity", maturity, at_least=times[-1])
     return shaped(life, life.shape)
+
+
+def expected_maturity(extension: ArrayLike, *, call_times: ArrayLike, maturity: ArrayLike = 50.0) -> Numbers:
+    """Another name for `expected_life`.
+
+    Parameters
+    ----------
+    extension, call_times, maturity
+        As in `expected_life`.
+
+    Returns
+    -------
+    float or array
+        The expected years to redemption.
+    """
+    return expected_life(extension, call_times=call_times, maturity=maturity)

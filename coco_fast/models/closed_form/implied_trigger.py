@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import choice, numbers, shaped
 from coco_fast._arrays import Bools, Numbers
+from coco_fast._display import Tabular
 from coco_fast.errors import InputError
 from coco_fast.kernels.closed_form import CREDIT, EQUITY, RISKLESS
 from coco_fast.market.curves import DiscountCurve
@@ -17,7 +18,7 @@ _MODELS = {"credit": CREDIT, "equity": EQUITY}
 
 
 @dataclass(frozen=True)
-class ImpliedTrigger:
+class ImpliedTrigger(Tabular):
     """The solution, which is NaN where there is none, and the nearest that any trigger comes to the quote.
 
     Where a quote is too wide, ``nearest_spread`` is the largest spread that can be reached.
@@ -59,8 +60,43 @@ def implied_trigger(
         Exactly one: a dirty price, or a continuously compounded spread over the curve.
     model
         ``credit`` or ``equity``.
+    spot
+        Today's share price.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    volatility
+        The share's yearly volatility, as a decimal.
+    maturity
+        The years to maturity.
     coupon
-        Not needed for the credit model's spread. The other parameters are those of `credit_derivative`.
+        Not needed for the credit model's spread.
+    conversion_price
+        The fixed price per share at which the bond converts. With neither this nor a floor, it is written down.
+    conversion_floor
+        In its place, a floor under the market price at which the bond converts; 0 converts at the market.
+    conversion_fraction
+        The part of the face that is converted or written down, α.
+    coupons_per_year
+        How many coupons fall due in a year.
+    face
+        The face value, in whose units prices and amounts are.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    ImpliedTrigger
+        The ``trigger_price`` and whether it was ``solved``; where it was not, the nearest that the model comes.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> bond = dict(spot=100, rate=0.03, volatility=0.3, maturity=5, coupon=0.07)
+    >>> price = cf.credit_derivative(trigger_price=35, **bond).price
+    >>> round(cf.implied_trigger(price=price, **bond).trigger_price, 6)
+    35.0
     """
     if (price is None) == (spread is None):
         raise InputError("give either price or spread")

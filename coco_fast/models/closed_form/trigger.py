@@ -50,6 +50,19 @@ def trigger_probability(
         r and q, continuously compounded. A curve gives its zero rate to T.
     volatility, maturity
         σ, and T in years. Either may be zero.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    float or array
+        The risk-neutral probability.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> round(cf.trigger_probability(spot=100, trigger_price=35, rate=0.03, volatility=0.3, maturity=5), 4)
+    0.1395
     """
     given: dict[str, Any] = {
         "spot": spot,

@@ -12,6 +12,7 @@ from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
 
 from coco_fast._arguments import flat_rows, number, shaped
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._public import checked
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.madan import MONEYNESSES, SHARES, Equity, equity_values, tabulate_equity
 from coco_fast.market.curves import DiscountCurve
@@ -125,6 +126,7 @@ class BalanceSheet:
         weighted = self.risk_weighted_assets
         return self.equity(rate=rate) / weighted if weighted else math.inf
 
+    @checked
     def with_ratio(self, ratio: float, *, rate: float | DiscountCurve) -> Self:
         """The same sheet, with the stress at which today's capital ratio is this."""
         from scipy.optimize import brentq
@@ -150,7 +152,28 @@ class BalanceSheet:
         dividend_yield: float = 0.0,
         put: ArrayLike = False,
     ) -> Numbers:
-        """European options on a share that is a fixed part of the equity. Strike, maturity and ``put`` broadcast."""
+        """European options on a share that is a fixed part of the equity. Strike, maturity and ``put`` broadcast.
+
+        Parameters
+        ----------
+        spot
+            Today's share price.
+        strike
+            In the units of ``spot``.
+        maturity
+            The years to maturity.
+        rate
+            The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+        dividend_yield
+            The share's continuous dividend yield, as a decimal.
+        put
+            True for a put, and false for a call.
+
+        Returns
+        -------
+        float or array
+            The option's price, in the units of ``spot``.
+        """
         spot, curve = number("spot", spot, above=0), single_curve("rate", rate)
         payout = number("dividend_yield", dividend_yield)
         shape, (strikes, years, puts) = flat_rows(**option_terms(strike, maturity, put))

@@ -7,6 +7,7 @@ import numpy as np
 
 from coco_fast._arguments import choice, number
 from coco_fast._arrays import Floats
+from coco_fast._display import Tabular
 from coco_fast.errors import InputError
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.models.madan.balance_sheet import LOADINGS, BalanceSheet
@@ -23,7 +24,7 @@ _REFUSED = 1e5
 
 
 @dataclass(frozen=True)
-class MadanFit:
+class MadanFit(Tabular):
     """The result of `calibrate_madan`. Each error is the model's price less the quote."""
 
     sheet: BalanceSheet
@@ -43,6 +44,26 @@ def calibrate_madan(
 
     The amounts, horizon and stress stay those of ``start``. Options on one share cannot tell twelve parameters apart,
     so of the sheets that fit, this finds one near ``start``. It returns the best that it finds, so look at the errors.
+
+    Parameters
+    ----------
+    start
+        The `BalanceSheet` from which the search begins.
+    options
+        Prices of options on the share, as `OptionQuotes`.
+    spot
+        Today's share price.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    factors
+        The names of the sheet's factors to fit.
+
+    Returns
+    -------
+    MadanFit
+        The fitted sheet, and the error on each option.
     """
     from scipy.optimize import least_squares
 

@@ -55,12 +55,36 @@ def madan_model(
 
     Parameters
     ----------
+    terms
+        The bond, as `CocoTerms`.
+    sheet
+        The bank's `BalanceSheet`.
     trigger
         One level, or one for each quarter's end up to maturity.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
     ratio
         Today's reported ratio. If given, it sets the sheet's stress.
     spot
         Not needed for a write-down.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    shock
+        The share's fall at conversion, as a fraction of its price.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    antithetic
+        Draw half of the paths, and mirror them.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    MadanPrice
+        The dirty price, the trigger probability and the expected life with their standard errors; and today's ratio and
+        the stress behind it.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     terms, sheet = instance("terms", terms, CocoTerms), instance("sheet", sheet, BalanceSheet)
@@ -114,6 +138,42 @@ def madan_reduced_model(
 
     ``scale``, ``elasticity`` and ``noise`` are a, b and s. The defaults are those published for Credit Suisse, at a
     share price near 27. For another share take ``scale=ratio / spot**elasticity``.
+
+    Parameters
+    ----------
+    terms
+        The bond, as `CocoTerms`.
+    ratio
+        Today's capital ratio, as a decimal.
+    trigger
+        The capital ratio at which the bond is triggered, as a decimal.
+    spot
+        Today's share price.
+    rate
+        The riskless rate: a continuously compounded decimal, or a `DiscountCurve`.
+    dividend_yield
+        The share's continuous dividend yield, as a decimal.
+    share_process
+        The share's `ShareProcess`; by default, the published one.
+    scale, elasticity, noise
+        a, b and s.
+    shock
+        The share's fall at conversion, as a fraction of its price.
+    averaging_days
+        The trading days over which the share is averaged for a floored conversion price.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    antithetic
+        Draw half of the paths, and mirror them.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    SimulatedPrice
+        The dirty price, the trigger probability and the expected life, each with its standard error.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     terms, curve = instance("terms", terms, CocoTerms), single_curve("rate", rate)

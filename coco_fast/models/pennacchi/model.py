@@ -125,6 +125,12 @@ def pennacchi_model(
 
     Parameters
     ----------
+    terms
+        The bond, as `CocoTerms`.
+    bank
+        The `JumpBank`.
+    rate
+        The short rate: a constant decimal, or a `CoxIngersollRoss` process.
     equity_threshold
         e: the shareholders' equity at conversion, over deposits.
     conversion_factor
@@ -132,9 +138,25 @@ def pennacchi_model(
         market price. The model has no share price, so a bond with a conversion price or floor must give it.
     par_coupon
         Also solve for the par coupon, on the same draws. That takes about four more simulations.
+    steps_per_year
+        How many steps a path takes in a year.
+    paths
+        How many paths to simulate. The standard error falls as the square root of it.
+    seed
+        The same seed gives the same draws.
+    antithetic
+        Draw half of the paths, and mirror them.
     control_variate
         Subtract the gains of a hedge from each path, which cuts the standard error of the price and the par coupon.
         The paths are the same, and so are the trigger probability and the life.
+    threads
+        How many threads to use; by default, one for each core. No result depends on it.
+
+    Returns
+    -------
+    PennacchiPrice
+        The dirty price, the trigger probability and the expected life with their standard errors; and the par coupon,
+        if it was asked for.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     controlled = switch("control_variate", control_variate)

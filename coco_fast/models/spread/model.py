@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import count, flat_rows, number, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints, Numbers
+from coco_fast._display import Tabular
 from coco_fast._limits import MAX_ARRAY_CELLS, MAX_RESET_YEARS, within_limit
 from coco_fast.contracts.schedule import PERPETUAL_YEARS
 from coco_fast.errors import InputError, NoSolutionError
@@ -32,7 +33,7 @@ _PRICE_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
-class SpreadModelResult:
+class SpreadModelResult(Tabular):
     """The dirty price under the spread model, and what lies behind it.
 
     Attributes
