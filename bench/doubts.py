@@ -98,6 +98,17 @@ def print_false_alarms(name: str, book: cf.Book) -> None:
     print(f"  {name:20}", _share(is_doubtful), _share(is_doubtful[in_crash]), f"{len(book.doubts):>6,}", sep="   ")
 
 
+def doubted_alone(book: cf.Book, month: str, *, with_share: bool) -> np.ndarray:
+    """Which of a month's prices are doubted when each bond is the only one in its book."""
+    doubted = []
+    for isin in book.bonds["isin"]:
+        alone = book.select(isin)
+        alone.shares = alone.shares if with_share else alone.shares.iloc[:0]
+        in_month = alone.prices["date"].dt.strftime("%Y-%m") == month
+        doubted.append(find_doubts(alone).mask(alone, "prices")[in_month])
+    return np.concatenate(doubted)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -110,6 +121,9 @@ def main() -> None:
     print("\nUntouched, the priced rows of a backtest that are doubtful: all; in the crash; and the inputs in doubt")
     for name, book in books.items():
         print_false_alarms(name, book)
+    alone = (doubted_alone(books["asx-book"], CRASHES["asx-book"], with_share=given) for given in (True, False))
+    print("\nPrices of asx-book's crash that are doubted in a book of one bond: with its share; without")
+    print(" " * 22, *map(_share, alone), sep="   ")
 
     example = cf.example_book()
     seconds = []

@@ -40,4 +40,5 @@ def test_check_and_screen_name_the_doubt(book):
     result = run("check", book, "--strict")
     [line] = [line for line in result.output.splitlines() if line.startswith("doubt: ")]
     assert result.exit_code == 0 and "on 2015-03-26 has not moved" in line and "more like it" in line
-    assert f"Doubtful: {BOND}: " in run("screen", book).output
+    [line] = [line for line in run("screen", book).output.splitlines() if line.startswith("Doubtful: ")]
+    assert BOND in line and "has not moved" in line
