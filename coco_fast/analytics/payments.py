@@ -90,7 +90,7 @@ def _redemption(trades: Trades, to: str | DateLike) -> tuple[np.datetime64, floa
     """The date of the redemption that is asked for, and its price per unit of face."""
     schedule = trades.bonds.schedules[0]
     first = trades.bonds.first_exits(trades.index, trades.days, settlement_days=trades.settlement_days)
-    earliest = as_dates(int(first.days[0]))[()]
+    earliest = np.datetime64(int(first.days[0]), "D")
     if isinstance(to, str) and not to[:1].isdigit():
         to_call = choice("to", to, ("call", "perpetuity", "maturity")) == "call"
         wanted = earliest if to_call or first.final[0] else schedule.exits[-1]

@@ -3,20 +3,17 @@
 import operator
 from collections import deque
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from coco_fast._arguments import choice
-from coco_fast._arrays import Bools, Dates, Floats, Ints
+from coco_fast._arrays import Dates, Floats, Ints
 from coco_fast._threads import for_blocks, thread_count
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.contracts.terms import Bond
 from coco_fast.errors import InputError
 from coco_fast.kernels.yields import (
-    FROM_DIRTY_PRICE,
-    FROM_RATE,
     TO_CALL,
     TO_END,
     TO_WORST,
@@ -110,35 +107,10 @@ class Positions:
         index, days = np.array(index, dtype=np.int64), dates.astype(np.int64).astype(np.float64)
         settlement_days = bonds.settlement_days(index, days)
         if settlement_days is not days:
-            # A trade in a bond's last days would settle after its redemption, and is taken to settle just before.
+            # A trade just before a call or maturity is taken to settle before it, as the models take it.
             exits = bonds.first_exits(index, days)
             settlement_days = np.where(settlement_days < exits.days, settlement_days, np.maximum(exits.days - 1, days))
         return cls(bonds, index, days, settlement_days, np.array(current_coupons, dtype=np.float64))
-
-    @cached_property
-    def accrued(self) -> Floats:
-        """At settlement, per unit of face; NaN outside the bond's life."""
-        return self.bonds.accrued(self.index, self.settlement_days, self.coupons, self.coupons)
-
-    @property
-    def live(self) -> Bools:
-        return (self.days >= self.bonds.issue_days[self.index]) & (self.days < self.bonds.last_days[self.index])
-
-    def solve(
-        self,
-        quotes: Floats,
-        frequencies: Floats,
-        curves: Floats,
-        curve_rows: Ints,
-        *,
-        from_price: bool,
-        to: str,
-        resets: str,
-        threads: int | None = None,
-    ) -> Solved:
-        """From dirty prices per unit of face, which hold `accrued`, or else from yields or spreads."""
-        quoted = FROM_DIRTY_PRICE if from_price else FROM_RATE
-        return self.solve_quoted(quoted, quotes, frequencies, curves, curve_rows, to=to, resets=resets, threads=threads)
 
     def solve_quoted(
         self,
@@ -152,7 +124,7 @@ class Positions:
         resets: str = "forward",
         threads: int | None = None,
     ) -> Solved:
-        """As `solve`, from any of the kinds of quote in `coco_fast.kernels.yields`, such as a clean price."""
+        """From clean prices per unit of face (``FROM_CLEAN_PRICE``), or from yields or spreads (``FROM_RATE``)."""
         options = options_for(to, quoted, resets, has_curve=True, coupons_at_trade=True)
         rows = Quotes(
             bonds=self.index,

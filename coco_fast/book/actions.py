@@ -5,16 +5,12 @@ and neither it nor a conversion price or trigger in it moves on the day of an ac
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Dates, Floats, Ints
 from coco_fast.contracts.dates import as_dates
-
-if TYPE_CHECKING:
-    from coco_fast.book.book import Book
 
 
 class Actions:
@@ -68,8 +64,3 @@ def _shares_per_receipt(shares: pd.DataFrame) -> Floats:
     issuers, currencies = shares["issuer"].array.codes, shares["currency"].array.codes
     starts_listing = np.append(True, (issuers[1:] != issuers[:-1]) | (currencies[1:] != currencies[:-1]))
     return ratios.groupby(np.cumsum(starts_listing)).ffill().fillna(1.0).to_numpy(copy=True)
-
-
-def original_share_prices(book: "Book") -> Floats:
-    """The price of an original share for each row of ``book.shares``, in the row's own currency or pence."""
-    return book.shares["price"].to_numpy() / share_divisors(book.shares, book.actions)

@@ -197,7 +197,8 @@ class BondSet:
         only if that fell between coupon dates and was not the first.
         """
         out = np.empty((2, len(bonds)))
-        accrued_amounts(self.packed, _ints(bonds), *map(_floats, (settlement_days, coupons, previous_coupons)), out)
+        days, rates, previous_rates = map(_floats, (settlement_days, coupons, previous_coupons))
+        accrued_amounts(self.packed, _ints(bonds), days, rates, previous_rates, out)
         return out[0]
 
 

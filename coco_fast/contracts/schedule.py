@@ -16,7 +16,6 @@ from coco_fast.errors import InputError
 from coco_fast.kernels import conventions
 from coco_fast.kernels.accrued import elapsed_years, fill_accruals
 from coco_fast.kernels.cash_flows import Periods
-from coco_fast.kernels.exits import find_exits
 from coco_fast.kernels.schedules import pack_periods
 
 PERPETUAL_YEARS = 50
@@ -71,12 +70,6 @@ class Schedule:
             return None
         return round(100 * float(self.calls.prices[exit_]), 10)
 
-    def accrual(self, start: np.datetime64, end: np.datetime64) -> float:
-        """Years from start to end in the bond's day count."""
-        days, years = day_numbers([start, end]).astype(np.float64), np.empty(1)
-        fill_accruals(self.periods.terms, days, np.zeros(0), years, np.zeros(0))
-        return float(years[0])
-
     def period_on(self, dates: ArrayLike) -> Ints:
         """The index of the period that is accruing on each date."""
         return np.clip(np.searchsorted(self.dates, as_dates(dates), "right") - 1, 0, len(self.dates) - 2)
@@ -88,13 +81,6 @@ class Schedule:
         bonds, periods = np.zeros(len(days), np.int64), self.period_on(dates).reshape(-1)
         elapsed_years(pack_periods([self.periods]), bonds, np.array(periods), days, years)
         return years.reshape(np.shape(dates))[()]
-
-    def next_exit(self, dates: ArrayLike) -> Ints:
-        """The index in `exits` of the first one that is open on each date, or the last if all have passed."""
-        days = day_numbers(dates).astype(np.float64).reshape(-1)
-        bonds, exits = np.zeros(len(days), np.int64), np.full(len(days), -1)
-        find_exits(pack_periods([self.periods]), bonds, days, days, exits, np.empty((4, len(days))))
-        return exits.reshape(np.shape(dates))[()]
 
     @functools.cached_property
     def periods(self) -> Periods:

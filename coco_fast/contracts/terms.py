@@ -12,7 +12,6 @@ from coco_fast.contracts.calendars import WEEKENDS, calendar_name, calendar_of_c
 from coco_fast.contracts.checks import date, flag, real, settle, text, whole
 from coco_fast.contracts.cycles import day_number, months_later
 from coco_fast.contracts.dates import DAY_COUNTS
-from coco_fast.contracts.loss import LOSS_KINDS as LOSS_KINDS
 from coco_fast.contracts.loss import LossAbsorption as LossAbsorption
 from coco_fast.errors import InputError
 
@@ -63,7 +62,7 @@ def _calls(name: str, rows: Any) -> tuple[Call, ...]:
     calls.sort(key=lambda call: day_number(call.from_date))
     for place, (call, following) in enumerate(itertools.pairwise(list(calls))):
         opens = np.datetime64(following.from_date)
-        if opens < call.to_date or opens == call.from_date:
+        if day_number(opens) < day_number(call.to_date) or opens == call.from_date:
             raise InputError(f"{name} has two rows for {opens}; end the earlier one with its to_date")
         if opens == call.to_date:
             calls[place] = Call(call.from_date, opens - np.timedelta64(1, "D"), call.price)

@@ -127,10 +127,6 @@ class BondDays:
             np.where(places == 0, first.prices[rows], packed.exit_prices[exits]),
         )
 
-    def exit_dates(self, exits: Ints) -> Dates:
-        """The date of one of each row's open exits."""
-        return self.exits_ahead(np.arange(len(self)), exits - self.next_exit)[0].astype("datetime64[D]")
-
     @property
     def years_to_exit(self) -> Floats:
         """The time to the next call, or to maturity if no call is left."""

@@ -29,7 +29,7 @@ from coco_fast.kernels.yield_solver import (
 from coco_fast.kernels.yield_solver import Z_SPREAD as Z_SPREAD
 
 TO_CALL, TO_WORST, TO_END = range(3)
-FROM_CLEAN_PRICE, FROM_DIRTY_PRICE, FROM_RATE = range(3)
+FROM_CLEAN_PRICE, FROM_RATE = range(2)
 OWN_FREQUENCY = -1.0
 """In place of a yield's compounding frequency: the bond's coupons a year."""
 
@@ -231,7 +231,7 @@ def _solve_row(
     if math.isnan(work[EXIT_WEIGHTS, row.exits - 1]):
         return MISSING_DATA
     rate = quote
-    price = (quote + accrued if options.quoted == FROM_CLEAN_PRICE else quote) / face
+    price = (quote + accrued) / face
     if options.quoted == FROM_RATE:
         exit_, price, mean, square = at_rate(work, row.exits, frequency, rate)
     else:

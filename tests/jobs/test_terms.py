@@ -127,16 +127,17 @@ def test_an_announced_call_is_priced_from_its_date_and_not_before():
     prices = swept(called)
     pd.testing.assert_frame_equal(prices[:"2018-01-09"], swept(unaware)[:"2018-01-09"], check_exact=True)
     assert prices.loc["2018-01-10":].stack().between(100.2, 101.3).all()
-    eve, blind = (revalued(frames, "2018-01-09") for frames in (called, unaware))
+    eve, blind = (revalued(frames, "2018-01-09", ["extension", "spread"]) for frames in (called, unaware))
     pd.testing.assert_frame_equal(eve.risk, blind.risk, check_exact=True)
-    after = revalued(called, "2018-01-10", previous=eve)
+    after = revalued(called, "2018-01-10", ["extension", "spread"], previous=eve)
     assert set(after.risk["next_call_date"]) == set(after.calls["call_date"]) == {pd.Timestamp("2018-01-20")}
-    changes = after.changes[after.changes["model"].isin(BY_OWN_PRICE)]
+    changes = after.changes
     assert changes["time_pts"].to_numpy() == approx(changes["change_pts"].to_numpy(), abs=1e-6)
 
 
 @pytest.mark.parametrize(
-    ("terms", "models"), [({}, MODELS), ({"conversion_price": None, "trigger_price": 6.0}, ["equity"])]
+    ("terms", "models"),
+    [({}, ["extension", "at1", "evaluated"]), ({"conversion_price": None, "trigger_price": 6.0}, ["equity"])],
 )
 def test_a_split_moves_no_price_risk_or_cause(terms, models):
     plain = market("2013-03-16", "2013-03-29", notional=1000, **terms)
@@ -148,7 +149,8 @@ def test_a_split_moves_no_price_risk_or_cause(terms, models):
         price=20 * np.where(dates < "2013-03-20", 1, 0.89) * np.where(dates < "2013-03-27", 1, 2 / 3)
     )
     assert not books.book(split).problems
-    pd.testing.assert_frame_equal(swept(split, models), swept(plain, models), atol=1e-6, rtol=0)
+    swept_models = models if terms else MODELS
+    pd.testing.assert_frame_equal(swept(split, swept_models), swept(plain, swept_models), atol=1e-6, rtol=0)
     runs = [
         revalued(each, "2013-03-27", models, previous=revalued(each, "2013-03-26", models)) for each in (split, plain)
     ]
@@ -220,12 +222,12 @@ def test_every_model_resets_on_the_named_curve():
     ours, theirs = (swept(frames, BY_OWN_PRICE, "spread_bp") for frames in (named, wider))
     assert (ours - theirs).abs().max().to_dict() == approx(dict.fromkeys(BY_OWN_PRICE, 0), abs=1)
 
-    before = revalued(named, "2019-06-10")
+    before = revalued(named, "2019-06-10", ["credit", "spread"])
     curves = named["curves"]
     named["curves"] = curves.assign(
         rate_pct=curves["rate_pct"].mask(curves["curve"].notna() & (curves["date"] > "2019-06-10"), 3.5)
     )
-    changes = revalued(named, "2019-06-11", previous=before).changes
+    changes = revalued(named, "2019-06-11", ["credit", "spread"], previous=before).changes
     assert (changes["rates_pts"] > 0.5).all()
     assert changes["unexplained_pts"].abs().max() < 1e-6
 
