@@ -61,7 +61,10 @@ class Method:
             ("invalid_terms", "no call is ahead"),
             ("no_solution", f"less than {self.min_years_to_call:g} years from a call"),
             ("missing_data", f"the issuer needs two priced bonds with different reset spreads, {far}"),
-            ("no_solution", "the issuer's line is nearly parallel to spread = reset spread"),
+            (
+                "no_solution",
+                "the issuer's spreads rise almost one for one with its reset spreads, so they give no estimate",
+            ),
             ("missing_data", f"the universe needs {universe} different buffers"),
             ("no_solution", f"the spread is beyond {self.max_spread_bp:,g} bp, as in distress or just before a call"),
         ]

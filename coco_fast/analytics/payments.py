@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import DateLike, choice, day
 from coco_fast._arrays import Dates, Floats, Numbers
+from coco_fast._display import Tabular
 from coco_fast.analytics.quotes import RESETS
 from coco_fast.analytics.trades import BondsLike, DatesLike, Trades
 from coco_fast.contracts.dates import as_dates
@@ -19,7 +20,7 @@ from coco_fast.market.curves import DiscountCurve, as_discount_curve
 
 
 @dataclass(frozen=True)
-class CashFlows:
+class CashFlows(Tabular):
     """The payments still to come, in order. The last coupon is a part coupon if redemption is between coupon dates."""
 
     dates: Dates
@@ -80,7 +81,31 @@ def accrued_interest(
     """Face × coupon rate × the accrual from the last coupon date to settlement.
 
     It is negative while the bond is ex-dividend, and NaN in a batch where the bond is not live.
-    The parameters are those of `yield_from_clean_price`.
+
+    Parameters
+    ----------
+    bond
+        A `Bond`, or a list of them.
+    date
+        The trade date, or an array of them.
+    current_coupon
+        The rate now accruing, as a decimal, for a bond whose coupon has already reset.
+    face
+        The face value, in whose units prices and amounts are.
+    previous_coupon
+        As in `yield_from_clean_price`.
+
+    Returns
+    -------
+    float or array
+        The accrued interest, in the units of ``face``.
+
+    Examples
+    --------
+    >>> import coco_fast as cf
+    >>> bond = cf.Bond(issue_date="2020-01-15", coupon=0.06, maturity_date="2030-01-15", day_count="30/360")
+    >>> round(cf.accrued_interest(bond, date="2021-07-15"), 6)
+    3.0
     """
     trades = Trades(bond, date, current_coupon, previous_coupon, face)
     return trades.shaped(_accrued_and_adjustments(trades)[0] * trades.faces)
@@ -117,8 +142,30 @@ def cash_flows(
 ) -> CashFlows:
     """The payments to the buyer of one bond, up to its redemption. Ex-dividend, he does not get the next coupon.
 
-    ``to`` is ``call``, ``perpetuity``, ``maturity`` or a day on which the bond can be called, such as a result's
-    ``workout_date``. The other parameters are those of `yield_from_clean_price`.
+    Parameters
+    ----------
+    bond
+        One `Bond`.
+    date
+        The trade date.
+    to
+        ``call``, ``perpetuity``, ``maturity``, or a day on which the bond can be called, such as a result's
+        ``workout_date``.
+    rate
+        The curve, or flat continuous rate, from which coupons after a reset are projected.
+    resets
+        Whether coupons after a reset come from ``forward`` or ``spot`` swap rates.
+    current_coupon
+        The rate now accruing, as a decimal, for a bond whose coupon has already reset.
+    face
+        The face value, in whose units prices and amounts are.
+    previous_coupon
+        As in `yield_from_clean_price`.
+
+    Returns
+    -------
+    CashFlows
+        The ``dates``, with the ``coupons`` and the ``principal`` paid on each.
     """
     curve = as_discount_curve("rate", np.nan * np.ones(1) if rate is None else rate)
     trades = Trades(bond, date, current_coupon, previous_coupon, face)

@@ -42,6 +42,6 @@ def with_name_of(book: Book, bond: Bond) -> Book:
     """The book with a row in ``bonds`` that names a new bond and its bank. The terms are for the caller to supply."""
     cells = {"isin": bond.isin, "issuer": bond.issuer, "currency": bond.currency, "issue_date": bond.issue_date}
     edited = copy.copy(book)
-    edited.bonds = _appended(book.bonds, cells)
+    edited.bonds = _appended(book.bonds, cells | {"problem": "its terms are not in the book"})
     places = book.doubts.places_of_bonds | {bond.isin: "the Bond that was given"}
     return edited._with_doubts(replace(book.doubts, places_of_bonds=places))

@@ -118,7 +118,7 @@ class Marks:
         prefix = "no trigger_price or usable mark, and cannot calibrate at issue ({issued}): "
         log.fail_as(mark_log, at_issue, prefix, issued=issue_dates(self._bonds)[self._bond])
         log.fail_as(mark_log, marked, "cannot calibrate on the day of the mark: ")
-        remark = "an earlier mark is used, because market data is lacking on the day of the later"
+        remark = "an earlier mark is used, because the day of the bond's latest price lacks market data"
         log.note(chosen.marks != self._wanted.marks, remark)
         if self._settings.setup == "marked":
             log.note(at_issue, "calibrated to the issue price")
@@ -128,13 +128,16 @@ class Marks:
         today, then = self.observed, chosen.observed
         mixed = today.volatility_assumed != then.volatility_assumed[chosen.positions]
         mixed |= today.dividend_yield_assumed != then.dividend_yield_assumed[chosen.positions]
-        log.note(marked & mixed, "volatility or dividend yield is given for only one of this day and the mark's")
+        log.note(
+            marked & mixed,
+            "volatility or dividend yield is assumed today but was given on the mark's day, or the reverse",
+        )
 
     def _with_comparable_yields(self, chosen: _Chosen, marked: Bools, log: RowLog) -> BondDays:
         """A dividend yield that comes or goes after the mark is no news about the bond, so the mark's is kept."""
         today, then = self.observed, chosen.observed
         mixed = marked & (today.dividend_yield_assumed != then.dividend_yield_assumed[chosen.positions])
-        log.note(mixed, "the mark's dividend yield is kept")
+        log.note(mixed, "the dividend yield is held at that of the mark's day")
         yields = np.where(mixed, then.days.dividend_yield[chosen.positions], today.days.dividend_yield)
         return replace(today.days, dividend_yield=yields) if mixed.any() else today.days
 
@@ -172,9 +175,19 @@ class Marks:
         carried = np.zeros(len(log))
         carried[rows] = calibration.carried_spread
         if self._settings.setup == "issue":
-            log.fail(carried != 0, Status.NO_SOLUTION, "no trigger gives the issue price")
-        log.fail(~np.isfinite(carried), Status.NO_SOLUTION, "neither a trigger nor a spread gives the mark")
-        log.note(carried != 0, "no trigger reaches the mark, so the remainder is carried as a spread")
+            log.fail(
+                carried != 0,
+                Status.NO_SOLUTION,
+                "no trigger gives the issue price, so use the setup marked or give a trigger_price",
+            )
+        log.fail(
+            ~np.isfinite(carried),
+            Status.NO_SOLUTION,
+            "the model cannot reach the price that it is calibrated to, even with an extra spread",
+        )
+        log.note(
+            carried != 0, "the model cannot reach this price by its trigger alone, so the rest is carried as a spread"
+        )
         return rows, calibration
 
     def _known_triggers(self, needs: Needs, log: RowLog) -> tuple[Floats, Dates]:
@@ -186,7 +199,7 @@ class Marks:
             log.note(~np.isnan(triggers), "trigger price from the terms")
         if Needs.TRIGGER in needs and self._settings.setup == "half-price":
             halved = np.isnan(triggers)
-            prefix = "no trigger from the share price at issue ({issued}): "
+            prefix = "half-price needs the share price at issue ({issued}): "
             triggers[halved] = spots_at_issue(self._market, self._bonds, self._bond, halved, log, prefix)[halved] / 2
             dates[halved] = issue_dates(self._bonds)[self._bond[halved]]
         return triggers * self.observed.days.share_factors(issue_dates(self._bonds)[self._bond]), dates

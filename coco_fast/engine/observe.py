@@ -113,7 +113,7 @@ class _Observer:
 
     def coupon_rates(self, periods: Ints, log: RowLog) -> Floats:
         fixings = coupon_rates(self.market, self.bonds, self.bond, periods, self.dates)
-        log.note(fixings.estimated, "no curve on the reset date, so today's sets the coupon")
+        log.note(fixings.estimated, "no curve on the reset date, so the coupon is estimated from today's curve")
         return fixings.rates
 
     def settled_accrued(self, accrued: Floats) -> Floats:

@@ -252,7 +252,7 @@ def price_bond(
     date
         By default that of `revalue`.
     model
-        Any that `revalue` takes, your own included. An input that the model does not read changes nothing.
+        Any that `revalue` takes, your own included. ``notes`` names any input that the model does not read.
     spot, cet1
         The share price, in the bond's currency if the bond converts, and the capital ratio as a decimal.
         If the book has none for the day, a single number also serves to calibrate to ``mark``.
@@ -324,4 +324,5 @@ def price_bond(
     base, changed = _base_and_changed(market, pricer, listed, bond, checked)
     base_price = np.nan if base is None else float(base.valued(pricer)["clean_price"][0])
     cases = changed.overridden(int(np.prod(shape)), flat_inputs, curves, survival)
+    cases.note_unread(pricer, [*inputs] if survival is None else [*inputs, "survival"])
     return _result(cases, pricer, shape, base_price, checked)

@@ -60,5 +60,5 @@ def resolve_schedules(name: str, maturity: Any, trade_dates: Dates | None, legs:
             raise InputError(f"{name} is a date, which needs a trade_date")
         return grid_schedules(name, years_argument(name, maturity), "midpoint" if legs is None else legs)
     if legs is not None:
-        raise InputError("legs applies only on the time grid; a contract with a trade_date follows the ISDA model")
+        raise InputError("legs applies only without a trade_date; a contract with a trade_date follows the ISDA model")
     return dated_schedules(name, trade_dates, maturity_dates(name, maturity, trade_dates))

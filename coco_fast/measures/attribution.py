@@ -154,11 +154,11 @@ def split_changes(priced: Priced, earlier: Earlier, pricer: Pricer, changes: Flo
     read_anew = missed_call & ~(np.abs(causes[:, _REMARKING]) <= _NEGLIGIBLE)
     is_split = rebuilt & ~read_anew
     has_blank = np.isnan(causes).any(axis=1)
-    log.note(~rebuilt, "the previous run's inputs are lacking, or do not fit today's terms and model")
-    log.note(read_anew, "a call was missed and the mark read anew, so the whole change counts as re-marking")
-    log.note(is_split & missed_call, "a call was missed, which counts as time")
-    log.note(is_split & announced, "a call was announced, which counts as time")
-    log.note(is_split & triggered, "without re-marking the bond would have triggered")
+    log.note(~rebuilt, "the change is not split, as the previous run's inputs are lacking or do not fit today's terms")
+    log.note(read_anew, "a call was missed and the model recalibrated, so the whole change counts as re-marking")
+    log.note(is_split & missed_call, "a call was missed, and its effect is counted under time")
+    log.note(is_split & announced, "a call was announced, and its effect is counted under time")
+    log.note(is_split & triggered, "on the previous run's calibration, today's market would have triggered the bond")
     log.note(is_split & has_blank, "a cause that cannot be valued is left in the unexplained rest")
     remark = "the previous inputs now give another price, so the terms, the settings or the model's fit have changed"
     log.note(is_split & ~has_blank & (np.abs(rest) > _NEGLIGIBLE), remark)

@@ -134,7 +134,7 @@ class Stored:
 
         rows, at, fitted = entries("parameter")
         if not ((at >= 0) & (at < _MOST_PARAMETERS)).all():
-            raise InputError("previous: the inputs table is damaged: a parameter has no proper place in column at")
+            raise InputError("previous: the inputs table is damaged: its column at must give each parameter's position")
         parameters = np.full((length, int(at.max(initial=-1)) + 1), np.nan)
         parameters[rows, at.astype(np.int64)] = fitted
         forwards = _stored_curves(*entries("forward_rate"), length)

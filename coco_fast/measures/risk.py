@@ -129,9 +129,13 @@ def _smooth_moves(priced: Priced, pricer: Pricer, bumps: Floats, log: RowLog) ->
             column[again] = getattr(finer, name)
         inputs = np.full(len(bumps), "", dtype=object)
         inputs[again] = [" or ".join(_INPUTS[each]) for each in rough[again]]
-        remark = "the price jumps, turns sharply or fails on a small move in {inputs}, so slopes hold only very near"
+        remark = "the price jumps, turns sharply or fails on a small move in {inputs}, so its risk fits tiny moves only"
         log.note(inputs != "", remark, inputs=inputs)
-    log.note(moves.failure != "", "a figure is blank because, once bumped, {reason}", reason=moves.failure)
+    log.note(
+        moves.failure != "",
+        "a figure is blank because, with an input moved to measure it, {reason}",
+        reason=moves.failure,
+    )
     return moves
 
 

@@ -102,7 +102,7 @@ def _under_shocks(priced: Priced, pricer: Pricer, rows: Ints, shocks: Floats, lo
     falls_through = (days.cet1 <= levels) & (priced.days.cet1[rows] > levels)
     log.fail(falls_through, Status.TRIGGERED, "CET1 falls to the trigger of {level:g}% or below", level=100 * levels)
     floors = np.minimum(LEAST_VOLATILITY, priced.days.volatility[rows])
-    log.note(days.volatility < floors, "volatility stops at {floor:.3g}%", floor=100 * floors)
+    log.note(days.volatility < floors, "the shocked volatility stops at {floor:.3g}%", floor=100 * floors)
     repriced = reprice(pricer, replace(days, volatility=np.maximum(days.volatility, floors)), calibration, log)
 
     is_recovered = np.isfinite(repriced.dirty_price)

@@ -1,5 +1,6 @@
 """One bond on one day, calibrated as the jobs would and then valued on other terms or in another market."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,7 +14,7 @@ from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.doubts import trace_doubts
 from coco_fast.engine.log import RowLog, Status, after_doubts
 from coco_fast.engine.marks import Marks
-from coco_fast.engine.protocol import Calibration, Pricer
+from coco_fast.engine.protocol import Calibration, Needs, Pricer
 from coco_fast.engine.rows import take_rows
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.valuation import Priced, checked_values, result_columns
@@ -23,6 +24,11 @@ from coco_fast.market.survival import SurvivalCurve
 from coco_fast.measures.repricing import reprice
 
 _FIGURES = ("spread_bp", "trigger_probability", "expected_maturity", "price_low", "price_high")
+_READ_AS = {
+    **dict.fromkeys(("spot", "volatility", "dividend_yield"), Needs.SHARE),
+    "cet1": Needs.CET1,
+    "survival": Needs.CDS,
+}
 _ONE_ROW = np.zeros(1, dtype=np.int64)
 
 
@@ -91,6 +97,11 @@ class Cases:
             reason = "CET1 is at or below the trigger of {level:g}%"
             cases.log.fail(days.cet1 <= levels, Status.TRIGGERED, reason, level=100 * levels)
         return replace(cases, days=days, calibration=replace(cases.calibration, carried_spread=carried_spread))
+
+    def note_unread(self, pricer: Pricer, overridden: Iterable[str]) -> None:
+        for name in overridden:
+            if name in _READ_AS and _READ_AS[name] not in pricer.needs | pricer.also_reads:
+                self.log.note(True, f"the model does not read {name}")
 
     def valued(self, pricer: Pricer) -> dict[str, Floats | Texts]:
         """Columns as in the valuations table. A triggered case has its recovery for a price."""

@@ -94,7 +94,7 @@ def test_a_mark_inside_the_fixed_points_jump_is_repriced_and_stays_stable():
     frames = tables(first_call_date="2021-12-02")
     frames["shares"]["price"] = 20 + 0.01 * (-1) ** np.arange(len(DAYS))
     rows = cf.backtest(book(frames, prices=frames["prices"].assign(price=95)), models=["extension"]).valuations[1:]
-    assert rows["notes"].str.contains("the mark's life").all()
+    assert rows["notes"].str.contains("expected life is held").all()
     assert rows["clean_price"].to_numpy() == approx(95, abs=0.3)
 
 
@@ -297,7 +297,7 @@ def test_a_blank_cell_carries_forward_and_a_long_run_of_them_is_noted(column, va
     gap, lapse = (shares.assign(**{column: shares[column].drop(rows)}) for rows in ([90], range(90, 120)))
     assert credit(book(shares=gap))["clean_price"].equals(credit(book(shares=shares))["clean_price"])
     notes = credit(book(shares=lapse))["notes"]
-    assert notes.index[notes.str.contains("only one of")].tolist() == [DAYS[95]]
+    assert notes.index[notes.str.contains("assumed today")].tolist() == [DAYS[95]]
 
 
 @pytest.mark.parametrize("terms", [{"conversion_price": 8}, {"conversion_floor": 0}])

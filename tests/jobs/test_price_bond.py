@@ -52,13 +52,14 @@ def test_overrides_are_the_scenarios(book, bond, model):
     assert found.change < -1
 
 
-def test_a_flat_rate_and_a_spread_discount_the_cash_flows(book, bond):
-    plain = replace(bond, isin="NEW", first_call_date=None, call_every_months=None, first_reset_date=None)
-    plain = replace(plain, maturity_date="2030-06-15", reset_spread=None, loss=cf.LossAbsorption())
+def test_a_flat_rate_discounts_the_cash_flows_of_a_bond_that_cannot_trigger(book, bond):
+    labels = {"issuer": bond.issuer.upper(), "currency": bond.currency}
+    plain = cf.Bond(issue_date=bond.issue_date, coupon=0.06, maturity_date="2035-06-15", **labels)
     found = cf.price_bond(book, plain, rate=[0.02, 0.05], trigger_price=1e-9)
     flows = cf.cash_flows(plain, date=found.date)
-    expected = [(flows.amounts * np.exp(-rate * flows.times)).sum() for rate in (0.02, 0.05)]
-    assert found.dirty_price == pytest.approx(expected, rel=1e-4)
+    years = (flows.dates - found.date) / np.timedelta64(365, "D")
+    expected = [(flows.amounts * np.exp(-rate * years)).sum() for rate in (0.02, 0.05)]
+    assert found.dirty_price == pytest.approx(expected, rel=1e-9)
 
 
 def test_changed_terms_keep_the_calibration(book, bond):
@@ -92,6 +93,14 @@ def test_a_triggered_case_is_worth_its_recovery(book, bond):
     assert found.status.tolist() == [["triggered", "triggered"], ["triggered", "ok"]]
     assert (found.dirty_price > 0).tolist() == [[False, False], [False, True]]
     assert found.to_frame().loc[(1, 1), "spot"] == 50
+
+
+def test_a_hazard_rate_reaches_the_model_that_reads_it(book, bond):
+    calm, stressed = cf.price_bond(book, bond, model="at1", survival=[0.01, 0.05]).clean_price
+    assert stressed < calm - 3
+    unmoved = cf.price_bond(book, bond, survival=0.05)
+    assert unmoved.change == 0
+    assert "the model does not read survival" in unmoved.notes
 
 
 def test_later_data_is_not_read(book, bond):

@@ -175,7 +175,7 @@ def test_a_curve_from_probabilities():
         ({"tenors": [["1Y"], "5Y"]}, "unequal length"),
         ({"tenors": []}, "at least one tenor"),
         ({"trade_date": "15/06/2023"}, "trade_date must be a date"),
-        ({"legs": "simple"}, "only on the time grid"),
+        ({"legs": "simple"}, "only without a trade_date"),
         ({"recovery": [0.4, 0.3], "discount": [0.01] * 3}, "do not broadcast"),
     ],
 )

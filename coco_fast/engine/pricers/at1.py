@@ -92,9 +92,16 @@ class At1Pricer(Pricer):
         quoted = days.survival.available
         marked = ~np.isnan(mark.spot)
         fitted_with_curve = ~np.isnan(mark.hazard_rates[:, 0])
-        log.note(~marked & ~quoted & days.has_cds_quotes, "no CDS curve today, so non-viability has its default level")
-        log.note(fitted_with_curve & ~quoted, "no CDS curve today, so the mark's is moved with the share")
-        log.note(marked & ~fitted_with_curve & quoted, "the CDS curve is not used, as the mark's day had none")
+        log.note(
+            ~marked & ~quoted & days.has_cds_quotes,
+            "no CDS curve today, so the risk of non-viability is the model's standard one",
+        )
+        log.note(
+            fitted_with_curve & ~quoted, "no CDS curve today, so that of the mark's day is used, moved with the share"
+        )
+        log.note(
+            marked & ~fitted_with_curve & quoted, "the CDS curve is not used, as there was none on the day of the mark"
+        )
         from_mark = np.flatnonzero(marked & (fitted_with_curve != quoted))
         if not from_mark.size:
             return days.survival.rows

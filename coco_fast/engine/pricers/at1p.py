@@ -209,7 +209,11 @@ class At1pPricer(Pricer):
         fail_breached(days, log)
         log.fail(steps.reasons != "", Status.NO_SOLUTION, "{reason}", reason=steps.reasons)
         log.fail(np.isnan(levels), Status.NO_SOLUTION, "AT1P cannot fit the CDS curve on the day of the mark")
-        log.fail(~published & (ratios <= levels), Status.MISSING_DATA, "no CET1 ratio, and the assumed one is too low")
+        log.fail(
+            ~published & (ratios <= levels),
+            Status.MISSING_DATA,
+            "no CET1 ratio is published, and the assumed one is at or below the trigger",
+        )
         fail_at_level(ratios <= levels, log)
         log.note(~published, "CET1 ratio taken as {percent:g}%", percent=100 * ratios)
         note_low_levels(days, levels, log)

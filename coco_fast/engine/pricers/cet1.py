@@ -57,7 +57,7 @@ class Cet1Pricer(CapitalPricer):
                 years = day_numbers(history.dates) / DAYS_PER_YEAR
                 volatilities[rows] = historical_cet1_volatility(ratios=history.values, times=years)
         too_short = np.isnan(volatilities)
-        remark = f"fewer than {LEAST_RATIOS} CET1 ratios, so the published volatility of {PUBLISHED_VOLATILITY:.0%}"
+        remark = f"fewer than {LEAST_RATIOS} CET1 ratios, so their volatility is taken as {PUBLISHED_VOLATILITY:.0%}"
         log.note(too_short, f"{remark} is used")
         return np.where(too_short, PUBLISHED_VOLATILITY, volatilities)
 

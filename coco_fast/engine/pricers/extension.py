@@ -71,7 +71,7 @@ class ExtensionPricer(Pricer):
         found = self._outputs(days, calibration)
         log = RowLog(len(days))
         held = ~np.isnan(calibration.fit.held_day)
-        log.note(held, "no smallest fixed point gives the mark, so the spread runs to the mark's life")
+        log.note(held, "the model cannot reach this price, so the expected life is held at the calibrated one")
         marked_life = np.maximum((calibration.fit.life_end_day - days.day_numbers) / DAYS_PER_YEAR, days.years_to_exit)
         change = found.maturity / marked_life
         log.note((change > 2) | (change < 0.5), "the expected life has more than doubled or halved since the mark")

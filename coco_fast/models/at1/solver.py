@@ -171,7 +171,7 @@ def _lay_out(schedules: Schedules, inputs: Inputs, refinement: int) -> Steps:
 
 
 def _work(cells: int, steps: int, call_slots: int) -> Work:
-    within_limit("the grid for the call probabilities", call_slots * (cells + 1) * LANES, MAX_ARRAY_CELLS)
+    within_limit("the size of the grid for the call probabilities", call_slots * (cells + 1) * LANES, MAX_ARRAY_CELLS)
     all_nodes = cells + 1 + cells // 2
     shapes = lane_array(all_nodes, 1)
     return Work(

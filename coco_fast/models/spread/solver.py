@@ -245,7 +245,7 @@ def price_curves(
         part = Valuations(*(column[block] for column in valuations))  # type: ignore[arg-type]
         part_grids = Grids(*(column[block] for column in grids))
         steps = _most_steps(schedules, part, part_grids.longest_step)
-        within_limit("the size of the spread model's plan of steps", steps * STEP_FIELDS * LANES, MAX_ARRAY_CELLS)
+        within_limit("the size of the spread model's time grid", steps * STEP_FIELDS * LANES, MAX_ARRAY_CELLS)
         size = int(nodes[block.start])
         work = Work(lane_array(size, NODE_FIELDS), lane_array(steps, STEP_FIELDS), lane_array(1, STATE_FIELDS))
         part_tables = tables._replace(starts=starts[block.start : block.stop + 1], facts=tables.facts[block])

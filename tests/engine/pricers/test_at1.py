@@ -118,7 +118,7 @@ def test_the_price_moves_with_the_cds_curve_or_else_the_curve_with_the_share():
     unquoted = pricer.value(replace(days, survival=cf.SurvivalCurve.flat([np.nan])), calibration)
     moved = days.survival.scaled(0.8**-2)
     assert unquoted.dirty_price[0] == pytest.approx(price(survival=moved), abs=1e-9)
-    assert "the mark's is moved with the share" in unquoted.log.notes_column()[0].as_py()
+    assert "is used, moved with the share" in unquoted.log.notes_column()[0].as_py()
 
 
 @pytest.mark.parametrize("terms", [KINDS["write-down"], KINDS["temporary"]], ids=["write-down", "temporary"])
@@ -126,7 +126,7 @@ def test_later_data_changes_no_earlier_bit(terms):
     frames = with_cds(tables(**terms), DAYS[:60].append(DAYS[75:]))
     whole = cf.backtest(book(frames), models=["at1"], lag=5, threads=2).valuations
     assert (whole["status"] == "ok").all()
-    assert whole["notes"].str.contains("as the mark's day had none").any()
+    assert whole["notes"].str.contains("none on the day of the mark").any()
     cut = {name: x[x["date"] <= DAYS[92]] if "date" in x else x for name, x in frames.items()}
     # A later start also moves every day into another lane.
     part = cf.backtest(book(cut), models=["at1"], lag=5, start=DAYS[46], threads=1).valuations
