@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint peers
+.PHONY: demo test test-lowest lint docs peers
 
 demo: .venv/installed
 	$(BIN)/coco-fast example demo/book --bonds 24 --issuers 6 --gaps 0.3 --unpriced 3 --unlisted 1
@@ -20,6 +20,9 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
+
 peers: .venv/installed-dev
 	$(BIN)/python -m bench.peers
 
@@ -32,6 +35,10 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-compile -e ".[dev]"
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -e ".[docs]"
 	touch $@ .venv/installed
 
 .venv-lowest/installed: pyproject.toml

@@ -1,14 +1,17 @@
-"""The manual's Python examples run, and print what their comments say."""
+"""The manual's examples run and print what it says, and no page, link or flag is astray."""
 
 import re
-from pathlib import Path
 
 import pytest
+import typer
 
 import coco_fast as cf
+from coco_fast.cli.app import app
+from tests.manual import ROOT, follow
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+TUTORIAL = DOCS / "tutorial.md"
 
 
 @pytest.fixture(scope="module")
@@ -17,16 +20,13 @@ def example():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda p: p.name
+    "page",
+    [page for page in PAGES if page != TUTORIAL and "```python" in page.read_text("utf-8")],
+    ids=lambda p: p.name,
 )
-def test_examples(page, example, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    cf.write_book(example, "my-book")
-    code = "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE))
-    printed = []
-    exec(compile(code, page.name, "exec"), {"print": lambda *values: printed.append(" ".join(map(str, values)))})
-    for promised in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
-        assert promised in printed
+def test_examples(page, example, tmp_path):
+    cf.write_book(example, tmp_path / "my-book")
+    follow(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -35,12 +35,41 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_quick_starts_book_is_valued(tmp_path):
-    tables = re.findall(r"`(\w+\.csv)`\n\n```csv\n(.*?)```", (ROOT / "docs" / "quick-start.md").read_text(), re.DOTALL)
-    for name, text in tables:
-        (tmp_path / name).write_text(text)
-    book = cf.read_book(tmp_path)
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.+?\]\((docs/.+?)\)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
+    assert sorted(ROOT / page for page in listed) == PAGES[1:]
+
+
+def test_the_commands_shown_have_those_flags():
+    program = typer.main.get_command(app)
+    for page in PAGES:
+        text = page.read_text("utf-8").replace("\\\n", " ")
+        for line in re.findall(r"coco-fast ([a-z][^`\n]*)", text):
+            command = program
+            for word in line.split():
+                command = getattr(command, "commands", {}).get(word, command)
+            flags = {flag for option in command.params for flag in option.opts + option.secondary_opts}
+            assert command is not program, (page.name, line)
+            assert set(re.findall(r"--[a-z0-9-]+", line)) <= {*flags, "--help"}, (page.name, line)
+
+
+def test_the_tutorial_shows_what_it_says(tmp_path):
+    found = follow(TUTORIAL, tmp_path)
+
+    kinds = found["marks"].value_counts(["source", "quality"]).to_dict()
+    assert kinds == {("own", "good"): 5, ("issuer", "good"): 2, ("issuer", "doubtful"): 1}
+    risk = found["thursday"].risk
+    assert (risk["spread_duration"] > risk["effective_duration"]).all()
+    assert found["thursday"].scenario_totals["pnl"].lt(0).tolist() == [True] * 3
+    errors = found["history"].metrics.query("isin == 'ALL'").set_index("model")
+    assert errors["rmse"]["evaluated"] < errors["rmse"]["credit"] < errors["last_price_rmse"]["credit"]
+
+
+def test_the_book_written_by_hand_is_valued(tmp_path):
+    follow(DOCS / "how-to" / "write-a-book.md", tmp_path)
+
+    book = cf.read_book(tmp_path / "small-book")
     assert cf.revalue(book).valuations["clean_price"].between(95, 101.4).tolist() == [True] * 6
-    marks = cf.revalue(book, models=["evaluated"]).marks
+    marks = cf.read_results(tmp_path / "tonight").marks
     assert marks[["source", "quality"]].to_numpy().tolist() == [["issuer", "good"], ["own", "good"]]
     assert marks["clean_price"][0] == pytest.approx(101.4 - (98.4 - 97.3), abs=0.5)

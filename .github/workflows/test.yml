@@ -19,6 +19,7 @@ jobs:
         include:
           - { target: test, python: "3.11" }
           - { target: test-lowest, python: "3.11" }
+          - { target: docs, python: "3.11" }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
