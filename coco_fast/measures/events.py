@@ -122,7 +122,8 @@ def ended(market: Market, listing: Listing | None, held: Held, today: np.datetim
         return Event("written_off", ending.price, interest.to_loss(ending.date), note, ending.note)
     name = "matured" if ending.date == bond.maturity_date else "called"
     income = interest.to_redemption(_last_day_of_interest(bond, ending))
-    return Event(name, ending.price, income, f"{name} at {ending.price:g} on {ending.date}", ending.note)
+    note = "" if ending.note else f"{name} at {ending.price:g} on {ending.date}"
+    return Event(name, ending.price, income, note, ending.note)
 
 
 def triggered(market: Market, bond: Bond, held: Held, today: np.datetime64, recovery: float) -> Event:

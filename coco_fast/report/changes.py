@@ -7,8 +7,8 @@ import pandas as pd
 
 from coco_fast.measures.counts import counted
 from coco_fast.report import plots
-from coco_fast.report.page import Block, Column, Links, Record, Section, Table, Text, date_text, records
-from coco_fast.report.positions import HELD, for_each_model, in_use, model_column, total_rows
+from coco_fast.report.page import Block, Column, Group, Links, Record, Section, Table, Text, date_text, records
+from coco_fast.report.positions import HELD, in_use, total_rows
 from coco_fast.report.run import Run
 from coco_fast.report.ticks import signed
 
@@ -32,8 +32,19 @@ def _money(rows: Sequence[Record]) -> list[Column]:
     return [_PNL, Column("currency", "")] if any(np.isfinite(row["pnl"]) for row in rows) else []
 
 
+def _shown(changes: pd.DataFrame) -> list[Record]:
+    """A doubt that held on both days is told once."""
+    rows = records(changes.fillna({"notes": ""}))
+    for row in rows:
+        distinct = dict[str, str]()
+        for note in row["notes"].split("; "):
+            distinct.setdefault(note.replace("in the previous run, ", ""), note)
+        row["notes"] = "; ".join(distinct.values())
+    return list(rows)
+
+
 def _event_blocks(events: pd.DataFrame) -> list[Block]:
-    rows = [{**row, "what": _EVENTS[row["event"]]} for row in records(events)]
+    rows = [{**row, "what": _EVENTS[row["event"]]} for row in _shown(events)]
     columns = [_BOND, Column("what", "Event"), Column("previous_price", "Before", ".2f")]
     columns += [Column("clean_price", "Now", ".2f", "What the holder got"), Column("income_pts", "Interest", "+.2f")]
     table = Table.of(rows, [*columns, *_money(rows), _NOTES], _MOST_EVENTS, "the changes table")
@@ -43,7 +54,7 @@ def _event_blocks(events: pd.DataFrame) -> list[Block]:
 def _moves(changes: pd.DataFrame) -> list[Block]:
     has_event = changes["event"].fillna("") != ""
     ordinary = changes[~has_event]
-    moves = records(ordinary[ordinary["status"] == "ok"].head(_MOST_MOVES))
+    moves = _shown(ordinary[ordinary["status"] == "ok"].head(_MOST_MOVES))
     causes = in_use(moves, [Column(key, name, "+.2f") for key, name in plots.CAUSE_NAMES.items()], 0.005)
     columns = [_BOND, Column("clean_price", "Price", ".2f"), Column("change_pts", "Change", "+.2f"), *causes]
     # A bond that failed on both days is no news here; it is among the failed rows.
@@ -80,17 +91,20 @@ def _largest_move(run: Run, changes: pd.DataFrame, since: str) -> str:
     return f"The largest move since {since} is {move(first)}; under the {top['model']} model, {move(top)}."
 
 
-def _profit_blocks(run: Run) -> list[Block]:
-    rows, base = total_rows(run.tables["change_totals"], "pnl"), run.settings.get("base_currency")
+def _profit_blocks(run: Run, model: str) -> list[Block]:
+    rows, whole = (
+        [row for row in total_rows(run.tables.get(name), "pnl") if row["model"] == model]
+        for name in ("change_totals", "base_change_totals")
+    )
     if not rows:
         return []
-    whole = total_rows(run.tables.get("base_change_totals"), "pnl")
+    base = run.settings.get("base_currency")
     rows = [*({**row, "currency": f"All, in {base}"} for row in whole), *rows]
     rows = [{**row, "removed": row.get("positions_removed") or None} for row in rows]
     names = {"currency_effect": "Exchange rates", "income": "Interest"}
     names |= {key.removesuffix("_pts"): name for key, name in plots.CAUSE_NAMES.items()}
     causes = in_use(rows, [Column(key, name, "+,.0f") for key, name in names.items()], 0.5)
-    columns = [Column("currency", "Currency"), *model_column(run), *HELD]
+    columns = [Column("currency", "Currency"), *HELD]
     columns.append(Column("removed", "Removed", ",d", "Positions of the previous run that the book no longer lists"))
     columns += [_PNL, Column("doubtful", "Of it in doubt", "+,.0f"), *causes]
     note = "The causes add up to the P&L."
@@ -119,5 +133,8 @@ def opening_section(run: Run) -> Section:
         f"The change in clean price since {since} in points, and its causes. Re-marking is the part that came from"
         " fitting the model to the new market prices. A call that was missed counts as time."
     )
-    blocks = [Text(answer, "answer"), *for_each_model(run, changes, _moves), Text(note), *_profit_blocks(run)]
-    return Section("Largest moves", blocks)
+    by_model = [
+        Group("model", [*_moves(changes[changes["model"] == model]), Text(note), *_profit_blocks(run, model)], model)
+        for model in run.models
+    ]
+    return Section("Largest moves", [Text(answer, "answer"), *by_model])

@@ -10,7 +10,7 @@ from coco_fast._arrays import Ints
 from coco_fast.engine.rows import places_within
 from coco_fast.measures.durations import KEY_TENORS
 from coco_fast.measures.grouping import group_by
-from coco_fast.measures.scenario_table import ALL_SHOCKS
+from coco_fast.measures.scenario_table import ALL_SHOCKS, TENOR_SHOCKS
 from coco_fast.measures.scenarios import UNSEEN
 from coco_fast.measures.totals import has_text
 from coco_fast.report.page import Block, Column, Record, Section, Table, Text, grouped, records
@@ -31,14 +31,16 @@ def _size(size: float) -> str:
 
 
 def _shock_texts(table: pd.DataFrame, rows: Ints) -> Iterator[str]:
-    """A shock that differs from bond to bond is given as its range."""
-    for name, text in zip(ALL_SHOCKS, _SHOCK_TEXTS, strict=True):
-        sizes = (
-            np.nan_to_num(table[name].to_numpy()[rows]).round(1 if name.endswith("bp") else 2) if name in table else 0
-        )
-        low, high = np.min(sizes), np.max(sizes)
-        if low or high:
-            yield text.format(_size(low) if low == high else f"{_size(low)} to {_size(high)}")
+    """A shock that differs from bond to bond is given as its range. So are a replay's moves of the whole curve."""
+    texts = {name: text for name, text in zip(ALL_SHOCKS, _SHOCK_TEXTS, strict=True) if name in table}
+    sizes = {name: np.nan_to_num(table[name].to_numpy()[rows]).round(2) for name in texts}
+    if all(name in sizes and sizes[name].any() for name in TENOR_SHOCKS):
+        sizes["tenors"] = np.concatenate([sizes.pop(name) for name in TENOR_SHOCKS]).round()
+        texts["tenors"] = "rates by tenor {} bp"
+    for name, own in sizes.items():
+        if own.any():
+            low, high = own.min(), own.max()
+            yield texts[name].format(_size(low) if low == high else f"{_size(low)} to {_size(high)}")
 
 
 def _unseen(notes: list[str], count: int) -> str:
@@ -72,7 +74,7 @@ def _summary(table: pd.DataFrame, rows: Ints) -> Record:
     return summary | {
         "mean": changes.mean(),
         "worst": changes.min(),
-        "isin": table["isin"].iloc[valued[changes.argmin()]],
+        "isin": table["isin"].iloc[valued[changes.argmin()]] if abs(changes.min()) >= 0.005 else None,
         "triggered": triggered or None,
         "unseen": _unseen(table["notes"].array.take(valued).fillna("").tolist(), len(valued) - triggered),
     }
@@ -124,6 +126,8 @@ def scenarios_section(run: Run) -> Section | None:
     )
     if table["rates_bp"].any() and run.tables["risk"]["vega_pts_per_vol_pct"].any():
         note += f" {RATES_REMARK}"
+    if "fx_pct" in table and table["fx_pct"].any():
+        note += " A currency's move also changes the worth of a foreign share into which a bond converts."
     if count > _MOST_SCENARIOS:
         note += f" These are the worst {_MOST_SCENARIOS} of the {count:,} in the scenarios table."
     return Section("Scenarios", [*for_each_model(run, table, lambda rows: _of_model(run, rows)), Text(note)])
