@@ -12,6 +12,7 @@ from coco_fast.engine.chunks import Tables
 from coco_fast.engine.registry import DEFAULT_MODELS, pricer_class
 from coco_fast.engine.results import Results
 from coco_fast.engine.settings import Settings
+from coco_fast.errors import InputError
 from coco_fast.jobs.runner import Job, Progress
 from coco_fast.measures import compare
 from coco_fast.measures.marks import completed_marks, marks_outputs
@@ -22,6 +23,8 @@ from coco_fast.measures.valuations import DETAILS, VALUATIONS
 
 def backtest_job(book: Book, settings: Settings) -> Job:
     count("lag", settings.lag)
+    if settings.base_currency:
+        raise InputError("base_currency is for a revaluation; a backtest adds up no positions")
     values_unlisted = any(pricer_class(name).values_unlisted for name in settings.models)
     outputs = [VALUATIONS, DETAILS, *marks_outputs(settings.models)]
     if values_unlisted or settings.hide_prices:

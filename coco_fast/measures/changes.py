@@ -130,8 +130,8 @@ class Changes:
 
         def part(rows: Ints, columns: Columns) -> Part:
             both = {"previous_date": self.since, "previous_price": previous_prices[rows], "clean_price": prices[rows]}
-            both["event"] = ""
-            return Part("changes", rows, {**both, **columns, "doubts": self._earlier_doubts(places[rows])})
+            doubts = self._earlier_doubts(places[rows])
+            return Part("changes", rows, {**both, **columns, "event": "", "doubts": doubts})
 
         yield part(valuation.unpriced, {**not_valued(valuation, valuation.unpriced), "status": "failed"})
         if valuation.priced is None:

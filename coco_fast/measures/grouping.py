@@ -21,7 +21,7 @@ class Groups:
         """NaN for a group in which any value is."""
         return np.bincount(self.of_row, values, minlength=len(self.first_rows)).astype(np.float64)
 
-    def count(self, where: Bools) -> Ints:
+    def tally(self, where: Bools) -> Ints:
         return np.bincount(self.of_row[where], minlength=len(self.first_rows))
 
     def in_order_of(self, rows: Ints) -> "Groups":

@@ -222,7 +222,7 @@ class Scenarios:
         priced, pricer = valuation.priced, valuation.pricer
         if priced is None:
             return
-        is_shocked = np.nan_to_num(self.rules.cells).any(axis=0)
+        is_shocked = np.nansum(np.abs(self.rules.cells), axis=0) > 0
         is_shocked[SHARE] |= self.moves is not None or is_shocked[FX]
         seen = _seen(priced, pricer, is_shocked)
         labels = [labels[row] for row in priced.rows]

@@ -109,7 +109,7 @@ def with_replay(sizes: Floats, moves: Moves, needs: Needs, sees_share: Bools, lo
     needs the share takes the first. Any other takes the spread, unless the history has none and it can use the share.
     """
     by_share = np.full(len(sizes), Needs.SHARE in needs) | (np.isnan(moves.spread) & sees_share)
-    log.fail(np.isnan(moves.rates).any(axis=1), Status.MISSING_DATA, "no curve on one of the dates to replay")
+    log.fail(np.isnan(moves.rates.sum(axis=1)), Status.MISSING_DATA, "no curve on one of the dates to replay")
     log.fail(by_share & np.isnan(moves.share), Status.MISSING_DATA, "no bank has share prices on both dates to replay")
     reason = "no bond of its rank has a price that gives a spread on both dates to replay"
     log.fail(~by_share & np.isnan(moves.spread), Status.MISSING_DATA, reason)

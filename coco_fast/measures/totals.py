@@ -72,9 +72,9 @@ class Positions:
             return sums.astype(np.int64) if values.dtype == bool else sums
 
         sums = {
-            "positions": groups.count(is_held),
-            "positions_missing": groups.count(is_missing),
-            "bonds_without_notional": groups.count(~is_held),
+            "positions": groups.tally(is_held),
+            "positions_missing": groups.tally(is_missing),
+            "bonds_without_notional": groups.tally(~is_held),
             "notional": total(self.notionals, is_counted),
             "notional_missing": total(self.notionals, is_missing),
         }
@@ -83,10 +83,10 @@ class Positions:
             sums[name] = total(values, is_counted)
             if values.dtype != bool:
                 sums[name][has_no_figures] = np.nan
-        sums["positions_doubtful"] = groups.count(is_doubtful)
+        sums["positions_doubtful"] = groups.tally(is_doubtful)
         sums["notional_doubtful"] = total(self.notionals, is_doubtful)
         sums[f"{main}_doubtful"] = total(figures[main], is_doubtful)
-        tallies = {name: groups.count(where) for name, where in self.tallies.items()}
+        tallies = {name: groups.tally(where) for name, where in self.tallies.items()}
         sums |= tallies
 
         kept = np.flatnonzero(sum(tallies.values(), sums["positions"]))

@@ -85,7 +85,7 @@ def _of_model(run: Run, table: pd.DataFrame) -> list[Block]:
         return []
     model, base = table["model"].iloc[0], run.settings.get("base_currency")
     groups, changes = group_by([table["scenario"].array]), table["change_pts"].to_numpy()
-    valued = groups.count(~np.isnan(changes))
+    valued = groups.tally(~np.isnan(changes))
     badness = groups.sum(np.nan_to_num(changes)) / np.where(valued, valued, np.nan)
     totals = run.tables["base_scenario_totals" if base else "scenario_totals"]
     totals = totals[totals["model"] == model]
