@@ -21,12 +21,18 @@ _COMMON_NAMES = {
 }
 
 
+def _cases_first(record: Any, field: dataclasses.Field) -> Any:
+    """A field's value. One whose own axis comes before those of the cases says so with ``own_axis_first``."""
+    value = getattr(record, field.name)
+    return np.moveaxis(value, 0, -1) if value is not None and field.metadata.get("own_axis_first") else value
+
+
 def _figures(record: Any, prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
     """The numbers, dates and texts of a record. Those of an inner record or a dict go under its name."""
     if isinstance(record, Mapping):
         values = dict(record)
     else:
-        values = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+        values = {field.name: _cases_first(record, field) for field in dataclasses.fields(record)}
     for name, value in values.items():
         if str(name).startswith("_") or name == _PATHS:
             continue

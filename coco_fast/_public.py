@@ -35,13 +35,16 @@ def checked(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        if not sys._getframe(1).f_globals.get("__name__", "").startswith(_OURS):
-            warn_of_slips(dict(zip(positional, args, strict=False)) | kwargs if args else kwargs, limits)
+        given = dict(zip(positional, args, strict=False)) | kwargs if args else kwargs
         if synonym in kwargs:
             if own_name in kwargs:
                 raise TypeError(f"{function.__name__}() takes rate or discount, which are the same, but not both")
-            kwargs[own_name] = kwargs.pop(synonym)
-        return function(*args, **kwargs)
+            kwargs = {own_name if name == synonym else name: value for name, value in kwargs.items()}
+        result = function(*args, **kwargs)
+        # Only now, since an argument that the function refuses needs no warning as well.
+        if not sys._getframe(1).f_globals.get("__name__", "").startswith(_OURS):
+            warn_of_slips(given, limits)
+        return result
 
     call.__signature__ = signature  # type: ignore[attr-defined]
     return cast(Function, call)

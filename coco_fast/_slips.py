@@ -11,19 +11,19 @@ from coco_fast.errors import warn
 _RATES = (
     *("coupon", "current_coupon", "previous_coupon", "dividend_yield", "cost_of_carry", "collateral_yield"),
     *("rate", "rates", "discount", "deposits", "swaps", "rate_shift", "reset_spread", "step_ups", "swap_spread"),
-    *("funding_spread", "buyer_funding", "seller_funding", "repo_saving", "call_margin", "equity_threshold"),
+    *("funding_spread", "buyer_funding", "seller_funding", "repo_saving", "equity_threshold"),
 )
 _QUOTES = (
     *("spread", "spreads", "z_spread", "bond_yield", "spread_shift", "premium", "upfront", "upfronts"),
     *("cds_spread", "bond_spread", "asset_spread", "seller_spread", "entry_spread", "exit_spread", "spread_without"),
     *("basket_spread", "tranche_spread", "near_spread", "far_spread", "senior_spread", "subordinated_spread"),
-    *("exit_senior_spread", "exit_subordinated_spread", "survival", "hazard", "non_viability_intensity"),
+    *("exit_senior_spread", "exit_subordinated_spread"),
 )
 LARGEST_DECIMALS = {
     **dict.fromkeys(_RATES, 0.5),
     **dict.fromkeys(_QUOTES, 1.0),
     **dict.fromkeys(("ratio", "ratios", "trigger", "cet1", "call_ratio"), 1.0),
-    **dict.fromkeys(("volatility", "spread_volatility"), 3.0),
+    **dict.fromkeys(("volatility", "spread_volatility", "survival", "hazard", "non_viability_intensity"), 3.0),
 }
 """For each argument that is a decimal, the size beyond which it is more likely to be a percentage."""
 

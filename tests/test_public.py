@@ -147,6 +147,12 @@ def test_a_frame_has_a_row_a_case_and_a_column_for_each_call():
     assert table.loc[(1, 2), "call_probabilities_1"] == found.call_probabilities[1, 2, 1]
 
 
+def test_a_frame_keeps_names_apart_from_tranches():
+    pool = {"spreads": [0.01, 0.03], "recovery": 0.4, "correlation": 0.3, "maturity": 5, "rate": 0.03}
+    risk = cf.credit.tranche_risk(attachment=[0, 0.3], detachment=[0.3, 1], by_name=True, **pool)
+    assert risk.to_frame()["by_name_1"].tolist() == risk.by_name[1].tolist()
+
+
 def test_a_notebook_gets_tables():
     book = cf.example_book(bonds=4, issuers=2, days=60)
     results = cf.revalue(book, models=["credit"])

@@ -63,7 +63,7 @@ class Method:
             ("missing_data", f"the issuer needs two priced bonds with different reset spreads, {far}"),
             (
                 "no_solution",
-                "the issuer's spreads rise almost one for one with its reset spreads, so they give no estimate",
+                "the issuer's spreads run nearly parallel to its reset spreads, so they give no estimate",
             ),
             ("missing_data", f"the universe needs {universe} different buffers"),
             ("no_solution", f"the spread is beyond {self.max_spread_bp:,g} bp, as in distress or just before a call"),

@@ -4,7 +4,7 @@ A tranche from a to b loses the fraction min(max(L − a, 0), b − a)/(b − a)
 Premiums fall every quarter of a year on what is left of it; recoveries do not reduce its notional.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -241,7 +241,7 @@ class TrancheRisk(Tabular):
     """For a rise of one point in correlation."""
     delta: Numbers
     """The notional of the whole pool that has the same sensitivity to spreads, per unit of the tranche."""
-    by_name: Floats | None
+    by_name: Floats | None = field(metadata={"own_axis_first": True})
     """For a rise of 1 bp in each name alone, along the first axis; only if asked for."""
 
 

@@ -323,6 +323,9 @@ def price_bond(
         bond = _with_trigger(bond, trigger_price, market, pricer, checked)
     base, changed = _base_and_changed(market, pricer, listed, bond, checked)
     base_price = np.nan if base is None else float(base.valued(pricer)["clean_price"][0])
+    if changed is not base:
+        is_unmoved = changed.valued(pricer)["clean_price"] == base_price
+        changed.log.note(is_unmoved, "the changed terms do not move this model's price")
     cases = changed.overridden(int(np.prod(shape)), flat_inputs, curves, survival)
     cases.note_unread(pricer, [*inputs] if survival is None else [*inputs, "survival"])
     return _result(cases, pricer, shape, base_price, checked)

@@ -67,6 +67,8 @@ def test_changed_terms_keep_the_calibration(book, bond):
     richer = cf.price_bond(book, replace(bond, coupon=bond.coupon + 0.01))
     assert (richer.trigger_price, richer.base_price) == (today.trigger_price, today.clean_price)
     assert 0.6 * today.expected_life < richer.change < today.expected_life
+    assert "do not move" not in richer.notes
+    assert "do not move" in cf.price_bond(book, replace(bond, cet1_trigger=0.08)).notes
 
 
 @pytest.mark.parametrize("model", ["credit", "spread", "evaluated"])

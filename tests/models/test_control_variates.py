@@ -52,6 +52,7 @@ def test_the_barrier_control_is_honest(steps, rate, antithetic):
     "change",
     [{"steps": 1}, {"volatility": 0}, {"maturity": 0}, {"trigger_price": 0}, {"trigger_price": 90}, {"rate": 1}],
 )
+@pytest.mark.filterwarnings("ignore:.* is a decimal, so")  # the absurd sizes are meant
 def test_the_barrier_control_is_left_out_where_it_cannot_help(change):
     case = SHARE | {"trigger_price": 40, "steps": 12, "paths": 256} | change
     assert cf.simulate_barrier(**case, control_variate=True) == cf.simulate_barrier(**case)

@@ -100,6 +100,7 @@ def test_memory_does_not_grow_with_the_paths():
         ({"volatility": 1e6}, 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* is a decimal, so")  # the absurd sizes are meant
 def test_limits(change, expected, bridge):
     result = simulate_barrier(**NORDEA | change, steps=5, paths=100, bridge=bridge)
     assert (result.probability, result.standard_error) == (expected, 0)

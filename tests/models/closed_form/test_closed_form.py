@@ -203,6 +203,7 @@ def test_prices_are_continuous_through_a_zero_rate():
         ({"volatility": 50}, 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* is a decimal, so")  # the absurd sizes are meant
 def test_barrier_limits(change, limit):
     assert cf.trigger_probability(**PLAIN | change) == limit
     for model in (cf.credit_derivative, cf.equity_derivative):
