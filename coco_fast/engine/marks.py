@@ -12,11 +12,12 @@ from coco_fast._arrays import Bools, Dates, Floats, Ints
 from coco_fast.book.history import Market
 from coco_fast.book.series import NO_DATE, day_keys
 from coco_fast.contracts.bond_set import BondSet
+from coco_fast.engine.announced import FAR_FROM_CALL_PRICE, better_reading
 from coco_fast.engine.bond_days import BondDays, labels_of
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.observe import Observed, issue_dates, observe, spots_at_issue
 from coco_fast.engine.protocol import Calibration, Needs, Pricer
-from coco_fast.engine.rows import gather_rows, places_within, take_rows
+from coco_fast.engine.rows import gather_rows, places_within, scattered, take_rows
 from coco_fast.engine.settings import Settings
 
 AT_ISSUE = -1
@@ -170,7 +171,18 @@ class Marks:
             conversion_price=days.conversion_price * factors[distinct],
         )
         clean_prices = self._prices_of(chosen.marks[distinct], days.term("issue_price"))
-        calibration = take_rows(pricer.calibrate(days, clean_prices + days.accrued), repeats)
+        dirty_prices = clean_prices + days.accrued
+        calibration = take_rows(pricer.calibrate(days, dirty_prices), repeats)
+
+        is_news = today.call_announced[rows] & ~days.call_announced[repeats] & (chosen.marks[rows] != AT_ISSUE)
+        if is_news.any():
+            marks, as_it_was = repeats[is_news], take_rows(calibration, is_news)
+            kept, gaps = better_reading(pricer, days.take(marks), dirty_prices[marks], as_it_was)
+            calibration = gather_rows([(np.arange(len(rows)), calibration), (np.flatnonzero(is_news), kept)], len(rows))
+            is_far = scattered(gaps, rows[is_news], len(log)) > FAR_FROM_CALL_PRICE
+            log.doubt(
+                is_far, "the mark is from before the call was announced, and leaves the bond far from its call price"
+            )
 
         carried = np.zeros(len(log))
         carried[rows] = calibration.carried_spread

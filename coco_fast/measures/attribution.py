@@ -151,11 +151,12 @@ def split_changes(priced: Priced, earlier: Earlier, pricer: Pricer, changes: Flo
     rest = changes - np.nansum(causes, axis=1)
 
     # A fit to the last days before a call says nothing about the years after it.
-    read_anew = missed_call & ~(np.abs(causes[:, _REMARKING]) <= _NEGLIGIBLE)
+    read_anew = (missed_call | announced) & ~(np.abs(causes[:, _REMARKING]) <= _NEGLIGIBLE)
     is_split = rebuilt & ~read_anew
     has_blank = np.isnan(causes).any(axis=1)
     log.note(~rebuilt, "the change is not split, as the previous run's inputs are lacking or do not fit today's terms")
-    log.note(read_anew, "a call was missed and the model recalibrated, so the whole change counts as re-marking")
+    remark = "a call was {event} and the model recalibrated, so the whole change counts as re-marking"
+    log.note(read_anew, remark, event=np.where(missed_call, "missed", "announced"))
     log.note(is_split & missed_call, "a call was missed, and its effect is counted under time")
     log.note(is_split & announced, "a call was announced, and its effect is counted under time")
     log.note(is_split & triggered, "on the previous run's calibration, today's market would have triggered the bond")

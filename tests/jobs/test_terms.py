@@ -132,7 +132,18 @@ def test_an_announced_call_is_priced_from_its_date_and_not_before():
     after = revalued(called, "2018-01-10", ["extension", "spread"], previous=eve)
     assert set(after.risk["next_call_date"]) == set(after.calls["call_date"]) == {pd.Timestamp("2018-01-20")}
     changes = after.changes
-    assert changes["time_pts"].to_numpy() == approx(changes["change_pts"].to_numpy(), abs=1e-6)
+    assert changes["notes"].str.contains("a call was announced").all()
+    assert changes["unexplained_pts"].abs().max() < 1e-6
+
+
+@pytest.mark.parametrize(("price", "notice"), [(99.7, 1), (92.0, None)])
+def test_a_mark_fitted_to_a_call_within_days_is_not_stretched_to_a_later_announced_one(price, notice):
+    called = {"call_announced_date": "2019-03-13", "end_date": "2019-06-15", "call_notice_days": notice}
+    book = books.book(market("2019-03-12", "2019-03-13", price, **called))
+    rows = cf.backtest(book, models=["credit", "spread"], start="2019-03-13").valuations.set_index("model")
+    assert rows["clean_price"].between(price, 101.7).all()
+    # Only a model of extension can tell that a discount was for the risk of one.
+    assert rows["quality"].to_dict() == {"credit": "good" if notice else "doubtful", "spread": "good"}
 
 
 @pytest.mark.parametrize(
