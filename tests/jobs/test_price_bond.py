@@ -9,7 +9,7 @@ import pytest
 import coco_fast as cf
 from coco_fast.engine.registry import built_in_names, forget_model
 
-FEW_PATHS = {"ratio": {"paths": 256}, "at1p": {"paths": 256}}
+FEW_PATHS = {"ratio": {"paths": 256}}
 
 
 @pytest.fixture(scope="module")
@@ -31,10 +31,7 @@ def test_with_nothing_overridden_it_is_the_revaluation(book, model):
     settings = {"lag": 1, "parameters": FEW_PATHS}
     rows = cf.revalue(book, models=[model], **settings).valuations
     row = rows.sort_values("clean_price").iloc[0]
-    if row["status"] != "ok":
-        with pytest.raises(cf.InputError, match="cannot be valued on"):
-            cf.price_bond(book, row["isin"], model=model, **settings)
-        return
+    assert row["status"] == "ok"
     found = cf.price_bond(book, row["isin"], model=model, **settings)
     assert found.clean_price == pytest.approx(row["clean_price"], abs=1e-9)
     assert found.spread == pytest.approx(row["spread_bp"] / 1e4)
