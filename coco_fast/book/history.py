@@ -106,6 +106,12 @@ class Market:
         self._with_cds = with_cds
         self._prepared: dict[Hashable, Any] = {}
 
+    def without_cds(self) -> "Market":
+        """The same market, and all that it has prepared, with the CDS quotes hidden."""
+        market = Market(self.book, self.max_age, self.cet1_max_age, with_cds=False)
+        market._prepared = self._prepared
+        return market
+
     def once(self, key: Hashable, prepare: Callable[[], Prepared]) -> Prepared:
         """``prepare()``, kept under a key. Two threads may both call it; they get the same, so there is no lock."""
         if key not in self._prepared:

@@ -9,6 +9,7 @@ import pandas as pd
 from coco_fast._text import TEXT as TEXT_TYPE
 from coco_fast.book.bonds import names_of
 from coco_fast.book.book import Book
+from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.protocol import Basis, Source
 from coco_fast.engine.registry import pricer_class
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, Output, Part, schema, texts
@@ -58,6 +59,7 @@ def _priced_columns(valuation: Valuation, priced: Priced) -> Columns:
     leaned_on = ["", *valuation.pricer.leaned_on(days.take(is_last))]
     return {
         **{name: known[name] for name in ("clean_price", "price_low", "price_high", "market_price") if name in known},
+        "name": texts(labels_of(days.bonds, "name").tolist(), days.bond),
         "source": texts(SOURCES, basis.source),
         "mark_age_days": (days.dates - basis.mark_dates) / np.timedelta64(1, "D"),
         "independent_price": independent,
@@ -102,7 +104,9 @@ def completed_marks(tables: dict[str, pd.DataFrame], book: Book) -> dict[str, pd
     bonds, isins = pd.factorize(marks["isin"])
     order = np.lexsort((marks["date"].to_numpy(), bonds))
     terms = book.bonds.drop_duplicates("isin").set_index("isin").reindex(isins)
-    labels = {"name": terms.index.map(names_of(book)), "issuer": terms["issuer"], "currency": terms["currency"]}
+    labels = {"issuer": terms["issuer"], "currency": terms["currency"]}
+    if marks["name"].isna().any():
+        labels["name"] = terms.index.map(names_of(book))
     columns = {name: pd.array(list(column), dtype=TEXT_TYPE).take(bonds) for name, column in labels.items()}
     marks = marks.assign(**columns)
     marks["mda_distance_pct"] = mda_distances(marks, book)

@@ -18,7 +18,8 @@ TENOR = 5.0
 
 _LONGEST_GAP = np.timedelta64(35, "D")
 """A change over a longer gap is dropped, since bond prices will have shown it long before."""
-_SLOW_HALF_LIFE = "14D"
+_SLOW_HALF_LIFE = 14
+"""In days."""
 _CDS_PER_SHARE = -0.8
 """The usual move in ln CDS for one in ln share. Only the rest is news, so the share counts the same without quotes."""
 
@@ -26,6 +27,14 @@ _CDS_PER_SHARE = -0.8
 def _summed(days: Dates, changes: Floats, dates: Dates) -> Floats:
     """The sum of the changes up to each date."""
     return np.append(0.0, np.cumsum(changes))[np.searchsorted(days, dates, "right")]
+
+
+def _followed_slowly(days: Dates, changes: Floats, dates: Dates) -> Floats:
+    """The exponential moving average of that sum, over every day of the calendar."""
+    places = (dates - days[0]).view(np.int64) + 1
+    daily = np.bincount((days - days[0]).view(np.int64) + 1, changes, max(places[-1] + 1, 0))
+    averages = pd.Series(np.cumsum(daily)).ewm(halflife=_SLOW_HALF_LIFE, adjust=False).mean().to_numpy()
+    return averages[np.maximum(places, 0)]
 
 
 def _share_returns(market: Market, issuer: str, doubts: BlindDoubts) -> tuple[Dates, Floats]:
@@ -82,11 +91,8 @@ def bank_series(market: Market, issuers: Sequence[str], dates: Dates, doubts: Bl
     for bank, issuer in enumerate(issuers):
         days, returns = _share_returns(market, issuer, doubts)
         if len(days):
-            slow = (
-                pd.Series(np.cumsum(returns)).ewm(halflife=_SLOW_HALF_LIFE, times=days.astype("datetime64[s]")).mean()
-            )
             series[:, bank, SHARE] = _summed(days, returns, dates)
-            series[:, bank, SLOW_SHARE] = _summed(days, np.diff(slow.to_numpy(), prepend=0.0), dates)
+            series[:, bank, SLOW_SHARE] = _followed_slowly(days, returns, dates)
             series[:, bank, SHARE_VARIATION] = _summed(days, returns**2, dates)
         quoted, changes = cds.of(issuer)
         explained = _CDS_PER_SHARE * np.diff(_summed(days, returns, quoted), prepend=0.0)

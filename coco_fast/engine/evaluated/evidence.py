@@ -97,7 +97,7 @@ class Evidence:
         is_hidden = settings.hides(labels_of(bonds, "isin"))
         readings = prices_in_life(market, bonds, end_dates, is_hidden, max(x[-1] for x in valued if len(x)))
         if today is not None:
-            readings = thinned(readings, today, settings.lag)
+            readings = thinned(readings, end_dates > today, today, settings.lag)
         dates = np.unique(np.concatenate([readings.dates, *valued]))
 
         doubts = BlindDoubts(market.book, market.column("prices", "price"))

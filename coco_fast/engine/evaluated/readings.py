@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Readings:
     is_repeat: Bools
     """A price that is exactly the one before is taken for a stale one."""
 
-    @property
+    @cached_property
     def at_issue(self) -> Bools:
         return self.rows == AT_ISSUE
 
@@ -63,8 +64,8 @@ def prices_in_life(market: Market, bonds: BondSet, end_dates: Dates, is_hidden: 
     return Readings(bond, dates, rows, prices, is_repeat)
 
 
-def thinned(readings: Readings, today: np.datetime64, lag: int) -> Readings:
-    """Each bond's recent prices, and before them its last of every four weeks, or after a year of every quarter."""
+def thinned(readings: Readings, is_live: Bools, today: np.datetime64, lag: int) -> Readings:
+    """Each live bond's recent prices, and before them its last of every four weeks, or after a year of every quarter."""
     if len(readings.bond) <= MOST_PRICES_OF_A_NIGHT:
         return readings
     # Of a run of equal prices only the first is evidence, so it is kept wherever it falls.
@@ -74,7 +75,8 @@ def thinned(readings: Readings, today: np.datetime64, lag: int) -> Readings:
     is_old = today - readings.dates > np.timedelta64(365, "D")
     periods = np.where(is_old, days // _DAYS_APART_AFTER_A_YEAR, days // _DAYS_APART)
     ends_period = np.diff(periods, append=0) != 0
-    return take_rows(readings, ends_period | begins_run | readings.at_issue | (later_prices <= _RECENT_PRICES + lag))
+    is_recent = (later_prices <= _RECENT_PRICES + lag) & is_live[readings.bond]
+    return take_rows(readings, ends_period | begins_run | readings.at_issue | is_recent)
 
 
 def _implied(days: BondDays, clean_prices: Floats, rules: SpreadRules) -> Floats:
@@ -88,7 +90,7 @@ def implied_spreads(
 ) -> tuple[Floats, Floats]:
     """Each price's spread, and the points that it loses for a unit of spread. NaN where it cannot be read."""
     found = np.full((2, len(readings.bond)), np.nan)
-    market = Market(market.book, market.max_age, market.cet1_max_age, with_cds=False)
+    market = market.without_cds()
 
     def read(rows: Ints) -> None:
         days = observe(market, bonds, readings.bond[rows], readings.dates[rows], settings).days

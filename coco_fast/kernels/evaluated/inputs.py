@@ -28,7 +28,8 @@ def layout(*, floats: str = "", ints: str = "", **arrays: tuple[int, ...]) -> np
     """A record type, from the names of its numbers and the shapes of its arrays."""
     fields: list[Any] = [(name, np.float64) for name in floats.split()]
     fields += [(name, np.int64) for name in ints.split()]
-    return np.dtype(fields + [(name, np.float64, shape) for name, shape in arrays.items()])
+    fields += [(name, np.float64, shape) for name, shape in arrays.items()]
+    return np.dtype((np.record, fields))
 
 
 def records(kind: np.dtype, shape: int | tuple[int, ...]) -> Records:

@@ -41,7 +41,10 @@ def _expected_move(
     before = dot(bond.exposures, priors.usual_levels)
     fill_exposures(terms, mood.day, bond.exposures)
     fill_driver_moves(panel, terms, max(step - 1, 0), step, market.driver_moves)
-    return dot(bond.exposures, priors.usual_levels) - before + dot(market.driver_moves, mood.loadings)
+    # A missed call moves the bond to the long end of the curve, but the spread has already allowed for it.
+    has_missed_call = panel.steps[max(step - 1, 0)].day < terms.first_exit_day <= mood.day
+    roll = 0.0 if has_missed_call else dot(bond.exposures, priors.usual_levels) - before
+    return roll + dot(market.driver_moves, mood.loadings)
 
 
 @helper

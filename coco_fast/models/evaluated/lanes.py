@@ -5,6 +5,7 @@ by whatever route, it has never seen the bonds that it is for. The number of run
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,13 @@ from coco_fast.kernels.evaluated.peers import NEWS, follow_peers
 from coco_fast.kernels.evaluated.regression import EFFECT, FIT
 
 LANES = 12
+
+
+def _plain(value: Any) -> Any:
+    """Numba knows an exact ndarray at a glance, but would work out a recarray's type afresh at every call."""
+    if isinstance(value, tuple):
+        return type(value)(*map(_plain, value))
+    return np.asarray(value) if isinstance(value, np.ndarray) else value
 
 
 def deal_bonds(banks: Ints, first_days: Floats, end_days: Floats, lanes: int = LANES) -> Ints:
@@ -55,7 +63,10 @@ class BlindRun:
         estimates = records(ESTIMATE, len(steps))
         bond, news = int(self.left_out[place]), self.news[place]
         follow_bond(
-            records(BOND, 3), self.panel, self.priors, bond, own_quotes, news, self.moods, steps, marks, estimates
+            *map(_plain, (records(BOND, 3), self.panel, self.priors, bond, own_quotes, news, self.moods)),
+            steps,
+            marks,
+            _plain(estimates),
         )
         return estimates
 
@@ -78,5 +89,7 @@ def run_blind(panel: Panel, priors: Records, quotes: Records, left_out: Ints, wa
     precisions = np.zeros(len(quotes))
     first_quotes = np.searchsorted(quotes.step, np.arange(steps + 1))
     market, fit = records(MARKET, 1), records(FIT, 1)
-    follow_peers(lane, market, fit, panel, priors, quotes, first_quotes, wanted, news, moods, precisions)
+    follow_peers(
+        *map(_plain, (lane, market, fit, panel, priors, quotes, first_quotes, wanted, news, moods, precisions))
+    )
     return BlindRun(panel, priors, left_out, news, moods, quotes, precisions)

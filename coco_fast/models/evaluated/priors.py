@@ -34,6 +34,7 @@ class Priors:
     """What is added while the issue price is a bond's only one."""
     market_reversion: float = 0.1
     shape_reversion: float = 3.0
+    missed_call_points: float = 1.5
     missed_call_move: float = 0.3
 
     # What a price holds besides the state.
