@@ -112,7 +112,7 @@ class EvaluatedPricer(SpreadPricer):
         spreads = np.where(is_own, found.own_spread, found.spread)
         log.fail(np.isnan(spreads), Status.MISSING_DATA, "no price of this bond or of any other gives a spread")
         remark = "the doubted price of {date} is not used, for this bond or for any other"
-        log.note(~np.isnat(found.passed_over), remark, date=found.passed_over)
+        log.doubt(~np.isnat(found.passed_over), remark, date=found.passed_over)
         is_old = days.dates - found.mark_date > np.timedelta64(OLDEST_GOOD_ISSUE_PRICE, "D")
         doubt = "the mark rests on issue prices alone, this bond's from {date}"
         log.doubt(~is_own & (found.source == Source.ISSUE) & is_old, doubt, date=found.mark_date)

@@ -71,8 +71,7 @@ def drift_variance(bond: Record, priors: Record, mood: Record, terms: Record) ->
     yearly = priors.own_move**2 + (priors.own_move_points * bond.per_point) ** 2
     variance = bond.drift * yearly * (mood.stressed_clock - bond.stressed_clock)
     if bond.day < terms.first_exit_day <= mood.day:
-        # Before it the price may have said next to nothing about the spread, which now matters.
-        variance += min(priors.missed_call_points * bond.per_point, priors.missed_call_move) ** 2
+        variance += priors.missed_call_move**2
     if bond.prices == 0:
         variance += priors.issue_move**2 * (mood.clock - bond.clock)
     return variance

@@ -100,13 +100,18 @@ def _take(bond: Record, priors: Record, mood: Record, quote: Record, from_loadin
 
 
 @helper
-def _blend(bond: Record, priors: Record, today: Record, variance: float, years: float, out: Record) -> None:
+def _blend(
+    bond: Record, priors: Record, today: Record, variance: float, years: float, missed: bool, out: Record
+) -> None:
     """Weigh the moved mark, which is ``years`` old, against the peers' level, each by its precision."""
+    gap = today.level - bond.state
+    if missed:
+        # A missed call ends whatever hope of one was in the mark, so it draws the spread to the level only upwards.
+        variance = max(variance - priors.missed_call_move**2, 0.0) + max(gap, 0.0) ** 2
     shared = min(bond.unresolved, today.market_variance, 0.99 * variance)
     # A bond's place among its peers does not last, however still it has been of late.
     moved = variance - shared + priors.lasting_move**2 * years * years / (years + priors.lasting_years)
     level = today.level_variance + today.market_variance - shared
-    gap = today.level - bond.state
     jump = excess(gap * gap, moved + level, priors.level_tail)
     # If the two disagree, a bond's own market price is believed. An issue price has no such claim.
     to_moved = 0.0 if bond.prices else jump * moved / (moved + level)
@@ -169,7 +174,10 @@ def follow_bond(
             _carry(onward, panel, which, news, step)
             followers[2] = followers[1]
             from_loadings = _arrive(now, priors, mood, terms)
-            _blend(now, priors, today, now.state_variance + from_loadings, mood.clock - bond.clock, out)
+            missed = bond.day < terms.first_exit_day <= mood.day
+            _blend(now, priors, today, now.state_variance + from_loadings, mood.clock - bond.clock, missed, out)
+            if missed and now.prices > 0:
+                out.variance += (1.0 - out.level_weight) * priors.missed_call_move**2
             # However well a bond has followed its peers, it may not follow a large move in the same way.
             out.variance += (priors.move_doubt * onward.move) ** 2
         _describe(now, priors, mood, out)

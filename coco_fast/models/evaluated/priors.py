@@ -34,8 +34,7 @@ class Priors:
     """What is added while the issue price is a bond's only one."""
     market_reversion: float = 0.1
     shape_reversion: float = 3.0
-    missed_call_points: float = 1.5
-    missed_call_move: float = 0.3
+    missed_call_move: float = 0.15
 
     # What a price holds besides the state.
     noise_points: float = 0.17

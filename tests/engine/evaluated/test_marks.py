@@ -131,8 +131,11 @@ def test_a_price_near_a_call_says_little_of_its_peers():
 def test_a_bond_that_is_priced_to_extend_keeps_its_price_through_the_missed_call():
     bonds = BONDS.assign(first_call_date=BONDS["first_call_date"].where(BONDS["isin"] != "A2", str(DAYS[-1].date())))
     prices = prices_at(0 * log_spreads() + np.log(0.06))
-    prices["A2"] = np.random.default_rng(1).normal(80, 0.05, len(DAYS))
+    prices["A2"] = np.random.default_rng(1).normal(79.9, 0.05, len(DAYS))
     assert abs(night(book_with(prices, bonds=bonds))["challenge_pts"]["A2"]) < 1
+    # One that was priced to be called falls to its peers.
+    prices["A2"] += 20
+    assert 75 < night(book_with(prices, bonds=bonds))["independent_price"]["A2"] < 86
 
 
 def test_tier_2_keeps_its_own_level():
