@@ -25,6 +25,7 @@ _DAYS_OF_A_YEAR = 287.0
 """Of trading time, in which a Saturday or a Sunday is a quarter of a day."""
 _USUAL_MARGIN, _LEAST_MARGIN = 0.04, 0.005
 _LEAST_POINTS_PER_STATE = 0.02
+_LONG_EXTENSION_DAYS = 1825
 
 
 def _steps(dates: Dates) -> Records:
@@ -46,6 +47,9 @@ def _terms(bonds: BondSet, end_dates: Dates) -> Records:
     terms.bank = _numbered(bonds, "issuer")[0]
     terms.currency = _numbered(bonds, "currency")[0]
     terms.first_exit_day = bonds.first_call_ends
+    everyone = np.arange(len(bonds))
+    next_calls = bonds.exit_days(everyone, bonds.next_exits(everyone, bonds.first_call_ends))
+    terms.extension = np.clip((next_calls - bonds.first_call_ends) / _LONG_EXTENSION_DAYS, 0, 1)
     terms.end_day = end_dates.view(np.int64)
     terms.last_day = bonds.last_days
     terms.tier_2 = 1 - bonds.term("coupons_are_discretionary")

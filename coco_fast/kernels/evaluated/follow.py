@@ -101,13 +101,13 @@ def _take(bond: Record, priors: Record, mood: Record, quote: Record, from_loadin
 
 @helper
 def _blend(
-    bond: Record, priors: Record, today: Record, variance: float, years: float, missed: bool, out: Record
+    bond: Record, priors: Record, today: Record, terms: Record, variance: float, years: float, missed: bool, out: Record
 ) -> None:
     """Weigh the moved mark, which is ``years`` old, against the peers' level, each by its precision."""
     gap = today.level - bond.state
     if missed:
-        # A missed call ends whatever hope of one was in the mark, so it draws the spread to the level only upwards.
-        variance = max(variance - priors.missed_call_move**2, 0.0) + max(gap, 0.0) ** 2
+        # A long extension ends the hope of a call that was in the mark, which can only raise the spread.
+        variance = max(variance - priors.missed_call_move**2, 0.0) + (terms.extension * max(gap, 0.0)) ** 2
     shared = min(bond.unresolved, today.market_variance, 0.99 * variance)
     # A bond's place among its peers does not last, however still it has been of late.
     moved = variance - shared + priors.lasting_move**2 * years * years / (years + priors.lasting_years)
@@ -175,7 +175,7 @@ def follow_bond(
             followers[2] = followers[1]
             from_loadings = _arrive(now, priors, mood, terms)
             missed = bond.day < terms.first_exit_day <= mood.day
-            _blend(now, priors, today, now.state_variance + from_loadings, mood.clock - bond.clock, missed, out)
+            _blend(now, priors, today, terms, now.state_variance + from_loadings, mood.clock - bond.clock, missed, out)
             if missed and now.prices > 0:
                 out.variance += (1.0 - out.level_weight) * priors.missed_call_move**2
             # However well a bond has followed its peers, it may not follow a large move in the same way.

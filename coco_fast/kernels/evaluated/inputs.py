@@ -39,7 +39,8 @@ def records(kind: np.dtype, shape: int | tuple[int, ...]) -> Records:
 STEP = layout(floats="day clock")
 """A date of the calendar, as a day number and in years of trading time."""
 
-TERMS = layout(floats="first_exit_day end_day last_day tier_2 margin", ints="bank currency")
+TERMS = layout(floats="first_exit_day extension end_day last_day tier_2 margin", ints="bank currency")
+"""``extension`` is the time from the first call to the next, as a part of five years and at most 1."""
 
 QUOTE = layout(floats="state per_point", ints="bond step at_issue")
 """A price read as a state. ``per_point`` is the state's rise for a fall of one point: large near a call."""
