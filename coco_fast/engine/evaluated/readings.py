@@ -65,7 +65,7 @@ def prices_in_life(market: Market, bonds: BondSet, end_dates: Dates, is_hidden: 
 
 
 def thinned(readings: Readings, is_live: Bools, today: np.datetime64, lag: int) -> Readings:
-    """Each live bond's recent prices, and before them its last of every four weeks, or after a year of every quarter."""
+    """Each live bond's recent prices, and before them its last of every four weeks, or after a year of a quarter."""
     if len(readings.bond) <= MOST_PRICES_OF_A_NIGHT:
         return readings
     # Of a run of equal prices only the first is evidence, so it is kept wherever it falls.

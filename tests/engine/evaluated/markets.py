@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from coco_fast.engine.observe import observe
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.spreads import SpreadRules
 from coco_fast.engine.valuation import Wanted, bond_rows
+from coco_fast.jobs.revalue import revalue_job
+from coco_fast.measures.marks import completed_marks, marks_outputs
 
 DAYS = pd.bdate_range("2021-01-04", periods=70)
 BANKS = "ABCD"
@@ -76,8 +79,11 @@ def shares_at(logs):
     return rows.assign(currency="EUR")
 
 
-def night(book, **settings):
-    return cf.revalue(book, models=["evaluated"], threads=1, **settings).marks.set_index("isin")
+def night(book, date=None, lag=0):
+    """A revaluation's marks, without the time that its risk and totals take."""
+    job = revalue_job(book, Settings(models=["evaluated"], end=date, lag=lag))
+    job = replace(job, outputs=marks_outputs(["evaluated"]), summarise=lambda tables: completed_marks(tables, book))
+    return job.run(threads=1)["marks"].set_index("isin")
 
 
 def history(book, **settings):

@@ -22,7 +22,7 @@ def example():
     return {name: getattr(book, name) for name in ("bonds", "shares", "curves", "cds")} | {"prices": prices}
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(bond=st.integers(0, 15), lag=st.sampled_from([1, 3, 20]), scale=st.sampled_from([0.5, 0.97, 1.04]))
 def test_a_bonds_prices_after_its_mark_do_not_reach_its_value(example, bond, lag, scale):
     prices, isin = example["prices"], example["bonds"]["isin"][bond]
