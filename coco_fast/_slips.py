@@ -36,6 +36,11 @@ def decimal_limits(function_name: str) -> dict[str, float]:
     return {name: most for name, most in LARGEST_DECIMALS.items() if name not in _NOT_DECIMALS.get(function_name, ())}
 
 
+def _is_plainly_within(array: np.ndarray, limit: float) -> bool:
+    """The quick way: ``argmax`` starts up much sooner than ``max``. A NaN sends the array the long way."""
+    return array.dtype.kind == "f" and array.size > 0 and array.item(array.argmax()) <= limit
+
+
 def _suspect(name: str, value: Any, limit: float) -> float | None:
     """The number that looks like a percentage, if any. What is not numeric is for the function itself to refuse."""
     if isinstance(value, Mapping):
@@ -63,6 +68,8 @@ def warn_of_slips(arguments: Mapping[str, Any], limits: Mapping[str, float]) -> 
     for name, value in arguments.items():
         kind = type(value)
         if (kind is float or kind is int) and (name not in limits or value <= limits[name]):
+            continue
+        if kind is np.ndarray and (name not in limits or _is_plainly_within(value, limits[name])):
             continue
         if name == "over" and isinstance(value, Mapping):  # a sweep's inputs, under their own names
             warn_of_slips(value, limits)

@@ -103,7 +103,7 @@ class EvaluatedPricer(SpreadPricer):
     def estimate(self, days: BondDays, log: RowLog) -> Calibration:
         index = self.found.index
         places = index.as_of(index.codes(labels_of(days.bonds, "isin"))[days.bond], days.dates, 0)
-        reason = "evaluated values a bond only on the days on which it, or its share, or else the book, has a price"
+        reason = "evaluated needs a price on this date: the bond's or its share's or, for a bank with no share, any"
         log.fail(~places.usable, Status.MISSING_DATA, reason)
         if self.found.estimates is None or not places.usable.any():
             return Calibration.of(days, Evaluation.blank(len(days)))
