@@ -49,7 +49,7 @@ def test_a_triggered_bond_shows_its_recovery_and_loses_its_accrued_interest(shoc
 def test_shocks_that_cannot_apply_in_full_say_so():
     row = under(book_of({TODAY: {"cet1": None}}), volatility_pct=-50, cet1_pct=-9, cds_bp=100)
     assert row["clean_price"] == pytest.approx(cf.credit_derivative(**THIN | {"volatility": 0.01}).price)
-    assert row["notes"] == "no CET1 ratio to shock; no CDS curve to shock; volatility stops at 1%"
+    assert row["notes"] == "no CET1 ratio to shock; no CDS curve to shock; the shocked volatility stops at 1%"
 
 
 def test_hazard_rates_stop_at_zero():
