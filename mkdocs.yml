@@ -35,6 +35,7 @@ plugins:
           paths: [.]
           options:
             docstring_style: numpy
+            extensions: [docs/site/docstrings.py]
             docstring_section_style: list
             filters: ["!^_"]
             members_order: source

@@ -10,9 +10,21 @@ import pandas as pd
 from coco_fast._arrays import Floats, Ints
 from coco_fast.engine.registry import built_in_names, model_names
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, and two more.
-_PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#d55e00", "#6a51a3")
+# Okabe and Ito's colours, which stay apart for colour-blind readers, and enough more for every built-in model.
+_PALETTE = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#8c6d31",
+    "#d55e00",
+    "#6a51a3",
+    "#882255",
+    "#999933",
+)
 BLUE, ORANGE, RED = _PALETTE[0], _PALETTE[1], _PALETTE[6]
+_LEADING_MODEL = "evaluated"
 INK, GREY, PALE, GRID = "#1b1f24", "#667080", "#b4bcc8", "#e6e9ee"
 
 
@@ -21,6 +33,7 @@ def colour_of(model: str) -> str:
     names = built_in_names("pricer")
     if model not in names:
         names = model_names("pricer")
+    names = sorted(names, key=lambda name: name != _LEADING_MODEL)
     return _PALETTE[names.index(model) % len(_PALETTE)] if model in names else GREY
 
 

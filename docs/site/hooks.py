@@ -82,7 +82,9 @@ def _python_reference() -> dict[str, str]:
 
 def _command_reference() -> str:
     command = [sys.executable, "-m", "typer", "coco_fast.cli.app", "utils", "docs", "--name", "coco-fast"]
-    return subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
+    text = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
+    # Typer cuts the summaries in its lists of commands short, and the page's own contents list them anyway.
+    return re.sub(r"\*\*Commands\*\*:\n\n(\* .*\n)+", "", text)
 
 
 def _pages_from_outside_docs() -> dict[str, str]:

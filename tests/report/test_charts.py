@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from coco_fast.engine.registry import built_in_names
 from coco_fast.report import plots
-from coco_fast.report.charts import BLUE, Bar, Bars, Plot, Series, thinned
+from coco_fast.report.charts import BLUE, Bar, Bars, Plot, Series, colour_of, thinned
 from coco_fast.report.drawing import draw
 from coco_fast.report.svg import signed, svg_figure
 
@@ -83,3 +84,8 @@ def test_names_stay_text_in_both_drawings():
 
 def test_zero_has_no_sign():
     assert [signed(text) for text in ("-0.00", "+0", "-1.50", "+2", "-0%")] == ["0.00", "0", "−1.50", "+2", "0%"]
+
+
+def test_no_two_models_share_a_colour():
+    names = built_in_names("pricer")
+    assert len({colour_of(name) for name in names}) == len(names)
