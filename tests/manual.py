@@ -2,8 +2,10 @@
 
 import re
 import shlex
+import sys
 from contextlib import chdir
 from pathlib import Path
+from types import ModuleType
 
 from tests.cli.program import run
 
@@ -18,7 +20,9 @@ def follow(page, folder):
     `print` promises, or what a `text` block straight after the commands shows.
     """
     printed = []
-    names = {"print": lambda *values: printed.append(" ".join(map(str, values)))}
+    script = sys.modules["readers_script"] = ModuleType("readers_script")  # so that its classes can be pickled
+    script.print = lambda *values: printed.append(" ".join(map(str, values)))
+    names = vars(script)
     output = None
     with chdir(folder):
         for file_name, language, text in _BLOCK.findall(page.read_text("utf-8")):

@@ -7,6 +7,7 @@ import typer
 
 import coco_fast as cf
 from coco_fast.cli.app import app
+from coco_fast.engine import registry
 from tests.manual import ROOT, follow
 
 DOCS = ROOT / "docs"
@@ -24,7 +25,8 @@ def example():
     [page for page in PAGES if page != TUTORIAL and "```python" in page.read_text("utf-8")],
     ids=lambda p: p.name,
 )
-def test_examples(page, example, tmp_path):
+def test_examples(page, example, tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
     cf.write_book(example, tmp_path / "my-book")
     follow(page, tmp_path)
 
