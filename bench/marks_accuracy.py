@@ -111,13 +111,13 @@ def models(books, names=MODELS):
     return (figures + shares).where(table["rmse"].notna(), "").unstack()[list(names)]
 
 
-def speed(release, every=21):
+def speed(release, every=29):
     """at1 values each bond alone, so it is timed on some of them and scaled by the rows."""
-    command = [sys.executable, "-c", _TIME_AT1.format(every=every)]
+    command = [sys.executable, "-B", "-c", _TIME_AT1.format(every=every)]
     timed = subprocess.run(command, cwd=release, env=os.environ | {"PYTHONPATH": "."}, check=True, capture_output=True)
     seconds = {}
     cf.backtest(cf.example_book(bonds=9, issuers=3, days=60), models=["evaluated"], threads=1)
-    for bonds, issuers in ((171, 42), (513, 126)):
+    for bonds, issuers in ((57, 14), (171, 42)):
         book = cf.example_book(bonds=bonds, issuers=issuers)
         started = time.process_time()
         rows = len(cf.backtest(book, models=["evaluated"], threads=1).valuations)
