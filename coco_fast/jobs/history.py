@@ -22,7 +22,7 @@ from coco_fast.engine.valuation import Priced, Valuation
 from coco_fast.errors import InputError, warn
 from coco_fast.jobs.runner import Job
 
-Figure = Callable[[Valuation, Priced], Floats]
+Figure = Callable[[Valuation, Priced], np.ndarray]
 """A number for each row that has a price."""
 
 
@@ -50,7 +50,7 @@ def usable_bonds(market: Market) -> BondSet:
     return BondSet([listing.bond for listing in market.listings if listing.bond is not None])
 
 
-def as_grid(bonds: BondSet, dates: Dates, table: pd.DataFrame, values: Floats) -> Floats:
+def as_grid(bonds: BondSet, dates: Dates, table: pd.DataFrame, values: np.ndarray) -> Floats:
     """The values of a table's rows by their ``date`` and ``isin``; NaN where there is no row."""
     codes, isins = pd.factorize(table["isin"])
     columns = pd.Index(labels_of(bonds, "isin")).get_indexer(np.asarray(isins, dtype=object))[codes]
