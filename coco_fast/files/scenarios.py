@@ -11,7 +11,7 @@ from coco_fast.book.tables import header_key
 from coco_fast.errors import warn
 from coco_fast.files.headers import Header, Row, best_row
 from coco_fast.files.sheets import doubt_cut, read_source
-from coco_fast.measures.scenarios import HEADERS, SCENARIOS, checked_scenarios
+from coco_fast.measures.scenario_table import HEADERS, SCENARIOS, checked_scenarios
 
 
 def read_scenarios(path: Path, encoding: str | None = None) -> pd.DataFrame:

@@ -35,8 +35,6 @@ from coco_fast.measures.repricing import (
     shocked,
 )
 from coco_fast.measures.scenario_table import ALL_SHOCKS, SHOCKS, TENOR_SHOCKS, checked_scenarios
-from coco_fast.measures.scenario_table import HEADERS as HEADERS
-from coco_fast.measures.scenario_table import SCENARIOS as SCENARIOS
 from coco_fast.measures.shocks import FX, PER_DECIMAL, TENORS, Rules, moves_of_rows, with_replay
 from coco_fast.models.spread.durations import with_zero_rates_added
 

@@ -111,7 +111,7 @@ def with_replay(sizes: Floats, moves: Moves, needs: Needs, sees_share: Bools, lo
     by_share = np.full(len(sizes), Needs.SHARE in needs) | (np.isnan(moves.spread) & sees_share)
     log.fail(np.isnan(moves.rates.sum(axis=1)), Status.MISSING_DATA, "no curve on one of the dates to replay")
     log.fail(by_share & np.isnan(moves.share), Status.MISSING_DATA, "no bank has share prices on both dates to replay")
-    reason = "no bond of its rank has a price that gives a spread on both dates to replay"
+    reason = "no bond of its tier (AT1 or Tier 2) has a market price on both dates to replay"
     log.fail(~by_share & np.isnan(moves.spread), Status.MISSING_DATA, reason)
     log.note(by_share & (moves.share_source == MARKET), "the share moves as other banks' did")
     log.note(~by_share & (moves.spread_source == ISSUER), "the spread moves as those of the bank's other bonds did")

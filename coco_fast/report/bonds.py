@@ -52,8 +52,8 @@ def _terms(run: Run, isin: str) -> str:
 def _outlook(run: Run, isin: str) -> list[Block]:
     """The call probabilities and the split of the price, which a backtest has for its last valued day."""
     exits = run.exits.get(isin, {})
-    seen = f", as of {date_text(max(x[0] for x in exits.values()))}" if exits and run.is_backtest else " by each date"
-    charts: list[Block] = [figure(plots.calls(exits, f"Risk-neutral chance of a call{seen}"), _HALF, 170)]
+    seen = f" on {date_text(max(x[0] for x in exits.values()))}" if exits and run.is_backtest else " by date"
+    charts: list[Block] = [figure(plots.calls(exits, f"Call chance{seen}"), _HALF, 170)]
     for model, rows in grouped(run.rows("details", isin), "model").items():
         title = f"Price under {model}" + f" on {date_text(rows[0]['date'])}" * run.is_backtest
         charts.append(figure(plots.split({row["figure"]: row["value"] for row in rows}, title), _SPLIT))

@@ -27,11 +27,18 @@ from coco_fast.report.strategy import strategy_sections
 from coco_fast.report.tracking import tracking_section
 from coco_fast.report.value_at_risk import value_at_risk_sections
 
+
+def _moves_section(run: Run) -> Section | None:
+    """With marks and no earlier run, it would only repeat how many bonds were valued."""
+    repeats_marks = "marks" in run.tables and "changes" not in run.tables and len(run.models) == 1
+    return None if repeats_marks else opening_section(run)
+
+
 _CLOSING = (bonds_section, relative_value_section, inputs_section)
 _SECTIONS: dict[str, tuple[Callable[[Run], Section | None], ...]] = {
     "backtest": (marks_section, tracking_section, doubts_section, failures_section, spreads_section, *_CLOSING),
     "revalue": (
-        *(marks_section, doubts_section, opening_section, failures_section),
+        *(marks_section, doubts_section, _moves_section, failures_section),
         *(totals_section, scenarios_section, monitor_section, spreads_section, *_CLOSING),
     ),
 }
@@ -43,7 +50,7 @@ def _made(make: Callable[[Run], Section | None], run: Run) -> Section | None:
     try:
         return make(run)
     except (ArithmeticError, ValueError, LookupError) as error:
-        title = make.__name__.removesuffix("_section").replace("_", " ").capitalize()
+        title = make.__name__.removesuffix("_section").strip("_").replace("_", " ").capitalize()
         text = f"This section could not be made ({type(error).__name__}: {error}). The tables are not affected."
         warnings.warn(f"report, {title}: {text}", RuntimeWarning, stacklevel=2)
         return Section(title, [Text(text, "plain")])

@@ -87,7 +87,7 @@ def calls(exits: Mapping[str, tuple[float, Floats, Floats]], title: str) -> Plot
             x = np.concatenate([[today], days[:steps].repeat(2), [end]])
             called = np.append(0.0, 100 * np.cumsum(chances[:steps]))
             series.append(Series(model, x, called.repeat(2), colour_of(model)))
-    return Plot(title, "%", series, y_reaches=(0, 100)) if series else None
+    return Plot(title, "%, risk-neutral", series, y_reaches=(0, 100)) if series else None
 
 
 def _words(name: str) -> str:
