@@ -60,7 +60,7 @@ def expanded(function: Function) -> Function:
 
 def interpreted_as(plain: Callable[..., Any]) -> Callable[[Function], Function]:
     """Name what stands in for a function when the compiler is off. Every intrinsic needs one."""
-    return lambda compiled: cast(Function, plain) if INTERPRETED else compiled
+    return lambda compiled: cast(Any, plain) if INTERPRETED else compiled
 
 
 def cache_folder() -> str | None:
@@ -69,5 +69,5 @@ def cache_folder() -> str | None:
 
 
 # Numba compiles a callee once more for each literal that it is given. These make a constant an ordinary value.
-as_int = cast(Callable[[int], int], int if INTERPRETED else numba.int64)
+as_int = cast(Callable[[float], int], int if INTERPRETED else numba.int64)
 as_bool = cast(Callable[[bool], bool], numba.boolean)
