@@ -45,7 +45,7 @@ def verdict(results: Results) -> str:
     text = f"On {last['date']:%Y-%m-%d} the {level:g}% one-day value at risk is {last['currency']}"
     text += f" {last['value_at_risk']:,.0f} and the expected shortfall {last['expected_shortfall']:,.0f},"
     text += f" on a market value of {last['market_value']:,.0f}."
-    return text + f" Note: {last['notes']}." * bool(last["notes"])
+    return text + f" Notes on that day: {last['notes']}." * bool(last["notes"])
 
 
 def latest_contributions(table: pd.DataFrame) -> pd.DataFrame:

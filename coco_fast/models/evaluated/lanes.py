@@ -63,7 +63,13 @@ class BlindRun:
         estimates = records(ESTIMATE, len(steps))
         bond, news = int(self.left_out[place]), self.news[place]
         follow_bond(
-            *map(_plain, (records(BOND, 3), self.panel, self.priors, bond, own_quotes, news, self.moods)),
+            _plain(records(BOND, 3)),
+            _plain(self.panel),
+            _plain(self.priors),
+            bond,
+            _plain(own_quotes),
+            _plain(news),
+            _plain(self.moods),
             steps,
             marks,
             _plain(estimates),
