@@ -82,7 +82,7 @@ def _rows_with_values(series: Sequence[Series], sheet: Sheet, findings: Findings
         gaps.append(blanks if one.date_place is None else blanks[is_filled[one.date_place][blanks]])
     if empty := [name for name, rows in zip(series_names(series), kept, strict=True) if not len(rows)]:
         findings.add("warning", f"there is no value at all for {heads.listing(empty)}")
-    findings.once("note", np.unique(sheet.rows[np.concatenate(gaps)]), "", "a blank cell is taken as a day without a value")
+    findings.once("note", np.unique(sheet.rows[np.concatenate(gaps)]), "", "a blank cell is read as a gap")
     return kept
 
 
