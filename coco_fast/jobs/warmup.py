@@ -81,6 +81,7 @@ def library_steps() -> Steps:
         "extension tables": partial(
             extension_probabilities, spread=np.full(9, 0.05), reset_spread=0.04, call_times=[1, 2]
         ),
+        "extension, a lone row": partial(extension_probabilities, spread=0.05, reset_spread=0.04, call_times=[1, 2]),
         "cash flows": partial(cash_flows, bond=bullet, date="2020-06-01"),
         "barrier paths": partial(simulate_barrier, **_SHARE, steps=4, paths=64, return_paths=True),
         "barrier control": partial(simulate_barrier, **_SHARE, steps=4, paths=64, control_variate=True),

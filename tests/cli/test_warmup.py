@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from coco_fast.cli.app import app
 
 assert CliRunner().invoke(app, ["warmup"], catch_exceptions=False).exit_code == 0
-found = pkgutil.iter_modules(coco_fast.kernels.__path__, "coco_fast.kernels.")
+found = pkgutil.walk_packages(coco_fast.kernels.__path__, "coco_fast.kernels.")
 modules = [importlib.import_module(module.name) for module in found]
 kernels = {x for module in modules for x in vars(module).values() if type(x) is CPUDispatcher}
 # The generator's own entry points serve only other kernels, which hold their own copy.

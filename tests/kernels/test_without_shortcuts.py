@@ -28,13 +28,13 @@ def tail(values):
 
 @kernel
 def in_lanes(room, zero):
-    before = load(room, 0, 0)
+    before = load(room, 0, 1)
     after = before
     after += 1.0
-    store(room, 0, 0, multiply_add(magnitude(before), if_above(after, 0.0, after, 5.0), every(0.5)))
-    return tail(room[0, 0])[0], 1.0 / zero
+    store(room, 0, 1, multiply_add(magnitude(before), if_above(after, 0.0, after, 5.0), every(0.5)))
+    return tail(room[0])[0, 0], 1.0 / zero
 
-room, waits, normals = lane_array(1, 1), np.empty(8), np.empty(8)
+room, waits, normals = lane_array(1, 2), np.empty(8), np.empty(8)
 room[:] = -3.0
 fill_exponentials((7, 4, 1), 2, 3, waits)
 fill_normals((7, 4, -1), 2, 3, normals)

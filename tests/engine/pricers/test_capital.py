@@ -170,6 +170,7 @@ def test_bad_parameters_are_named():
 
 def test_the_documented_errors_on_credit_suisse(bank_book):
     book = bank_book.select(["US225401AK46", "XS0595225318"])
-    errors = backtest(book, models=MODELS, lag=20).metrics.set_index(["isin", "model"]).rmse
-    assert list(errors["US225401AK46"]) == pytest.approx([8.82, 9.27], abs=0.01)
-    assert list(errors["XS0595225318"]) == pytest.approx([1.34, 2.07], abs=0.01)
+    metrics = backtest(book, models=MODELS, lag=20).metrics.set_index(["isin", "model"])
+    ratios = metrics["rmse"] / metrics["last_price_rmse"]
+    assert list(ratios["US225401AK46"].round(2)) == [1.57, 1.65]
+    assert list(ratios["XS0595225318"].round(2)) == [1.30, 1.99]
