@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# pip compiles nothing here, to save time. So Python must keep what it compiles, or every process would parse pandas again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-lowest lint docs peers
 
 demo: .venv/installed
