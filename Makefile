@@ -4,15 +4,25 @@ BIN := .venv/bin
 # pip compiles nothing here, to save time. So Python must keep what it compiles, or every process would parse pandas again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint docs peers
+.PHONY: demo test test-all test-lowest lint-and-compile lint docs peers
 
 demo: .venv/installed
 	$(BIN)/coco-fast example demo/book --bonds 24 --issuers 6 --gaps 0.3 --unpriced 3 --unlisted 1
 	$(BIN)/coco-fast revalue demo/book --out demo/tonight --model evaluated
 	$(BIN)/coco-fast backtest demo/book --out demo/results --model evaluated --model spread --lag 20
 
-test: lint
+test: lint-and-compile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-all: lint-and-compile
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# The core that mypy leaves idle compiles kernels, which both of pytest's workers would otherwise compile.
+lint-and-compile: .venv/installed-dev
+	$(MAKE) -j2 lint compile-evaluated compile-at1
+
+compile-%: .venv/installed-dev
+	$(BIN)/coco-fast warmup --model $*
 
 test-lowest: .venv-lowest/installed
 	.venv-lowest/bin/pytest -q -n 2 --dist loadfile

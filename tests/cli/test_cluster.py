@@ -37,6 +37,7 @@ def backtest_on(cluster, book, out, *more):
     return run("backtest", book, "--out", out, "--lag", 2, *QUICK, "--scheduler", cluster.scheduler_address, *more)
 
 
+@pytest.mark.slow
 def test_a_dask_run_that_loses_a_worker_matches_the_local_run(tmp_path):
     cf.write_book(cf.example_book(bonds=48, issuers=6, days=200), tmp_path / "book")
     assert run("backtest", tmp_path / "book", "--out", tmp_path / "local").exit_code == 0

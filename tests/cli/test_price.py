@@ -119,6 +119,7 @@ def test_the_example_files():
     assert max(map(abs, fitted["fit.spread_errors"])) < 1e-4
 
 
+@pytest.mark.slow
 def test_the_manual_shows_what_the_script_prints(capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["price_one_bond.py"])
     runpy.run_path(str(ROOT / "examples" / "price_one_bond.py"))

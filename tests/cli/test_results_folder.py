@@ -50,6 +50,7 @@ def break_chunk(monkeypatch, number):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.slow
 def test_a_kill_at_any_moment_leaves_one_whole_run(book, good, tmp_path):
     subprocess.run([sys.executable, "-m", "tests.cli.killer", book, good, tmp_path], cwd=ROOT, check=True, timeout=300)
     old, new, killed = visible(good), visible(tmp_path / "finished"), sorted(tmp_path.glob("killed-*"))
@@ -92,6 +93,7 @@ def test_a_failed_write_keeps_the_last_results(book, good, out):
     assert visible(out) == visible(good)
 
 
+@pytest.mark.slow
 def test_two_runs_take_turns(book, good, out):
     command = [sys.executable, "-m", "coco_fast", "backtest", book, "--out", out, "--model", "credit", "--lag"]
     with ThreadPoolExecutor(2) as pool, Folder(out).held(0):

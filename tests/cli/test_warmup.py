@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import importlib, pkgutil
 import coco_fast.kernels
@@ -17,6 +19,7 @@ print(len(kernels), *sorted(x.__name__ for x in kernels if not x.signatures and 
 """
 
 
+@pytest.mark.slow
 def test_warmup_leaves_no_kernel_uncompiled():
     count, *missed = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).split()
     assert int(count) > 30

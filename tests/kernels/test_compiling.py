@@ -58,6 +58,7 @@ def halve_the_normal_tail(copy):
 
 
 @needs_shortcuts
+@pytest.mark.slow
 def test_the_cache_serves_a_user_who_cannot_write_and_is_never_stale_or_fatal(copy):
     assert probe(copy) == (0.6404, False)
     assert probe(copy, READ_ONLY) == (0.6404, True)
@@ -70,12 +71,14 @@ def test_the_cache_serves_a_user_who_cannot_write_and_is_never_stale_or_fatal(co
 
 
 @needs_shortcuts
+@pytest.mark.slow
 def test_a_read_only_numba_cache_dir_is_used(copy, tmp_path):
     assert probe(copy, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == (0.6404, False)
     assert not list(copy.rglob("*.nbc"))
     assert probe(copy, READ_ONLY, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == (0.6404, True)
 
 
+@pytest.mark.slow
 def test_under_a_newer_numba_the_cache_is_used_but_never_stale_or_fatal(copy):
     assert [probe(copy, NEWER_NUMBA), probe(copy, NEWER_NUMBA)] == [(0.6404, False), (0.6404, True)]
     halve_the_normal_tail(copy)
@@ -87,6 +90,7 @@ def test_under_a_newer_numba_the_cache_is_used_but_never_stale_or_fatal(copy):
     assert probe(copy, NEWER_NUMBA) == (halved, False)
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_cache(copy):
     # Permissions do not bind root, so a file stands where each cache folder would be.
     blocked = copy / "kernels" / "__pycache__"
@@ -95,6 +99,7 @@ def test_with_nowhere_to_cache(copy):
     assert not list(copy.parent.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_importing_every_module_compiles_nothing():
     script = """
 import importlib, pkgutil, coco_fast

@@ -57,8 +57,8 @@ class Cet1Pricer(CapitalPricer):
                 years = day_numbers(history.dates) / DAYS_PER_YEAR
                 volatilities[rows] = historical_cet1_volatility(ratios=history.values, times=years)
         too_short = np.isnan(volatilities)
-        remark = f"fewer than {LEAST_RATIOS} CET1 ratios, so their volatility is taken as {PUBLISHED_VOLATILITY:.0%}"
-        log.note(too_short, f"{remark} is used")
+        cause = f"fewer than {LEAST_RATIOS} CET1 ratios"
+        log.note(too_short, f"{cause}, so the published volatility of {PUBLISHED_VOLATILITY:.0%} is used")
         return np.where(too_short, PUBLISHED_VOLATILITY, volatilities)
 
     def trigger_prices(self, days: BondDays, levels: Floats) -> Floats:

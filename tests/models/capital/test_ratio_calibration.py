@@ -68,6 +68,7 @@ def test_the_gradient_is_the_slope_of_the_likelihood(poisson):
     assert data.log_likelihood(Parameters(*point))[1] == pytest.approx(slopes, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_measures_the_scatter_between_samples():
     scatter = np.std([fit_ratio_process(ratios=panel(15, seed=seed)).process.volatility for seed in range(40)])
     fit = fit_ratio_process(ratios=panel(15), resamples=40)
