@@ -36,7 +36,7 @@ def test_a_name_that_the_output_cannot_encode_is_escaped(small_book, tmp_path, m
     for table in book.glob("*.csv"):
         table.write_text(table.read_text("utf-8").replace(issuer, "Türkiye İş Bankası"), "utf-8")
     stdout = narrow(encoding)
-    assert main(monkeypatch, "curves", book, stdout=stdout) == 0
+    assert main(monkeypatch, "curves", book, "--out", tmp_path, stdout=stdout) == 0
     assert shown in stdout.buffer.getvalue()
 
 
@@ -82,12 +82,12 @@ def test_python_adds_no_complaint_of_its_own_at_exit(flag):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows reports a closed pipe as another error")
-def test_a_closed_pipe_or_no_console_is_no_error(small_book, monkeypatch):
+def test_a_closed_pipe_or_no_console_is_no_error(small_book, tmp_path, monkeypatch):
     reader, writer = os.pipe()
     os.close(reader)
     with open(writer, "w") as pipe:
         assert main(monkeypatch, "check", small_book, stdout=pipe) == 0
-    assert main(monkeypatch, "curves", small_book, stdout=None, stderr=None) == 0
+    assert main(monkeypatch, "curves", small_book, "--out", tmp_path, stdout=None, stderr=None) == 0
 
 
 def test_a_fault_of_the_program_is_exit_2_with_its_traceback_in_the_log(small_book, tmp_path, monkeypatch, capsys):
