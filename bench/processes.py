@@ -3,17 +3,14 @@
 BOOK serves the start-up rows; by default it is a 45-bond example. Needs a system with wait4.
 """
 
-import compileall
 import os
 import random
-import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-PACKAGE = Path(__file__).parents[1] / "coco_fast"
 IMPORTS = "import numba, pandas, matplotlib.pyplot"
 FLOOR = """
 import sys, pathlib, numba, pandas, pyarrow.csv, pyarrow.feather
@@ -68,23 +65,14 @@ def scenarios(scratch):
     row("`evaluated` night of the example with 500 scenarios", stressed, "the same without", plain, "at most 3x")
 
 
-def fresh_installation(scratch):
-    """The variables that run a copy of the package, with its bytecode as pip leaves it, and no compiled kernel."""
-    folder = Path(tempfile.mkdtemp(dir=scratch))
-    shutil.copytree(PACKAGE, folder / "coco_fast", ignore=shutil.ignore_patterns("*.nbc"))
-    compileall.compile_dir(folder, quiet=1)
-    caches = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(folder / "cache"))
-    return caches | {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
-
-
 def start_up(scratch, book):
     imports = measure("-c", IMPORTS, repeats=5)[0]
     against = "importing Numba, pandas and Matplotlib"
     for models in ([], ["--model", "evaluated"]):
         night = ("revalue", book, "--out", scratch / "out", *models)
-        installation = fresh_installation(scratch)
+        cache = tempfile.mkdtemp(dir=scratch)
         for what, repeats, target in (("first", 1, "at most 20x"), ("later", 3, "at most 3x")):
-            seconds = program(*night, repeats=repeats, **installation)[0]
+            seconds = program(*night, repeats=repeats, NUMBA_CACHE_DIR=cache)[0]
             row(f"{what} `{' '.join(['revalue', *models])}` after installation", seconds, against, imports, target)
 
 
