@@ -20,11 +20,14 @@ def example():
     return cf.example_book(bonds=16, issuers=4, days=1500)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if page != TUTORIAL and "```python" in page.read_text("utf-8")],
-    ids=lambda p: p.name,
-)
+def example_pages():
+    for page in PAGES:
+        if page != TUTORIAL and "```python" in page.read_text("utf-8"):
+            is_reference = page.parent == DOCS
+            yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] if is_reference else [])
+
+
+@pytest.mark.parametrize("page", list(example_pages()))
 def test_examples(page, example, tmp_path, monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     cf.write_book(example, tmp_path / "my-book")

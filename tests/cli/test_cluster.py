@@ -84,6 +84,7 @@ def test_a_scheduler_without_workers(empty_cluster, small_book, last_night):
 
 
 @pytest.mark.parametrize(("lost", "message"), [("worker", "has lost all its workers"), ("scheduler", "was lost")])
+@pytest.mark.slow
 def test_a_lost_cluster_ends_the_run_and_keeps_its_chunks(
     empty_cluster, small_book, small_run, last_night, monkeypatch, lost, message
 ):

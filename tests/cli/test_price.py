@@ -112,6 +112,7 @@ def test_a_mistake_is_named(options, text, message, tmp_path):
     assert result.exit_code == 2 and message in result.output, result.output
 
 
+@pytest.mark.slow
 def test_the_example_files():
     floater = figures("--model pennacchi --set steps_per_year=12", ROOT / "examples" / "pennacchi-floater.toml")
     assert 0 < floater["par_spread"] == floater["par_coupon"] < 0.02

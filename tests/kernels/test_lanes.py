@@ -36,6 +36,7 @@ def test_the_lanes_fill_the_widest_register():
     assert ("zmm" in registers) == (LANES == 8)
 
 
+@pytest.mark.slow
 def test_a_generic_processor_gets_four_lanes():
     script = "from tests.kernels.test_lanes import LANES, check; print(LANES, 'zmm' in check())"
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}

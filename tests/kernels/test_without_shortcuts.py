@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import coco_fast as cf
 
@@ -71,6 +72,7 @@ def test_every_intrinsic_has_a_plain_version():
                 assert decorators[0].startswith("interpreted_as("), f"{path.name}: {node.name}"
 
 
+@pytest.mark.slow
 def test_all_three_ways_give_the_same_figures():
     compiled = {}
     exec(SAMPLE, compiled)
@@ -85,6 +87,7 @@ def test_all_three_ways_give_the_same_figures():
         np.testing.assert_allclose([float(word) for word in printed.split()], compiled["figures"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_small_book_is_valued_with_the_compiler_off(tmp_path):
     book = cf.example_book(bonds=1, issuers=1, days=30)
     cf.write_book(book, tmp_path / "book")

@@ -99,6 +99,7 @@ def test_cancellation_alone_is_a_strip_of_digitals():
     ],
     ids=["conversion", "cds", "write-up"],
 )
+@pytest.mark.slow
 def test_everything_at_once_agrees_with_a_simulation(terms):
     bond = SHARE | {"rate": CURVE, "coupon": 0.07, "coupons_per_year": 2, "reset_spread": 0.06, "reset_years": 3}
     bond |= {"call_times": [2, 3.25, 5, 7], "maturity": 10, "call_margin": 0.02, "cancellation_ratio": 3.5}

@@ -37,6 +37,7 @@ def ratio_log_likelihood(p, ratios):
 
 
 @pytest.mark.parametrize("truth", [KNOWN, RatioProcess.published(), RatioProcess.published("peak")])
+@pytest.mark.slow
 def test_a_panel_recovers_known_ratio_parameters(truth):
     ratios = panel(100, process=truth, start=0.3)
     fit = fit_ratio_process(ratios=ratios, resamples=12)
@@ -48,6 +49,7 @@ def test_a_panel_recovers_known_ratio_parameters(truth):
     assert 0 < fit.log_likelihood - ratio_log_likelihood(truth, ratios) < stats.chi2.isf(1e-4, 6) / 2
 
 
+@pytest.mark.slow
 def test_prices_recover_known_share_parameters():
     truth = ShareProcess.published()
     fit = fit_share_process(prices=share_prices(truth, 20_000))
