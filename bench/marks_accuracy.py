@@ -3,14 +3,9 @@
 python -m bench.marks_accuracy evaluated DATA   its errors and bands, on all days and on those first held out
 python -m bench.marks_accuracy hiding DATA      with evidence hidden, on asx-book
 python -m bench.marks_accuracy models DATA      every model on every book
-python -m bench.marks_accuracy speed RELEASE    the example's backtest against at1's in a checkout of the release
 """
 
 import argparse
-import os
-import subprocess
-import sys
-import time
 import warnings
 from pathlib import Path
 
@@ -22,16 +17,6 @@ import coco_fast as cf
 BANK_BONDS = {"US404280AT69": "HSBC 6.375%", "US225401AK46": "Credit Suisse 7.25%", "XS0595225318": "Tier 2"}
 SWISS_START = "2022-10-03"
 MODELS = ("evaluated", "spread", "at1", "credit", "equity", "extension", "at1p", "cet1", "ratio")
-
-_TIME_AT1 = """
-import time, coco_fast as cf
-book = cf.example_book()
-part = book.select(book.bonds["isin"][::{every}].tolist())
-cf.backtest(part, models=["at1"], start=book.shares["date"].max(), threads=1)
-started = time.process_time()
-rows = len(cf.backtest(part, models=["at1"], threads=1).valuations)
-print((time.process_time() - started) / rows)
-"""
 
 
 def priced_days(book, model="evaluated", **settings):
@@ -111,32 +96,15 @@ def models(books, names=MODELS):
     return (figures + shares).where(table["rmse"].notna(), "").unstack()[list(names)]
 
 
-def speed(release, every=29):
-    """at1 values each bond alone, so it is timed on some of them and scaled by the rows."""
-    command = [sys.executable, "-B", "-c", _TIME_AT1.format(every=every)]
-    timed = subprocess.run(command, cwd=release, env=os.environ | {"PYTHONPATH": "."}, check=True, capture_output=True)
-    seconds = {}
-    cf.backtest(cf.example_book(bonds=9, issuers=3, days=60), models=["evaluated"], threads=1)
-    for bonds, issuers in ((57, 14), (171, 42)):
-        book = cf.example_book(bonds=bonds, issuers=issuers)
-        started = time.process_time()
-        rows = len(cf.backtest(book, models=["evaluated"], threads=1).valuations)
-        seconds[bonds] = {"rows": rows, "evaluated": time.process_time() - started, "at1": rows * float(timed.stdout)}
-    return pd.DataFrame(seconds).T.eval("ratio = at1 / evaluated")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("table", choices=["evaluated", "hiding", "models", "speed"])
+    parser.add_argument("table", choices=["evaluated", "hiding", "models"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--model", action="append", help="for the table of models: only these")
     given = parser.parse_args()
     warnings.simplefilter("ignore", cf.DataWarning)
-    if given.table == "speed":
-        table = speed(given.folder)
-    else:
-        books = {name: cf.read_book(given.folder / f"{name}-book") for name in ("asx", "swiss", "bank", "snapshot")}
-        table = models(books, given.model or MODELS) if given.table == "models" else globals()[given.table](books)
+    books = {name: cf.read_book(given.folder / f"{name}-book") for name in ("asx", "swiss", "bank", "snapshot")}
+    table = models(books, given.model or MODELS) if given.table == "models" else globals()[given.table](books)
     print(table.round(3).to_string())
 
 
