@@ -14,9 +14,9 @@ from .book.book import Book as Book
 from .book.doubts.record import Doubts as Doubts
 from .book.example import example_book as example_book
 from .book.problems import Problem as Problem
+from .contracts.call_schedule import Call as Call
 from .contracts.coco_terms import CocoTerms as CocoTerms
 from .contracts.terms import Bond as Bond
-from .contracts.terms import Call as Call
 from .contracts.terms import LossAbsorption as LossAbsorption
 from .engine.bond_days import BondDays as BondDays
 from .engine.log import RowLog as RowLog
@@ -51,9 +51,9 @@ from .jobs.survival import survival_history as survival_history
 from .jobs.sweep import sweep as sweep
 from .jobs.value_at_risk import explain_value_at_risk as explain_value_at_risk
 from .jobs.value_at_risk import value_at_risk as value_at_risk
+from .market.cds_bootstrap import bootstrap_survival as bootstrap_survival
 from .market.curves import DiscountCurve as DiscountCurve
 from .market.survival import SurvivalCurve as SurvivalCurve
-from .market.survival import bootstrap_survival as bootstrap_survival
 from .market.swaps import bootstrap_discount as bootstrap_discount
 from .market.swaps import bootstrap_ois as bootstrap_ois
 from .measures.compare import compare as compare
@@ -69,12 +69,12 @@ from .models.beta_vg.process import BetaVarianceGamma as BetaVarianceGamma
 from .models.capital.capital_ratio import CapitalRatioPrice as CapitalRatioPrice
 from .models.capital.capital_ratio import capital_ratio_model as capital_ratio_model
 from .models.capital.cet1 import Cet1Price as Cet1Price
-from .models.capital.cet1 import beta_trigger_price as beta_trigger_price
 from .models.capital.cet1 import cet1_model as cet1_model
-from .models.capital.cet1 import distance_to_trigger as distance_to_trigger
-from .models.capital.cet1 import historical_cet1_volatility as historical_cet1_volatility
 from .models.capital.cet1 import implied_cet1_volatility as implied_cet1_volatility
 from .models.capital.cet1 import implied_non_viability_level as implied_non_viability_level
+from .models.capital.cet1_ratio import beta_trigger_price as beta_trigger_price
+from .models.capital.cet1_ratio import distance_to_trigger as distance_to_trigger
+from .models.capital.cet1_ratio import historical_cet1_volatility as historical_cet1_volatility
 from .models.capital.ratio_calibration import FitDiagnostics as FitDiagnostics
 from .models.capital.ratio_calibration import ProcessFit as ProcessFit
 from .models.capital.ratio_calibration import Statistic as Statistic

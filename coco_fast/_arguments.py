@@ -5,18 +5,21 @@ import math
 import operator
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_fast._arrays import Dates, Floats, Numbers, Texts
-from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
+from coco_fast._limits import MAX_ARRAY_CELLS, MAX_RATE, MIN_RATE, within_limit
 from coco_fast.errors import InputError
 
 DateLike = str | datetime.date | np.datetime64
+Kind = TypeVar("Kind")
 
 _QUICKER_AS_A_LIST = 32
+_FIRST_DAY, _LAST_DAY = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
+_FIRST_NUMBER, _LAST_NUMBER = int(_FIRST_DAY.astype(np.int64)), int(_LAST_DAY.astype(np.int64))
 
 
 def _extremes(array: Floats) -> tuple[float, float, bool]:
@@ -55,6 +58,8 @@ def numbers(
         if value is None or given.dtype.kind in "USMmc":
             raise TypeError
         array = given.astype(np.float64, copy=False)
+        if isinstance(value, np.ndarray) and hasattr(value, "mask"):  # what lies under a mask is no number
+            array = np.where(value.mask, np.nan, array)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or an array of numbers, not {value!r:.200}") from None
     except OverflowError:
@@ -95,6 +100,11 @@ def number(name: str, value: ArrayLike | None, **bounds: Any) -> float:
     return float(array)
 
 
+def yearly_rate(name: str, value: ArrayLike) -> float:
+    """One continuous rate, such as a dividend yield."""
+    return number(name, value, at_least=MIN_RATE, at_most=MAX_RATE)
+
+
 def count(name: str, value: Any, *, at_least: int = 1, limit: int | None = None) -> int:
     """Return a whole number from ``at_least`` up to a stated limit."""
     if type(value) is int and at_least <= value <= (2**53 if limit is None else limit):
@@ -125,6 +135,25 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     return value
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return a yes or a no. Text is refused, because Python would take "no" for a yes."""
+    if value is None or (isinstance(value, int | float | np.bool_ | np.number) and value in (0, 1)):
+        return bool(value)
+    raise InputError(f"{name} must be True or False, not {value!r:.60}")
+
+
+def instance(name: str, value: Any, kind: type[Kind]) -> Kind:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not {value!r:.60}")
+    return value
+
+
+def check_fields(frozen: object, **bounds: dict[str, Any]) -> None:
+    """Replace each named field of a frozen dataclass by a number within its bounds."""
+    for name, rule in bounds.items():
+        object.__setattr__(frozen, name, number(name, getattr(frozen, name), **rule))
+
+
 def day(name: str, value: Any) -> np.datetime64:
     """Return a date given as ISO text, a date, a timestamp or a NumPy date."""
     try:
@@ -134,7 +163,7 @@ def day(name: str, value: Any) -> np.datetime64:
         is_iso_text = isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)
         if is_iso_text or isinstance(value, datetime.date | np.datetime64):
             result = np.datetime64(value).astype("datetime64[D]")
-            if not np.isnat(result):
+            if _FIRST_DAY <= result <= _LAST_DAY:
                 return result
     except (TypeError, ValueError):
         pass
@@ -149,13 +178,25 @@ def any_array(name: str, value: Any) -> Texts:
         raise InputError(f"{name} has rows of unequal length") from None
 
 
+def _refuse_odd_days(name: str, days: Dates, *, gaps: bool) -> None:
+    """A number in the wrong unit makes a date in the year 54,000, and later ones overflow."""
+    counted = days.view(np.int64)  # NaT is the least of all
+    if not days.size or (
+        counted.item(counted.argmin()) >= _FIRST_NUMBER and counted.item(counted.argmax()) <= _LAST_NUMBER
+    ):
+        return
+    odd = days[(days < _FIRST_DAY) | (days > _LAST_DAY) | (np.isnat(days) & (not gaps))]
+    if odd.size:
+        raise InputError(f"{name} must be a date such as 2020-03-02, not {odd[0]}")
+
+
 def dates_argument(name: str, value: Any, *, gaps: bool = False) -> Dates:
     """One date or an array of them, of any kind that `day` accepts. With ``gaps``, an array may hold NaT."""
     given = any_array(name, value)
     if given.dtype.kind == "M":
-        if np.isnat(given).any() and not (gaps and given.ndim):
-            raise InputError(f"{name} must be a date such as 2020-03-02, not NaT")
-        return given.astype("datetime64[D]", copy=False)
+        days = given.astype("datetime64[D]", copy=False)
+        _refuse_odd_days(name, days, gaps=gaps and days.ndim > 0)
+        return days
     cells = given.ravel().tolist()
     try:
         distinct = list(dict.fromkeys(cells))
@@ -165,8 +206,27 @@ def dates_argument(name: str, value: Any, *, gaps: bool = False) -> Dates:
     return np.array([parsed[cell] for cell in cells], dtype="datetime64[D]").reshape(given.shape)
 
 
-def _shapes_of(arrays: dict[str, Floats]) -> str:
-    return ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+def common_shape(arrays: dict[str, np.ndarray]) -> tuple[int, ...]:
+    """The shape to which arguments broadcast, or an error that lists theirs by name."""
+
+    def listed() -> str:
+        return ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+
+    distinct = {array.shape for array in arrays.values() if array.ndim}
+    if len(distinct) < 2:
+        return distinct.pop() if distinct else ()
+    try:
+        shape = np.broadcast_shapes(*distinct)
+    except ValueError:
+        raise InputError(f"these shapes do not broadcast together: {listed()}") from None
+    if math.prod(shape) > MAX_ARRAY_CELLS:
+        within_limit(f"the number of cells that {listed()} broadcast to", math.prod(shape), MAX_ARRAY_CELLS)
+    return shape
+
+
+def for_kernel(values: ArrayLike, kind: type = np.float64) -> np.ndarray:
+    """Copied only if need be. Numba would compile a kernel again for an array that is strided or read-only."""
+    return np.require(values, kind, ["C", "W"])
 
 
 def flat_rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
@@ -175,13 +235,7 @@ def flat_rows(**arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     Every array is writable too, because Numba would compile a kernel again for a read-only one.
     """
     given = {name: np.asarray(array, np.float64) for name, array in arrays.items()}
-    distinct = {array.shape for array in given.values() if array.ndim}
-    try:
-        shape = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
-    except ValueError:
-        raise InputError(f"these shapes do not broadcast together: {_shapes_of(given)}") from None
-    if math.prod(shape) > MAX_ARRAY_CELLS:
-        within_limit(f"the number of cells that {_shapes_of(given)} broadcast to", math.prod(shape), MAX_ARRAY_CELLS)
+    shape = common_shape(given)
     full = (x if x.shape == shape and x.flags.carray else np.full(shape, x) for x in given.values())
     return shape, [array.reshape(-1) for array in full]
 

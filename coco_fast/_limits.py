@@ -10,6 +10,10 @@ MAX_PATHS = 2_000_000_000
 MAX_STEPS = 1_000_000
 MAX_ARRAY_CELLS = 250_000_000
 """Cells in one result array, such as returned paths: 2 GB."""
+MIN_SIZE, MAX_SIZE = 1e-30, 1e30
+"""Of an amount, a price or a spread. Beyond these a product of a few would leave the range of a float."""
+MIN_RATE, MAX_RATE = -3, 1000
+"""Of a continuous rate or yield. They let a percentage given for a decimal through, to draw its own warning."""
 
 
 def within_limit(name: str, size: float, limit: int) -> None:

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from coco_fast._arguments import count
+from coco_fast._arguments import count, flag
 from coco_fast._arrays import Floats
 from coco_fast._limits import MAX_ARRAY_CELLS, MAX_PATHS, within_limit
 from coco_fast._threads import map_in_order, thread_count
@@ -22,12 +22,6 @@ Simulate = Callable[[tuple[int, int, int], int], Floats]
 BLOCK = 4096
 # A kernel is always asked for a multiple of this many paths, so that its vector loops have no remainder.
 _LANES = 64
-
-
-def switch(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
 
 
 @dataclass(frozen=True)
@@ -50,7 +44,7 @@ class Sampling:
     @classmethod
     def checked(cls, *, paths: Any, seed: Any, antithetic: Any = False, threads: int | None = None) -> Self:
         """From a public function's arguments. With ``antithetic``, half of the paths mirror the other half."""
-        antithetic = switch("antithetic", antithetic)
+        antithetic = flag("antithetic", antithetic)
         # A standard error needs two independent values.
         total = count("paths", paths, at_least=4 if antithetic else 2, limit=MAX_PATHS)
         if antithetic and total % 2:

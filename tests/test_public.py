@@ -18,7 +18,7 @@ PUBLIC = {f"{package.__name__}.{name}": getattr(package, name) for package in PA
 PUBLIC |= {
     f"capital_2003.{name}": value
     for name, value in vars(cf.credit.capital_2003).items()
-    if getattr(value, "__module__", "").endswith("capital_2003") and not name.startswith("_")
+    if name in cf.credit.capital_2003.__all__ and callable(value)
 }
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction(value)}
 MAIN = (

@@ -3,12 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from coco_fast.analytics.yields import (
-    cash_flows,
-    clean_price_from_yield,
-    yield_from_clean_price,
-    z_spread_from_clean_price,
-)
+from coco_fast.analytics.payments import cash_flows
+from coco_fast.analytics.yields import clean_price_from_yield, yield_from_clean_price, z_spread_from_clean_price
 from coco_fast.book.example import example_book
 from coco_fast.contracts.terms import Bond
 from coco_fast.jobs.backtest import backtest

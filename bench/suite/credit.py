@@ -3,7 +3,8 @@
 import numpy as np
 
 from coco_fast import credit
-from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
+from coco_fast.market.cds_bootstrap import bootstrap_survival
+from coco_fast.market.survival import SurvivalCurve
 
 TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
 BOUNDS = np.array([0, 2, 4, 7, 9.5, 12.5, 17, 100]) / 100

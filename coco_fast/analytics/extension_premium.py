@@ -8,9 +8,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from coco_fast._arguments import number
+from coco_fast._arguments import flag, number
 from coco_fast._arrays import Bools, Floats, Ints
-from coco_fast.errors import InputError
 
 _DISTINCT_BP = 1e-6
 """Reset spreads or buffers with a smaller standard deviation are the same but for rounding."""
@@ -41,8 +40,7 @@ class Method:
     max_spread_bp: float = 2000.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.quadratic, bool | np.bool_):
-            raise InputError(f"quadratic must be true or false, not {self.quadratic!r}")
+        object.__setattr__(self, "quadratic", flag("quadratic", self.quadratic))
         for name in ("near_call_years", "min_years_to_call"):
             object.__setattr__(self, name, number(name, getattr(self, name), at_least=0))
         object.__setattr__(self, "parallel_tolerance", number("parallel_tolerance", self.parallel_tolerance, above=0))

@@ -140,7 +140,7 @@ def cash_flows(
     face: float = 100.0,
     previous_coupon: float | None = None,
 ) -> CashFlows:
-    """The payments to the buyer of one bond, up to its redemption. Ex-dividend, he does not get the next coupon.
+    """The payments to the buyer of one bond, up to its redemption. Ex-dividend, the next coupon is not among them.
 
     Parameters
     ----------
@@ -170,7 +170,7 @@ def cash_flows(
     curve = as_discount_curve("rate", np.nan * np.ones(1) if rate is None else rate)
     trades = Trades(bond, date, current_coupon, previous_coupon, face)
     if trades.shape or len(curve.rows) > 1:
-        raise InputError("cash_flows takes one bond, one date and one curve")
+        raise InputError("cash_flows takes one bond, one date and one curve as rate, and no arrays of coupons or faces")
     adjustment = _accrued_and_adjustments(trades)[1, 0]
     schedule = trades.bonds.schedules[0]
     end, price = _redemption(trades, to)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from coco_fast._arguments import choice
+from coco_fast._arguments import choice, for_kernel
 from coco_fast._arrays import Dates, Floats, Ints
 from coco_fast._threads import for_blocks, thread_count
 from coco_fast.contracts.bond_set import BondSet
@@ -128,13 +128,13 @@ class Positions:
         options = options_for(to, quoted, resets, has_curve=True, coupons_at_trade=True)
         rows = Quotes(
             bonds=self.index,
-            curve_rows=np.require(curve_rows, np.int64, ["C", "W"]),
+            curve_rows=for_kernel(curve_rows, np.int64),
             days=self.days,
             settlement_days=self.settlement_days,
             coupons=self.coupons,
             previous_coupons=self.coupons,
-            frequencies=np.require(frequencies, np.float64, ["C", "W"]),
+            frequencies=for_kernel(frequencies),
             faces=_UNIT_FACE,
-            quotes=np.require(quotes, np.float64, ["C", "W"]),
+            quotes=for_kernel(quotes),
         )
         return solve_rows(self.bonds, options, rows, curves, len(self.days), len(self.days), threads)[0]

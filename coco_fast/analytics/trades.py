@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import DateLike, dates_argument, numbers
+from coco_fast._arguments import DateLike, common_shape, dates_argument, numbers
 from coco_fast._arrays import Floats
 from coco_fast.analytics.quotes import bonds_argument
 from coco_fast.contracts.dates import as_dates
@@ -48,7 +48,7 @@ class Trades:
             "face": _HUNDRED if type(face) is float and face == 100 else numbers("face", face, above=0),
             **others,
         }
-        self.shape = _common_shape(arrays)
+        self.shape = common_shape(arrays)
         self.count = math.prod(self.shape)
         flat = [self._flat(array) for array in arrays.values()]
         self.index, self.days, self.coupons, self.previous_coupons, self.faces, *self.others = flat
@@ -119,14 +119,3 @@ class Trades:
                 f"the coupon of {self.bonds.describe(index[rows[0]])} has reset since the last coupon date, "
                 f"so on {as_dates(int(days[rows[0]]))} give previous_coupon, the rate before that"
             )
-
-
-def _common_shape(arrays: dict[str, np.ndarray]) -> tuple[int, ...]:
-    shapes = {array.shape for array in arrays.values() if array.ndim}
-    if len(shapes) < 2:
-        return shapes.pop() if shapes else ()
-    try:
-        return np.broadcast_shapes(*shapes)
-    except ValueError:
-        listed = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
-        raise InputError(f"these shapes do not broadcast together: {listed}") from None

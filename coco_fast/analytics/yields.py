@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 from coco_fast._arguments import number, numbers
 from coco_fast._arrays import Dates, Floats, Ints, Numbers, Texts
 from coco_fast._display import Tabular
-from coco_fast.analytics.payments import CashFlows as CashFlows
-from coco_fast.analytics.payments import accrued_interest as accrued_interest
-from coco_fast.analytics.payments import cash_flows as cash_flows
+from coco_fast._limits import MIN_SIZE
 from coco_fast.analytics.quotes import options_for, solve_rows
 from coco_fast.analytics.trades import BondsLike, DatesLike, Trades
 from coco_fast.contracts.dates import as_dates
@@ -77,7 +75,7 @@ def _rows_of(curve: DiscountCurve) -> Ints:
 def _frequency(compounded_per_year: float | None) -> Floats:
     if compounded_per_year is None:
         return _OWN_FREQUENCY
-    return np.full(1, number("compounded_per_year", compounded_per_year, above=0, at_most=366))
+    return np.full(1, number("compounded_per_year", compounded_per_year, above=0, at_least=MIN_SIZE, at_most=366))
 
 
 def _solve(

@@ -15,10 +15,11 @@ from coco_fast.book.history import Market, is_built
 from coco_fast.book.series import SeriesIndex, day_keys, table_dates
 from coco_fast.contracts.cds import MAX_YEARS, is_whole_quarters
 from coco_fast.contracts.dates import day_numbers
+from coco_fast.market.cds_bootstrap import bootstrap_survival
 from coco_fast.market.conventional import STANDARD_COUPON, conventional_upfronts
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.packing import blank_curves
-from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
+from coco_fast.market.survival import SurvivalCurve
 from coco_fast.market.tenors import tenor_years
 
 SUBORDINATED_RECOVERY = 0.2

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coco_fast._arguments import for_kernel
 from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast.contracts.calendars import add_business_days
 from coco_fast.contracts.dates import as_dates
@@ -109,9 +110,9 @@ class BondSet:
     ) -> FirstExits:
         """The given exits, by default the next ones, as they are seen from each day."""
         exits = np.full(len(days), -1) if exits is None else np.array(exits, dtype=np.int64)
-        days, out = _floats(days), np.empty((4, len(days)))
-        settled = days if settlement_days is None else _floats(settlement_days)
-        find_exits(self.packed, _ints(bonds), days, settled, exits, out)
+        days, out = for_kernel(days), np.empty((4, len(days)))
+        settled = days if settlement_days is None else for_kernel(settlement_days)
+        find_exits(self.packed, for_kernel(bonds, np.int64), days, settled, exits, out)
         return FirstExits(exits, out[0], out[1], out[2], out[3] != 0)
 
     @cached_property
@@ -148,7 +149,7 @@ class BondSet:
     def accrued_years(self, bonds: Ints, periods: Ints, days: Floats) -> Floats:
         """The accrual from the start of each period. Times the coupon rate, it is what a model's dirty price holds."""
         years = np.empty(len(days))
-        elapsed_years(self.packed, _ints(bonds), _ints(periods), _floats(days), years)
+        elapsed_years(self.packed, for_kernel(bonds, np.int64), for_kernel(periods, np.int64), for_kernel(days), years)
         return years
 
     @cached_property
@@ -197,14 +198,6 @@ class BondSet:
         only if that fell between coupon dates and was not the first.
         """
         out = np.empty((2, len(bonds)))
-        days, rates, previous_rates = map(_floats, (settlement_days, coupons, previous_coupons))
-        accrued_amounts(self.packed, _ints(bonds), days, rates, previous_rates, out)
+        days, rates, previous_rates = map(for_kernel, (settlement_days, coupons, previous_coupons))
+        accrued_amounts(self.packed, for_kernel(bonds, np.int64), days, rates, previous_rates, out)
         return out[0]
-
-
-def _ints(values: Ints) -> Ints:
-    return np.require(values, np.int64, ["C", "W"])
-
-
-def _floats(values: Floats) -> Floats:
-    return np.require(values, np.float64, ["C", "W"])

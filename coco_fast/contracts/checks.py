@@ -34,17 +34,10 @@ def whole(name: str, value: Any, *, at_least: int = 1, limit: int = 1200) -> int
 
 
 def date(name: str, value: Any) -> np.datetime64:
-    checked = value if type(value) is np.datetime64 and value.dtype == _DAYS else day(name, value)
-    # NumPy gives a date only for the years 1 to 9999.
-    if not hasattr(checked.item(), "year"):
-        raise InputError(f"{name} must be a date such as 2020-03-02, not {value!r}")
-    return checked
-
-
-def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
-        raise InputError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
+    # NumPy gives a date with a year only from 1 to 9999, which is also what `day` accepts.
+    if type(value) is np.datetime64 and value.dtype == _DAYS and hasattr(value.item(), "year"):
+        return value
+    return day(name, value)
 
 
 def text(name: str, value: Any) -> str:

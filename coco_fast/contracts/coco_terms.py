@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import count, number
+from coco_fast._arguments import count, flag, instance, number
 from coco_fast._arrays import Floats
 from coco_fast._limits import MAX_COUPONS, within_limit
 from coco_fast.contracts.terms import LossAbsorption
@@ -40,9 +40,8 @@ class CocoTerms:
     loss: LossAbsorption = field(default_factory=LossAbsorption)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.floating, bool | np.bool_):
-            raise InputError(f"floating must be True or False, not {self.floating!r}")
         checked = {
+            "floating": flag("floating", self.floating),
             "coupon": number("coupon", self.coupon, at_least=-1 if self.floating else 0, at_most=1),
             "maturity": number("maturity", self.maturity, above=0),
             "coupons_per_year": count("coupons_per_year", self.coupons_per_year),
@@ -51,8 +50,7 @@ class CocoTerms:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         within_limit("maturity times coupons_per_year", self.maturity * self.coupons_per_year, MAX_COUPONS)
-        if not isinstance(self.loss, LossAbsorption):
-            raise InputError(f"loss must be a LossAbsorption, not {self.loss!r}")
+        instance("loss", self.loss, LossAbsorption)
         if math.isnan(self.loss.level):
             raise InputError("a converting bond needs a conversion_price, or a conversion_floor (0 for market price)")
 

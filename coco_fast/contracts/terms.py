@@ -1,15 +1,15 @@
 """The term sheet of a CoCo."""
 
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from coco_fast._arguments import DateLike, choice
+from coco_fast._arguments import DateLike, choice, flag, instance
 from coco_fast.contracts.calendars import WEEKENDS, calendar_name, calendar_of_currency
-from coco_fast.contracts.checks import date, flag, real, settle, text, whole
+from coco_fast.contracts.call_schedule import checked_calls
+from coco_fast.contracts.checks import date, real, settle, text, whole
 from coco_fast.contracts.cycles import day_number, months_later
 from coco_fast.contracts.dates import DAY_COUNTS
 from coco_fast.contracts.loss import LossAbsorption as LossAbsorption
@@ -21,52 +21,6 @@ DEFAULT_NOTICE_DAYS = 30
 
 _USUAL_WINDOW_MONTHS = 6
 _LATER_DATES = ("maturity_date", "first_call_date", "first_reset_date", "first_coupon_date", "end_date")
-
-
-@dataclass(frozen=True)
-class Call:
-    """A row of a call schedule: the issuer may redeem on any day from ``from_date`` to ``to_date``, both included.
-
-    Attributes
-    ----------
-    from_date, to_date
-        Without ``to_date``, on that one day.
-    price
-        Per 100 of face, and paid with accrued interest.
-    """
-
-    from_date: DateLike
-    to_date: DateLike | None = None
-    price: float = 100.0
-
-    def __post_init__(self) -> None:
-        first = date("call_schedule's from_date", self.from_date)
-        last = first if self.to_date is None else date("call_schedule's to_date", self.to_date)
-        if last < first:
-            raise InputError(f"call_schedule's to_date {last} is before its from_date {first}")
-        object.__setattr__(self, "from_date", first)
-        object.__setattr__(self, "to_date", last)
-        object.__setattr__(self, "price", real("call_schedule's price", self.price, at_least=50, at_most=200))
-
-
-def _calls(name: str, rows: Any) -> tuple[Call, ...]:
-    """In order of date. A day that ends one row and starts the next belongs to the next."""
-    try:
-        calls = [
-            row if isinstance(row, Call) else Call(**row) if isinstance(row, Mapping) else Call(*row) for row in rows
-        ]
-    except TypeError:
-        raise InputError(
-            f"{name} must be a list of Call, or of (from_date, to_date, price), not {rows!r:.60}"
-        ) from None
-    calls.sort(key=lambda call: day_number(call.from_date))
-    for place, (call, following) in enumerate(itertools.pairwise(list(calls))):
-        opens = np.datetime64(following.from_date)
-        if day_number(opens) < day_number(call.to_date) or opens == call.from_date:
-            raise InputError(f"{name} has two rows for {opens}; end the earlier one with its to_date")
-        if opens == call.to_date:
-            calls[place] = Call(call.from_date, opens - np.timedelta64(1, "D"), call.price)
-    return tuple(calls)
 
 
 class _DefaultName(str):
@@ -182,13 +136,13 @@ class Bond:
         settle(self, "issue_price", real, above=0)
         settle(self, "ex_dividend_days", whole, at_least=0)
         settle(self, "settlement_days", whole, at_least=0, limit=30)
+        settle(self, "floating", flag)
         settle(self, "equal_coupons", flag)
+        settle(self, "loss", instance, optional=True, kind=LossAbsorption)
         for name, check, bounds in _OPTIONAL:
             if getattr(self, name) is not None:
                 settle(self, name, check, **bounds)
-        object.__setattr__(
-            self, "call_schedule", _calls("call_schedule", () if self.call_schedule is None else self.call_schedule)
-        )
+        settle(self, "call_schedule", checked_calls)
 
     def _check_dates(self) -> None:
         settle(self, "issue_date", date)
@@ -331,7 +285,7 @@ class Bond:
     @property
     def settlement_calendar(self) -> str:
         """``calendar``, else that of the currency, else one that is closed only at weekends."""
-        return self.calendar or calendar_of_currency(self.currency) or WEEKENDS
+        return self.calendar or calendar_of_currency(str(self.currency)) or WEEKENDS
 
     @property
     def assumptions(self) -> list[str]:

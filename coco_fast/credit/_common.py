@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import flat_rows, numbers, shaped
 from coco_fast._arrays import Bools, Floats, Numbers
-from coco_fast.errors import InputError, NoSolutionError, warn
-from coco_fast.market.curves import DiscountCurve, as_discount_curve
+from coco_fast._limits import MAX_SIZE, MIN_SIZE
+from coco_fast.errors import NoSolutionError, warn
 
 BASIS_POINT = 1e-4
 
@@ -22,12 +22,16 @@ def fraction(name: str, value: ArrayLike) -> Floats:
     return numbers(name, value, at_least=0, at_most=1)
 
 
+def signed(name: str, value: ArrayLike) -> Floats:
+    return numbers(name, value, at_least=-MAX_SIZE, at_most=MAX_SIZE)
+
+
 def not_negative(name: str, value: ArrayLike | None) -> Floats:
-    return numbers(name, value, at_least=0)
+    return numbers(name, value, at_least=0, at_most=MAX_SIZE)
 
 
 def positive(name: str, value: ArrayLike) -> Floats:
-    return numbers(name, value, above=0)
+    return numbers(name, value, above=0, at_least=MIN_SIZE, at_most=MAX_SIZE)
 
 
 def together(**arrays: ArrayLike) -> list[Floats]:
@@ -42,13 +46,6 @@ def plain(values: Any) -> Numbers:
     return shaped(array, array.shape)
 
 
-def one_curve(discount: DiscountCurve | ArrayLike) -> DiscountCurve:
-    curve = as_discount_curve("discount", discount)
-    if curve.packed.ndim != 2 or np.count_nonzero(np.isnan(curve.packed)):
-        raise InputError("discount must be a single rate or a single, complete curve")
-    return curve
-
-
 def report_unsolved(failed: Bools, reason: Callable[[tuple[int, ...]], str]) -> None:
     """Raise for scalar arguments. In an array the caller leaves NaN, and a warning gives the first reason."""
     if not failed.any():
@@ -59,3 +56,10 @@ def report_unsolved(failed: Bools, reason: Callable[[tuple[int, ...]], str]) -> 
     place = ", ".join(map(str, index))
     message = f"{failed.sum()} of {failed.size} results are NaN. At index {place}, {reason(index)}"
     warn(message)
+
+
+def possible_recovery(implied: Floats, reason: Callable[[tuple[int, ...]], str]) -> Numbers:
+    """An implied recovery. One that is negative by more than rounding is reported as by `report_unsolved`."""
+    negative = implied < -1e-12
+    report_unsolved(negative, reason)
+    return plain(np.where(negative, np.nan, np.maximum(implied, 0.0)))

@@ -6,28 +6,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import dates_argument, flat_rows
+from coco_fast._arguments import dates_argument, flat_rows, instance
 from coco_fast._arrays import Floats, Ints
-from coco_fast._threads import for_blocks
 from coco_fast.contracts.cds import CdsSchedules
 from coco_fast.credit._common import report_unsolved
 from coco_fast.errors import InputError
 from coco_fast.kernels import cds
+from coco_fast.market.cds_bootstrap import fit_hazards, row_numbers, why_unfitted
+from coco_fast.market.cds_legs import Legs, price_legs
 from coco_fast.market.cds_terms import resolve_schedules
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
-from coco_fast.market.survival import SurvivalCurve, explain, fit_hazards, row_numbers
-
-_CONTRACTS_PER_BLOCK = 2048
-
-
-@dataclass(frozen=True)
-class Legs:
-    protection: Floats
-    """Per unit of loss."""
-    annuity: Floats
-    """Per unit of spread, net of accrued premium."""
-    at_settlement: Floats
-    """The discount factor to cash settlement."""
+from coco_fast.market.survival import SurvivalCurve
 
 
 @dataclass(frozen=True)
@@ -53,8 +42,7 @@ class Contracts:
     ) -> Self:
         dates = None if trade_date is None else dates_argument("trade_date", trade_date)
         if survival is not None:
-            if not isinstance(survival, SurvivalCurve):
-                raise InputError(f"survival must be a SurvivalCurve, not {type(survival).__name__}")
+            instance("survival", survival, SurvivalCurve)
             others["survival"] = survival.packed[..., 0, 0]
             if dates is None:
                 dates = survival.trade_date
@@ -72,7 +60,9 @@ class Contracts:
 
     def flat_hazards(self, coupon: ArrayLike, upfront: ArrayLike, recovery: ArrayLike) -> SurvivalCurve:
         """For each contract, the flat hazard rate that reprices its quote."""
-        _, (coupons, upfronts, recoveries, _) = flat_rows(a=coupon, b=upfront, c=recovery, d=np.zeros(self.shape))
+        _, (coupons, upfronts, recoveries, _) = flat_rows(
+            coupon=coupon, upfront=upfront, recovery=recovery, contracts=np.zeros(self.shape)
+        )
         fit = fit_hazards(
             self.schedules,
             self._rows(self.schedules.contracts, 1),
@@ -86,31 +76,19 @@ class Contracts:
 
         def reason(index: tuple[int, ...]) -> str:
             status, *quote = (part.reshape(self.shape)[index] for part in (fit.statuses, coupons, upfronts, recoveries))
-            return explain(status, "CDS", *quote)
+            return why_unfitted(status, "CDS", *quote)
 
         report_unsolved(np.isin(fit.statuses, (cds.TOO_LOW, cds.TOO_HIGH)).reshape(self.shape), reason)
         return SurvivalCurve(fit.packed.reshape(*self.shape, 3, 1))
 
     def legs(self, survival: SurvivalCurve) -> Legs:
-        days, rates, hazards = self.schedules.days, self.discount.rows, survival.rows
-        contracts = self.schedules.contracts.reshape(-1, 1, cds.CONTRACT_FIELDS)
-        contract_rows = self._rows(self.schedules.contracts, 1)
-        rate_rows, hazard_rows = self._rows(self.discount.packed, 2), self._rows(survival.packed, 2)
-        out = np.empty((3, len(contract_rows)))
-
-        def work(rows: slice) -> None:
-            cds.price_legs(
-                days,
-                contracts,
-                contract_rows[rows],
-                self.schedules.convention,
-                rates,
-                rate_rows[rows],
-                hazards,
-                hazard_rows[rows],
-                cds.workspace(days, rates),
-                *out[:, rows],
-            )
-
-        for_blocks(work, len(contract_rows), _CONTRACTS_PER_BLOCK, self.threads)
-        return Legs(*out.reshape(3, *self.shape))
+        legs = price_legs(
+            self.schedules,
+            self._rows(self.schedules.contracts, 1),
+            self.discount,
+            self._rows(self.discount.packed, 2),
+            survival.rows,
+            self._rows(survival.packed, 2),
+            self.threads,
+        )
+        return Legs(*(leg.reshape(self.shape) for leg in legs))

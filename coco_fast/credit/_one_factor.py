@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from coco_fast._arguments import choice, count, number
+from coco_fast._arguments import any_array, choice, count, number
 from coco_fast._arrays import Floats, Ints
 from coco_fast._threads import for_blocks
 from coco_fast.errors import InputError, NoSolutionError, warn
@@ -20,7 +20,7 @@ _SCANNED_CORRELATIONS = np.sin(np.linspace(0.0, 0.5 * np.pi, 25)) ** 2
 
 
 def one_correlation(value: Any) -> float:
-    if np.ndim(value) == 2:
+    if any_array("correlation", value).ndim == 2:
         raise InputError("correlation must be one number here; the simulate_ functions take a matrix")
     return number("correlation", value, at_least=0, at_most=1)
 
@@ -95,11 +95,12 @@ def solve_correlation(spread_at: Callable[[float], float], target: float, root: 
 
     if root is not None:
         choice("root", root, ("lowest", "highest"))
-    gaps = {float(point): spread_at(point) - target for point in _SCANNED_CORRELATIONS}
+    spreads = np.array([spread_at(point) for point in _SCANNED_CORRELATIONS])
+    if np.ptp(spreads) <= 1e-7 * np.abs(spreads).max() + 1e-9:
+        raise NoSolutionError(f"the spread is {spreads[0] * 1e4:.6g} bp at every correlation, so no quote implies one")
+    gaps = dict(zip(_SCANNED_CORRELATIONS.tolist(), (spreads - target).tolist(), strict=True))
     points, values = list(gaps), np.array(list(gaps.values()))
     noise = 1e-8 * abs(target) + 1e-10
-    if np.ptp(values) <= 10 * noise:
-        raise NoSolutionError(f"the spread is {(values[0] + target) * 1e4:.6g} bp at every correlation")
     if (values > 0).all() or (values < 0).all():
         # Both roots may lie between two scanned points.
         nearest, sign = int(np.abs(values).argmin()), np.sign(values[0])
@@ -114,9 +115,10 @@ def solve_correlation(spread_at: Callable[[float], float], target: float, root: 
     ]
     closest = min(points, key=lambda point: abs(gaps[point]))
     if not roots and abs(gaps[closest]) > noise:
-        reach = [(extreme(gaps.values()) + target) * 1e4 for extreme in (min, max)]
+        reached = np.append(spreads, spread_at(closest)) * 1e4
         raise NoSolutionError(
-            f"no correlation gives a spread of {target * 1e4:g} bp; it ranges from {reach[0]:.6g} to {reach[1]:.6g} bp"
+            f"no correlation gives a spread of {target * 1e4:g} bp; "
+            f"it ranges from {reached.min():.6g} to {reached.max():.6g} bp"
         )
     roots = roots or [closest]
     if root is None and roots[-1] - roots[0] > 1e-6:

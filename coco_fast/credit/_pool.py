@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arguments import flat_rows, numbers
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
-from coco_fast._limits import within_limit
-from coco_fast.credit._common import one_curve
+from coco_fast._limits import MAX_SIZE, MIN_SIZE, within_limit
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.curves import RATE
 from coco_fast.kernels.pool_terms import negative_integrals, normal_quantiles
+from coco_fast.market.cds_bootstrap import bootstrap_survival
 from coco_fast.market.cds_terms import years_argument
-from coco_fast.market.curves import DiscountCurve, RateCurve
-from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
+from coco_fast.market.curves import DiscountCurve, RateCurve, single_curve
+from coco_fast.market.packing import stack_curves
+from coco_fast.market.survival import SurvivalCurve
 
 MAX_NAMES = 5_000
 
@@ -55,7 +56,7 @@ class PremiumGrid:
 
     @classmethod
     def to(cls, maturity: ArrayLike, discount: DiscountCurve | ArrayLike) -> Self:
-        years, curve = years_argument("maturity", maturity), one_curve(discount)
+        years, curve = years_argument("maturity", maturity), single_curve("discount", discount)
         if years.ndim:
             raise InputError("maturity must be a single tenor or number of years")
         edges, accruals = _quarters(float(years))
@@ -115,18 +116,19 @@ class Pool:
             raise InputError("give either spreads or survival curves for the names")
         grid = PremiumGrid.to(maturity, discount)
         if survival is None:
-            names = {"spreads": numbers("spreads", spreads, at_least=0, gaps=False)}
+            names = {"spreads": numbers("spreads", spreads, at_least=0, at_most=MAX_SIZE, gaps=False)}
         else:
             survival = complete_curves(survival)
             names = {"survival": np.arange(len(survival.packed), dtype=np.float64)}
         shape, (quotes, recoveries, notionals) = flat_rows(
             **names,
             recovery=numbers("recovery", recovery, at_least=0, below=1, gaps=False),
-            notional=numbers("notional", notional, above=0, gaps=False),
+            notional=numbers("notional", notional, above=0, at_least=MIN_SIZE, at_most=MAX_SIZE, gaps=False),
         )
         if len(shape) > 1 or not quotes.size:
             raise InputError(
-                f"a pool takes one value for each name, not shape {shape}; for term structures give survival"
+                f"{next(iter(names))}, recovery and notional must give a pool one value for each name, not shape "
+                f"{shape}; for term structures give survival"
             )
         within_limit("the number of names", len(quotes), MAX_NAMES)
         if survival is None:
@@ -206,10 +208,8 @@ class Pool:
 
     def with_name_from(self, other: Self, name: int) -> Self:
         """This pool with one name's curve taken from another."""
-        pieces = max(self.survival.packed.shape[2], other.survival.packed.shape[2])
-        packed = np.tile([[np.inf], [0.0], [0.0]], (len(self.notionals), 1, pieces))
-        for source, rows in ((self, np.arange(len(packed)) != name), (other, name)):
-            packed[rows, :, : source.survival.packed.shape[2]] = source.survival.packed[rows]
+        packed, others = np.split(stack_curves(self.survival.packed, other.survival.packed), 2)
+        packed[name] = others[name]
         return replace(self, survival=SurvivalCurve(packed), quotes=None)
 
 

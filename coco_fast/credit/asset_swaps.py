@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from coco_fast._arguments import count, flat_rows, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Numbers
 from coco_fast._display import Tabular
-from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
+from coco_fast._limits import MAX_ARRAY_CELLS, MIN_SIZE, within_limit
 from coco_fast.contracts.cds import MAX_YEARS
-from coco_fast.credit._common import not_negative, one_curve, positive
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.credit._common import not_negative, positive
+from coco_fast.market.curves import DiscountCurve, single_curve
 
 _NEWTON_STEPS = 100
 
@@ -95,9 +95,9 @@ def asset_swap(
     shape, (prices, coupons, maturities) = flat_rows(
         dirty_price=positive("dirty_price", dirty_price),
         coupon=not_negative("coupon", coupon),
-        maturity=numbers("maturity", maturity, above=0, at_most=MAX_YEARS),
+        maturity=numbers("maturity", maturity, above=0, at_least=MIN_SIZE, at_most=MAX_YEARS),
     )
-    curve, per_year = one_curve(discount), count("coupons_per_year", coupons_per_year, limit=12)
+    curve, per_year = single_curve("discount", discount), count("coupons_per_year", coupons_per_year, limit=12)
     times, lengths = _periods(maturities, per_year)
     flows = np.where(times > 0, 100.0 * coupons[:, None] / per_year, 0.0)
     flows[:, 0] += 100.0

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import number, numbers
+from coco_fast._arguments import number
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._display import Tabular
 from coco_fast._public import checked
-from coco_fast.credit._common import BASIS_POINT, not_negative, plain, together
+from coco_fast.credit._common import BASIS_POINT, not_negative, plain, positive, together
 from coco_fast.credit._nth_default import nth_default_legs, which_default
 from coco_fast.credit._one_factor import one_correlation, solve_correlation
 from coco_fast.credit._pool import Pool
+from coco_fast.errors import InputError
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.survival import SurvivalCurve
 
@@ -156,12 +157,13 @@ def basket_hedge(
         The basket's spread, a hedge ratio for each name, and the carry of the hedges and of the whole.
     """
     pool = Pool.checked(spreads, survival, recovery, 1.0, maturity, discount)
-    spread, wider = _basket(pool, nth, correlation, threads).spread, pool.requoted(spread_change=BASIS_POINT)
-    moved = [
-        _basket(pool.with_name_from(wider, name), nth, correlation, threads) for name in range(len(pool.notionals))
-    ]
-    name_spreads, (protection, annuity) = np.divide(*pool.name_legs()), wider.name_legs()
-    ratios = np.array([basket.upfront_fraction(spread) for basket in moved]) / (protection - name_spreads * annuity)
+    spread = _basket(pool, nth, correlation, threads).spread
+    wider = pool.requoted(spread_change=BASIS_POINT)
+    each_wider = (pool.with_name_from(wider, name) for name in range(len(pool.notionals)))
+    basket_changes = [_basket(moved, nth, correlation, threads).upfront_fraction(spread) for moved in each_wider]
+    name_spreads = np.divide(*pool.name_legs())
+    protection, annuity = wider.name_legs()
+    ratios = np.array(basket_changes) / (protection - name_spreads * annuity)
     carry = float(ratios @ name_spreads)
     return BasketHedge(spread, ratios, carry, spread - carry)
 
@@ -235,6 +237,8 @@ def basket_multiples(*, basket_spread: ArrayLike, spreads: ArrayLike) -> BasketM
     BasketMultiples
         The basket's spread over the mean, the widest and the sum of the names' spreads.
     """
-    names = np.atleast_1d(numbers("spreads", spreads, above=0))
+    names = np.atleast_1d(positive("spreads", spreads))
+    if not names.shape[-1]:
+        raise InputError("spreads must hold at least one name's")
     quote, total = together(basket_spread=not_negative("basket_spread", basket_spread), spreads=names.sum(axis=-1))
     return BasketMultiples(plain(quote / names.mean(axis=-1)), plain(quote / names.max(axis=-1)), plain(quote / total))

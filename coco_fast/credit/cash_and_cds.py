@@ -7,17 +7,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import count, numbers
+from coco_fast._arguments import count
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._display import Tabular
-from coco_fast.credit._common import fraction, not_negative, plain, together
+from coco_fast.credit._common import fraction, not_negative, plain, signed, together
 from coco_fast.credit.cds import value_cds
 from coco_fast.errors import InputError
 from coco_fast.market.curves import DiscountCurve
 
 
 def _any_sign(**arguments: ArrayLike) -> list[Floats]:
-    return together(**{name: numbers(name, value) for name, value in arguments.items()})
+    return together(**{name: signed(name, value) for name, value in arguments.items()})
 
 
 def replicated_premium(*, bond_spread: ArrayLike, swap_spread: ArrayLike, repo_saving: ArrayLike = 0.0) -> Numbers:
@@ -82,7 +82,13 @@ def funding_arbitrage(
         seller_funding=seller_funding,
         premium=not_negative("premium", premium),
     )
-    return FundingArbitrage(*map(plain, (asset - buyer, asset - seller, asset - buyer - paid, paid, asset - paid)))
+    return FundingArbitrage(
+        buyer_carry=plain(asset - buyer),
+        seller_carry=plain(asset - seller),
+        buyer_net=plain(asset - buyer - paid),
+        seller_net=plain(paid),
+        hedged_spread=plain(asset - paid),
+    )
 
 
 def basis(*, cds_spread: ArrayLike, bond_spread: ArrayLike) -> Numbers:
@@ -121,7 +127,7 @@ def basis_volatility(*, basis: ArrayLike, window: int = 10) -> Floats:
     array
         In the shape and the units of ``basis``.
     """
-    history, changes = numbers("basis", basis), count("window", window)
+    history, changes = signed("basis", basis), count("window", window)
     if not history.ndim:
         raise InputError("basis must be a history, not a single number")
     volatility = np.full(history.shape, np.nan)
@@ -213,9 +219,9 @@ def basis_package(
         notional=notional,
         entry_price=not_negative("entry_price", entry_price),
         exit_price=not_negative("exit_price", exit_price),
-        coupons_received=numbers("coupons_received", coupons_received),
-        funding_cost=numbers("funding_cost", funding_cost),
-        premiums_paid=numbers("premiums_paid", premiums_paid),
+        coupons_received=signed("coupons_received", coupons_received),
+        funding_cost=signed("funding_cost", funding_cost),
+        premiums_paid=signed("premiums_paid", premiums_paid),
     )
     bond = amount * (sold - bought) / 100.0 + coupons - funding
     return BasisPackage(total=plain(bond + cds - premiums), bond_leg=plain(bond), cds_leg=plain(cds - premiums))
@@ -265,7 +271,7 @@ def credit_linked_note(
         The coupon, and the payout and the loss after a credit event.
     """
     rate, spread, recovered, collateral, amount, accrued = together(
-        collateral_yield=numbers("collateral_yield", collateral_yield),
+        collateral_yield=signed("collateral_yield", collateral_yield),
         premium=not_negative("premium", premium),
         recovery=fraction("recovery", recovery),
         collateral_value=not_negative("collateral_value", collateral_value),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import choice, dates_argument, numbers
+from coco_fast._arguments import choice, dates_argument, instance, numbers
 from coco_fast._arrays import Dates, Numbers
 from coco_fast._display import Tabular
 from coco_fast.credit._common import BASIS_POINT, not_negative, plain, recovery_rate, together
@@ -105,11 +105,9 @@ def value_cds(
     if (survival is None) == (spread is None):
         raise InputError("give either a survival curve or a quoted spread")
     sign = side_sign(side)
-    coupons, recoveries, amount = (
-        not_negative("coupon", coupon),
-        recovery_rate(recovery),
-        not_negative("notional", notional),
-    )
+    coupons = not_negative("coupon", coupon)
+    recoveries = recovery_rate(recovery)
+    amount = not_negative("notional", notional)
     terms = {"coupon": coupons, "recovery": recoveries, "notional": amount}
     if survival is None:
         terms["spread"] = not_negative("spread", spread)
@@ -267,6 +265,7 @@ def forward_spread(
     float or array
         The forward spread, as a decimal.
     """
+    survival = instance("survival", survival, SurvivalCurve)
     recoveries = recovery_rate(recovery)
     near, far = (
         Contracts.resolve(maturity, discount, trade_date, legs, survival=survival, name=name, recovery=recoveries)

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import count, dates_argument, day, number, numbers
+from coco_fast._arguments import any_array, count, dates_argument, day, number, numbers
 from coco_fast._arrays import DAYS_PER_YEAR, Floats
 from coco_fast._display import Tabular
-from coco_fast.credit._common import BASIS_POINT, one_curve
+from coco_fast.credit._common import BASIS_POINT
 from coco_fast.credit.cds import side_sign, value_cds
 from coco_fast.errors import InputError
+from coco_fast.market.cds_bootstrap import bootstrap_survival
 from coco_fast.market.cds_terms import maturity_dates, years_argument
-from coco_fast.market.curves import DiscountCurve
-from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
+from coco_fast.market.curves import DiscountCurve, single_curve
+from coco_fast.market.survival import SurvivalCurve
 
 RECOVERY_STEP = 0.01
 
@@ -92,10 +93,11 @@ def cds_risk(
         The value, and its changes for each tenor's spread, all spreads, the recovery, rates, time and a default.
     """
     quotes = np.atleast_1d(numbers("spreads", spreads, at_least=0, gaps=False))
-    if quotes.ndim > 1 or np.ndim(maturity):
-        raise InputError("cds_risk takes one contract and one row of spreads")
-    base_recovery, curve = number("recovery", recovery, at_least=0, below=1), one_curve(discount)
-    premium, amount = number("coupon", coupon, at_least=0), number("notional", notional, at_least=0)
+    if quotes.ndim > 1 or any_array("maturity", maturity).ndim:
+        raise InputError("cds_risk takes one contract: a single maturity, and one row of spreads")
+    base_recovery, curve = number("recovery", recovery, at_least=0, below=1), single_curve("discount", discount)
+    premium = number("coupon", coupon, at_least=0)
+    amount = number("notional", notional, at_least=0)
     days = count("horizon_days", horizon_days, limit=36_500)
     today = None if trade_date is None else day("trade_date", trade_date)
     if today is None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import number, numbers
+from coco_fast._arguments import number
 from coco_fast._arrays import Numbers
 from coco_fast._display import Tabular
-from coco_fast.credit._common import BASIS_POINT, fraction, not_negative, plain, together
+from coco_fast.credit._common import BASIS_POINT, fraction, not_negative, plain, signed, together
 from coco_fast.credit._nth_default import nth_default_legs
 from coco_fast.credit._one_factor import one_correlation
 from coco_fast.credit._pool import Pool
@@ -102,15 +102,20 @@ def netted_exposure(*, values: ArrayLike, collateral: ArrayLike = 0.0, recovery:
     NettedExposure
         The claim without netting, with it, and after collateral; and the loss.
     """
-    trades = np.atleast_1d(numbers("values", values))
+    trades = np.atleast_1d(signed("values", values))
     total, gross, held, recovered = together(
         values=trades.sum(axis=-1),
         gross=np.maximum(trades, 0.0).sum(axis=-1),
-        collateral=numbers("collateral", collateral),
+        collateral=signed("collateral", collateral),
         recovery=fraction("recovery", recovery),
     )
     unsecured = np.maximum(total - held, 0.0)
-    return NettedExposure(*map(plain, (gross, np.maximum(total, 0.0), unsecured, unsecured * (1.0 - recovered))))
+    return NettedExposure(
+        gross=plain(gross),
+        net=plain(np.maximum(total, 0.0)),
+        unsecured=plain(unsecured),
+        loss=plain(unsecured * (1.0 - recovered)),
+    )
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,23 @@ from numpy.typing import ArrayLike
 
 from coco_fast._arrays import Bools, Floats, Numbers
 from coco_fast._display import Tabular
-from coco_fast.credit._common import fraction, not_negative, plain, positive, recovery_rate, report_unsolved, together
+from coco_fast.credit._common import (
+    fraction,
+    not_negative,
+    plain,
+    positive,
+    possible_recovery,
+    recovery_rate,
+    report_unsolved,
+    together,
+)
 from coco_fast.credit._legs import Contracts
 from coco_fast.credit.cds import spread_from_upfront, value_cds
 from coco_fast.market.curves import DiscountCurve
 
 _MAX_STEPS = 200
+_LEAST_LOSS_PER_SPREAD = 0.13
+"""A little over half a quarter's accrual, which is the loss that a spread pays for if the event is certain."""
 
 
 @dataclass(frozen=True)
@@ -95,12 +106,10 @@ def restructuring_recovery(*, blended_recovery: ArrayLike, default_recovery: Arr
         odds=positive("odds", odds),
     )
     recovery = ((1.0 + m) * blended - on_default) / m
-    negative = recovery < -1e-12
-    report_unsolved(
-        negative,
+    return possible_recovery(
+        recovery,
         lambda i: f"a blended_recovery below {on_default[i] / (1 + m[i]):.4g} needs a negative restructuring recovery",
     )
-    return plain(np.where(negative, np.nan, np.maximum(recovery, 0.0)))
 
 
 def restructuring_value(
@@ -140,31 +149,31 @@ def restructuring_value(
     RestructuringValue
         The spread without restructuring, its difference from s, and the value of the contract and of the clause.
     """
-    s, on_default, on_restructuring, m, amount = together(
+    with_clause, on_default, on_restructuring, relative_odds, amount = together(
         spread=positive("spread", spread),
         default_recovery=recovery_rate(default_recovery, "default_recovery"),
         restructuring_recovery=fraction("restructuring_recovery", restructuring_recovery),
         odds=not_negative("odds", odds),
         notional=not_negative("notional", notional),
     )
-    blended = _blend(on_default, on_restructuring, m)
-    contracts = Contracts.resolve(maturity, discount, None, None, spread=s)
-    curves = contracts.flat_hazards(s, 0.0, blended)
-    value = s * contracts.legs(curves).annuity
-    clause = value * m / (1.0 + m) * (1.0 - on_restructuring) / (1.0 - blended)
-    x = spread_from_upfront(
+    blended = _blend(on_default, on_restructuring, relative_odds)
+    contracts = Contracts.resolve(maturity, discount, None, None, spread=with_clause)
+    curves = contracts.flat_hazards(with_clause, 0.0, blended)
+    value = with_clause * contracts.legs(curves).annuity
+    clause = value * relative_odds / (1.0 + relative_odds) * (1.0 - on_restructuring) / (1.0 - blended)
+    without = spread_from_upfront(
         upfront=value - clause, coupon=0.0, maturity=maturity, recovery=on_default, discount=discount
     )
     ends = np.broadcast_to(contracts.schedules.maturities, contracts.shape)
     any_event = -np.expm1(-curves.integral_by_row(ends.ravel())).reshape(contracts.shape)
     return RestructuringValue(
-        spread_without=x,
-        spread_difference=plain(s - x),
-        relative_discount=plain(1.0 - x / s),
+        spread_without=without,
+        spread_difference=plain(with_clause - without),
+        relative_discount=plain(1.0 - without / with_clause),
         blended_recovery=plain(np.broadcast_to(blended, contracts.shape).copy()),
         value_with=plain(amount * value),
         value_of_clause=plain(amount * clause),
-        restructuring_probability=plain(any_event * m / (1.0 + m)),
+        restructuring_probability=plain(any_event * relative_odds / (1.0 + relative_odds)),
     )
 
 
@@ -210,7 +219,7 @@ def _invert(
         loss_on_default = (1.0 - share) * (1.0 - on_default)
         loss = loss_on_default + share * (1.0 - on_restructuring)
         # Where no hazard rate reaches s the event is certain, in the limit, and comes in the first period.
-        recovery = 1.0 - np.maximum(loss, 0.13 * s)
+        recovery = 1.0 - np.maximum(loss, _LEAST_LOSS_PER_SPREAD * s)
         return loss_on_default * contracts.legs(contracts.flat_hazards(s, 0.0, recovery)).protection - target
 
     root, bracketed = _false_position(excess, contracts.shape)

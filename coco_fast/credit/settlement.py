@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coco_fast._arguments import choice, count, dates_argument, day, number
+from coco_fast._arguments import choice, count, dates_argument, day, flag, number
 from coco_fast._display import Tabular
 from coco_fast.contracts.dates import add_months
 from coco_fast.errors import InputError
@@ -73,7 +73,7 @@ def maturity_limit(
     if choice("triggered_by", triggered_by, ("buyer", "seller")) == "seller" or clause == "old-r":
         return _months_after(event, 12 * count("maximum_years", maximum_years, limit=1000))
     if clause == "mod-mod-r":
-        return max(end, _months_after(event, 60 if restructured else 30))
+        return max(end, _months_after(event, 60 if flag("restructured", restructured) else 30))
     limit = min(_months_after(event, 30), day("latest_restructured_maturity", latest_restructured_maturity))
     # The cap of STD + 30 months cannot bind, as RD is not after STD.
     return max(limit, end)
@@ -121,7 +121,7 @@ def is_deliverable(
     """
     ends = day("maturity", maturity)
     freedom = _TRANSFERABILITY.index(choice("transferability", transferability, _TRANSFERABILITY))
-    if clause == "no-r":
+    if choice("clause", clause, _CLAUSES) == "no-r":
         return False
     limit = maturity_limit(
         clause=clause,
@@ -199,8 +199,9 @@ def is_failure_to_pay(
     due, end = day("due_date", due_date), day("scheduled_termination", scheduled_termination)
     grace = np.timedelta64(count("grace_days", grace_days, at_least=0, limit=36_500), "D")
     grace_ends = max(due + grace, _business_days_after(due, 3, holidays))
+    is_extended = flag("grace_extension", grace_extension)
     large_enough = number("unpaid", unpaid, at_least=0) >= number("threshold", threshold, at_least=0)
-    return large_enough and bool((due if grace_extension else grace_ends) <= end)
+    return large_enough and bool((due if is_extended else grace_ends) <= end)
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,8 @@ def _pool_losses(copula: Copula, thresholds: Floats, losses: Floats, source: _So
 
 def _spread_and_error(estimate: Estimate) -> tuple[Floats, Floats]:
     """From protection P, annuity A and P + A, whose variance gives the covariance that the error of P/A needs."""
-    spread, (protection, annuity, both) = estimate.mean[0] / estimate.mean[1], estimate.standard_error[:3] ** 2
+    spread = estimate.mean[0] / estimate.mean[1]
+    protection, annuity, both = estimate.standard_error[:3] ** 2
     variance = protection + spread**2 * annuity - spread * (both - protection - annuity)
     return spread, np.sqrt(np.maximum(variance, 0.0)) / estimate.mean[1]
 
@@ -204,26 +205,39 @@ def simulate_tranches(
     """
     pool = Pool.checked(spreads, survival, recovery, notional, maturity, discount)
     shape, (lows, highs) = tranche_rows(attachment, detachment)
-    copula, sampling = (
-        Copula.checked(correlation, len(pool.losses)),
-        Sampling.checked(paths=paths, seed=seed, threads=threads),
-    )
-    thresholds, weights, riskless_annuity = pool.thresholds, pool.grid.weights, pool.grid.coupons.sum()
+    copula = Copula.checked(correlation, len(pool.losses))
+    sampling = Sampling.checked(paths=paths, seed=seed, threads=threads)
+    thresholds = pool.thresholds
+    weights = pool.grid.weights
+    riskless_annuity = pool.grid.coupons.sum()
 
     def simulate(source: _Source, size: int) -> Floats:
-        losses, values = _pool_losses(copula, thresholds, pool.losses, source, size), np.zeros((5, len(lows), size))
-        values[1] = riskless_annuity
+        losses = _pool_losses(copula, thresholds, pool.losses, source, size)
+        values = np.zeros((5, len(lows), size))
+        protection, annuity, both_legs, lost, attached = values
+        annuity[:] = riskless_annuity
         add_tranche_legs(losses, lows, highs, weights, values)
+        both_legs[:] = protection + annuity
         beyond = losses[-1] - lows[:, None]
-        values[2] = values[0] + values[1]
-        values[3], values[4] = np.clip(beyond / (highs - lows)[:, None], 0.0, 1.0), beyond > TIE
+        lost[:] = np.clip(beyond / (highs - lows)[:, None], 0.0, 1.0)
+        attached[:] = beyond > TIE
         return values
 
     estimate = sampling.estimate(simulate, PATHS_PER_BLOCK)
-    (spread, spread_error), (protection, annuity, _, lost, attached) = _spread_and_error(estimate), estimate.mean
-    figures = (spread, lost, attached, protection, annuity, (highs - lows) * pool.size)
-    errors = (spread_error, *estimate.standard_error[3:])
-    return SimulatedTranches(*(shaped(field, shape) for field in (*figures, *errors)))
+    spread, spread_error = _spread_and_error(estimate)
+    protection, annuity, _, lost, attached = estimate.mean
+    *_, lost_error, attached_error = estimate.standard_error
+    return SimulatedTranches(
+        spread=shaped(spread, shape),
+        expected_loss_fraction=shaped(lost, shape),
+        attachment_probability=shaped(attached, shape),
+        protection_fraction=shaped(protection, shape),
+        annuity=shaped(annuity, shape),
+        tranche_amount=shaped((highs - lows) * pool.size, shape),
+        spread_error=shaped(spread_error, shape),
+        expected_loss_fraction_error=shaped(lost_error, shape),
+        attachment_probability_error=shaped(attached_error, shape),
+    )
 
 
 def simulate_basket(
@@ -273,7 +287,8 @@ def simulate_basket(
     rank, grid = which_default(nth, pool) - 1, pool.grid
     copula = Copula.checked(correlation, len(pool.losses))
     # By the period of the default, with one more entry for none.
-    payouts, annuities = np.append(grid.payouts, 0.0), np.append(0.0, np.cumsum(grid.coupons)) + np.append(grid.owed, 0)
+    payouts = np.append(grid.payouts, 0.0)
+    annuities = np.append(0.0, np.cumsum(grid.coupons)) + np.append(grid.owed, 0)
 
     def simulate(source: _Source, size: int) -> Floats:
         times = _default_times(copula, pool.survival, source, size)
@@ -284,6 +299,13 @@ def simulate_basket(
         return np.array([protection, annuity, protection + annuity, period < len(grid.times)])
 
     estimate = Sampling.checked(paths=paths, seed=seed, threads=threads).estimate(simulate)
-    (spread, spread_error), (protection, annuity, _, triggered) = _spread_and_error(estimate), estimate.mean
-    figures = (spread, triggered, protection, annuity, spread_error, estimate.standard_error[3])
-    return SimulatedBasket(*map(float, figures))
+    spread, spread_error = _spread_and_error(estimate)
+    protection, annuity, _, triggered = estimate.mean.tolist()
+    return SimulatedBasket(
+        spread=float(spread),
+        trigger_probability=triggered,
+        protection_fraction=protection,
+        annuity=annuity,
+        spread_error=float(spread_error),
+        trigger_probability_error=float(estimate.standard_error[-1]),
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from coco_fast._arguments import number
+from coco_fast._arguments import flag, instance, number
 from coco_fast._display import Tabular
 from coco_fast.errors import InputError
 
@@ -72,7 +72,8 @@ def successors(
     >>> cf.credit.successors(shares={"A": 0.4, "B": 0.3}, retained=0.3, notional=9).notionals
     {'A': 3.0, 'B': 3.0, 'original': 3.0}
     """
-    taken = _checked_shares(shares, original)
+    taken = _checked_shares(shares, instance("original", original, str))
+    ceased = None if ceased is None else flag("ceased", ceased)
     rest = 1 - sum(taken.values())
     kept = max(rest, 0.0) if retained is None else number("retained", retained, at_least=0, at_most=1)
     if kept > rest + 1e-9:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import number, numbers, shaped
+from coco_fast._arguments import any_array, flag, number, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._display import Tabular
 from coco_fast._public import checked
@@ -103,7 +103,7 @@ def _figures(
 
 
 def _correlations(value: ArrayLike, names: int) -> Floats:
-    correlations = np.asarray(value)
+    correlations = any_array("correlation", value)
     if names > 1 and correlations.shape == (names, names):
         raise InputError("correlation must be a number, or one for each tranche; simulate_tranches takes a matrix")
     return numbers("correlation", value, at_least=0, at_most=1, gaps=False)
@@ -323,7 +323,7 @@ def tranche_risk(
     up = 1.0 if pool.recoveries.max() + RECOVERY_STEP < 1 else -1.0
     ups = np.where(correlations + _CORRELATION_STEP <= 1, 1.0, -1.0)
     names = None
-    if by_name:
+    if flag("by_name", by_name):
         each = [change(pool.with_name_from(wider, name)) for name in range(len(pool.notionals))]
         names = np.reshape(each, (-1, *shape))
     return TrancheRisk(

@@ -96,7 +96,7 @@ def survival_history(
         swaps = value_cds(
             survival=fitted.survival,
             maturity=ends.T,
-            coupon=np.nan_to_num(fitted.coupons.T),
+            coupon=np.where(fitted.survival.available, np.nan_to_num(fitted.coupons.T), 0.0),
             recovery=fitted.recoveries,
             discount=fitted.discount,
             threads=threads,

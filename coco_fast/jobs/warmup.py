@@ -55,7 +55,7 @@ def book_steps(models: Sequence[str]) -> Steps:
 def library_steps() -> Steps:
     """What ``price`` and the rest of the Python functions need."""
     from coco_fast import credit
-    from coco_fast.analytics.yields import cash_flows
+    from coco_fast.analytics.payments import cash_flows
     from coco_fast.contracts.coco_terms import CocoTerms
     from coco_fast.engine.registry import built_in_names
     from coco_fast.jobs.price import price_bond

@@ -16,7 +16,7 @@ from coco_fast.contracts.cds import (
     standard_maturities,
 )
 from coco_fast.errors import InputError
-from coco_fast.market.tenors import tenor_years
+from coco_fast.market.tenors import named_tenor_years
 
 
 def years_argument(name: str, value: Any) -> Floats:
@@ -25,17 +25,20 @@ def years_argument(name: str, value: Any) -> Floats:
     if given.dtype.kind in "UO" and value is not None:
         # NumPy would turn the numbers of a mixed list into text.
         items = np.asarray(value, dtype=object).ravel().tolist()
-        try:
-            years = {text: tenor_years(text) for text in dict.fromkeys(items) if isinstance(text, str)}
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        value = np.reshape([years.get(item, item) for item in items], given.shape)
+        tenors = dict.fromkeys(item for item in items if isinstance(item, str))
+        years = {tenor: named_tenor_years(name, tenor) for tenor in tenors}
+        value = np.reshape([years[item] if isinstance(item, str) else item for item in items], given.shape)
     return numbers(name, value, above=0, at_most=MAX_YEARS)
 
 
 def _holds_dates(name: str, value: Any) -> bool:
     given = any_array(name, value)
-    return given.dtype.kind == "M" or (given.dtype.kind in "UO" and any(map(is_date, set(given.flat))))
+    if given.dtype.kind not in "UO":
+        return given.dtype.kind == "M"
+    try:
+        return any(map(is_date, set(given.flat)))
+    except TypeError:  # such as a dict, which `years_argument` refuses by name
+        return False
 
 
 def maturity_dates(name: str, maturity: Any, trade_dates: Dates) -> Dates:

@@ -4,9 +4,9 @@ import numpy as np
 
 from coco_fast._arrays import Dates, Floats, Ints
 from coco_fast.contracts.cds import dated_schedules, standard_maturities
-from coco_fast.kernels import cds
+from coco_fast.market.cds_bootstrap import fit_hazards
+from coco_fast.market.cds_legs import price_legs
 from coco_fast.market.curves import DiscountCurve
-from coco_fast.market.survival import fit_hazards
 
 STANDARD_COUPON = 0.01
 """The running coupon of banks' contracts, which does not change when a bank's spread does."""
@@ -27,9 +27,5 @@ def conventional_upfronts(
         upfronts=np.zeros((len(spreads), 1)),
         recoveries=recoveries,
     )
-    days, rates, legs = schedules.days, discount.rows, np.empty((3, len(spreads)))
-    contracts = schedules.contracts.reshape(-1, 1, cds.CONTRACT_FIELDS)
-    work = cds.workspace(days, rates)
-    cds.price_legs(days, contracts, own, schedules.convention, rates, curve_rows, flat.packed, own, work, *legs)
-    _, annuities, at_settlement = legs
-    return (spreads - STANDARD_COUPON) * annuities / at_settlement
+    legs = price_legs(schedules, own, discount, curve_rows, flat.packed, own)
+    return (spreads - STANDARD_COUPON) * legs.annuity / legs.at_settlement

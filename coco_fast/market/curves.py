@@ -6,13 +6,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import flat_rows, increasing, numbers, shaped
+from coco_fast._arguments import common_shape, flat_rows, increasing, instance, numbers, shaped
 from coco_fast._arrays import Bools, Floats, Ints, Numbers
+from coco_fast._limits import MAX_RATE, MIN_RATE
 from coco_fast._public import checked
 from coco_fast.errors import InputError
 from coco_fast.kernels.curves import INTEGRAL, RATE, START, integrals
 
-_PLANES = 3
+PLANES = 3
+"""The rows of a packed curve. A reset curve that rides along has as many again."""
 
 
 def pack(times: Floats, integrated_rates: Floats) -> Floats:
@@ -71,11 +73,18 @@ class RateCurve:
         """∫rate on curve i up to ``times[i]``, which may itself be a row of times."""
         return self._integral(times, np.arange(len(self.rows)).reshape((-1,) + (1,) * (times.ndim - 1)))
 
+    def _one_for_each(self, name: str, value: ArrayLike) -> Floats:
+        values = numbers(name, value)
+        batch = self.packed.shape[:-2]
+        if values.ndim and common_shape({name: values, "the curves": self.index}) != batch:
+            raise InputError(f"{name} must be one number, or one for each curve, not shape {values.shape}")
+        return values
+
     def shifted(self, amount: ArrayLike) -> Self:
         """Every rate raised by ``amount``: one number, or one for each curve."""
-        shift = numbers("amount", amount)[..., None]
+        shift = self._one_for_each("amount", amount)[..., None]
         packed = self.packed.copy()
-        for plane in range(0, packed.shape[-2], _PLANES):
+        for plane in range(0, packed.shape[-2], PLANES):
             starts = packed[..., plane + START, :]
             packed[..., plane + INTEGRAL, :] += shift * np.where(np.isinf(starts), 0.0, starts)
             packed[..., plane + RATE, :] += shift
@@ -84,7 +93,7 @@ class RateCurve:
     def scaled(self, factor: ArrayLike) -> Self:
         """Every rate multiplied by ``factor``: one number, or one for each curve."""
         packed = self.packed.copy()
-        packed[..., INTEGRAL:_PLANES, :] *= numbers("factor", factor)[..., None, None]
+        packed[..., INTEGRAL:PLANES, :] *= self._one_for_each("factor", factor)[..., None, None]
         return type(self)(packed)
 
 
@@ -160,23 +169,22 @@ class DiscountCurve(RateCurve):
         DiscountCurve
             To be given as ``rate`` wherever a coupon is projected. `shifted` moves both curves.
         """
-        if not isinstance(reference, DiscountCurve):
-            raise InputError(f"reference must be a DiscountCurve, not {type(reference).__name__}")
-        own, other = self.packed[..., :_PLANES, :], reference.packed[..., :_PLANES, :]
+        reference = instance("reference", reference, DiscountCurve)
+        own, other = self.packed[..., :PLANES, :], reference.packed[..., :PLANES, :]
         try:
             batch = np.broadcast_shapes(own.shape[:-2], other.shape[:-2])
         except ValueError:
             raise InputError(f"there are {len(own)} curves, but {len(other)} reference curves") from None
-        packed = np.zeros((*batch, 2 * _PLANES, max(own.shape[-1], other.shape[-1])))
-        packed[..., START::_PLANES, :] = np.inf
-        packed[..., :_PLANES, : own.shape[-1]] = own
-        packed[..., _PLANES:, : other.shape[-1]] = other
+        packed = np.zeros((*batch, 2 * PLANES, max(own.shape[-1], other.shape[-1])))
+        packed[..., START::PLANES, :] = np.inf
+        packed[..., :PLANES, : own.shape[-1]] = own
+        packed[..., PLANES:, : other.shape[-1]] = other
         return type(self)(packed)
 
     @property
     def reset_curve(self) -> "DiscountCurve | None":
         """What `with_resets_on` was given, if anything."""
-        return DiscountCurve(self.packed[..., _PLANES:, :]) if self.packed.shape[-2] > _PLANES else None
+        return DiscountCurve(self.packed[..., PLANES:, :]) if self.packed.shape[-2] > PLANES else None
 
     def discount(self, time: ArrayLike) -> Numbers:
         """D(t).
@@ -229,7 +237,8 @@ class DiscountCurve(RateCurve):
         float or array
             The rate, as a decimal.
         """
-        starts, ends = np.broadcast_arrays(numbers("start", start, at_least=0), numbers("end", end, at_least=0))
+        shape, times = flat_rows(start=numbers("start", start, at_least=0), end=numbers("end", end, at_least=0))
+        starts, ends = (row.reshape(shape) for row in times)
         rates = (self.integral(ends) - self.integral(starts)) / numbers("end - start", ends - starts, above=0)
         return shaped(rates, rates.shape)
 
@@ -243,4 +252,14 @@ def checked_nodes(times: ArrayLike, name: str, values: Floats) -> tuple[Floats, 
 
 def as_discount_curve(name: str, value: "DiscountCurve | ArrayLike") -> DiscountCurve:
     """Accept a curve, or flat continuous rates, for the argument called ``name``."""
-    return value if isinstance(value, DiscountCurve) else DiscountCurve.flat(numbers(name, value))
+    if isinstance(value, DiscountCurve):
+        return value
+    return DiscountCurve.flat(numbers(name, value, at_least=MIN_RATE, at_most=MAX_RATE))
+
+
+def single_curve(name: str, value: DiscountCurve | ArrayLike) -> DiscountCurve:
+    """One discount curve, or one flat continuous rate."""
+    curve = as_discount_curve(name, value)
+    if curve.packed.ndim > 2 or np.count_nonzero(np.isnan(curve.packed)):
+        raise InputError(f"{name} must be a single rate or a single curve, with no gaps")
+    return curve

@@ -14,7 +14,7 @@ from coco_fast.contracts.dates import DAY_COUNTS, add_months, days_between, year
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.forward_rates import solve_forwards
 from coco_fast.market.curves import DiscountCurve, pack
-from coco_fast.market.tenors import tenor_years
+from coco_fast.market.tenors import named_tenor_years
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class _Calendar:
         return np.asarray(np.busday_offset(dates, days, roll=roll, busdaycal=self.business_days))
 
     def _payment_dates(self, name: str, tenor: str, months_apart: int | None) -> Dates:
-        years = tenor_years(tenor)
+        years = named_tenor_years(name, tenor)
         months = round(12 * years)
         if years > MAX_YEARS:
             raise InputError(f"{name}: {tenor} is longer than {MAX_YEARS:g} years")
@@ -78,7 +78,7 @@ def _day_count(name: str, value: str) -> str:
 def _bootstrap(instruments: list[_Instrument]) -> DiscountCurve:
     """Solve D(spot) = rate·Σ accrual·D(payment) + D(maturity) for one forward rate after another."""
     if not instruments:
-        raise InputError("a discount curve needs at least one quote")
+        raise InputError("a discount curve needs at least one quote, as in swaps={'5Y': 0.03}")
     instruments = sorted(instruments, key=lambda instrument: instrument.times[-1])
     nodes = np.array([0.0] + [instrument.times[-1] for instrument in instruments])
     if (repeats := np.flatnonzero(np.diff(nodes) == 0)).size:

@@ -18,3 +18,11 @@ def tenor_years(tenor: str) -> float:
     if not match or size == 0:
         raise InputError(f"{tenor!r} is not a tenor such as 6M or 5Y")
     return size / _UNITS_PER_YEAR[match[match.lastindex or 0].lower()]
+
+
+def named_tenor_years(name: str, tenor: str) -> float:
+    """`tenor_years`, with an error that names the argument."""
+    try:
+        return tenor_years(tenor)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

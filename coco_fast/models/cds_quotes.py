@@ -6,15 +6,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import dates_argument, number, numbers
+from coco_fast._arguments import any_array, dates_argument, number, numbers
 from coco_fast._arrays import Floats, Ints
 from coco_fast.contracts.cds import CdsSchedules
 from coco_fast.errors import InputError
 from coco_fast.kernels import cds
+from coco_fast.market.cds_bootstrap import bootstrap_survival
+from coco_fast.market.cds_legs import price_legs
 from coco_fast.market.cds_terms import resolve_schedules
-from coco_fast.market.curves import DiscountCurve
-from coco_fast.market.survival import bootstrap_survival
-from coco_fast.models.structural import single_curve
+from coco_fast.market.curves import DiscountCurve, single_curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class CdsQuotes:
         """One row, from arguments like those of `bootstrap_survival`."""
         quotes, curve = np.atleast_1d(numbers("spreads", spreads, gaps=False)), single_curve("discount", discount)
         recovery = number("recovery", recovery)
-        if quotes.ndim > 1 or np.ndim(trade_date):
+        if quotes.ndim > 1 or any_array("trade_date", trade_date).ndim:
             raise InputError("spreads and trade_date must be those of a single day")
         # For its checks, which include quotes that no default risk could explain.
         bootstrap_survival(
@@ -45,8 +45,7 @@ class CdsQuotes:
 
     def legs(self, rows: Ints, columns: Ints | int, survival: Floats) -> tuple[Floats, Floats]:
         """The protection leg and the annuity of some contracts, each on its row of the packed survival curves."""
-        days, rates, out = self.schedules.days, self.discount.rows, np.empty((3, len(rows)))
-        contracts = np.ascontiguousarray(self.schedules.contracts[rows, columns])[:, None]
-        work, own = cds.workspace(days, rates), np.arange(len(rows))
-        cds.price_legs(days, contracts, own, self.schedules.convention, rates, rows, survival, rows, work, *out)
-        return (1 - np.broadcast_to(self.recovery, len(self.spreads))[rows]) * out[0], out[1]
+        contract_rows = rows * self.spreads.shape[1] + columns
+        legs = price_legs(self.schedules, contract_rows, self.discount, rows, survival, rows, threads=1)
+        recoveries = np.broadcast_to(self.recovery, len(self.spreads))[rows]
+        return (1 - recoveries) * legs.protection, legs.annuity

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import flat_rows, numbers
+from coco_fast._arguments import any_array, flat_rows, numbers
 from coco_fast._arrays import Floats
+from coco_fast._limits import MAX_SIZE, MIN_SIZE
+from coco_fast.contracts.cds import MAX_YEARS
 from coco_fast.errors import InputError
 from coco_fast.market.curves import DiscountCurve
 
@@ -43,9 +45,10 @@ class OptionQuotes:
 def option_terms(
     strike: ArrayLike, maturity: ArrayLike, put: ArrayLike, names: tuple[str, str, str] = ("strike", "maturity", "put")
 ) -> dict[str, ArrayLike]:
-    if np.asarray(put).dtype != bool:
+    if any_array(names[2], put).dtype != bool:
         raise InputError(f"{names[2]} must be true or false, not {put!r}")
-    strikes, years = numbers(names[0], strike, above=0, gaps=False), numbers(names[1], maturity, above=0, gaps=False)
+    strikes = numbers(names[0], strike, above=0, at_least=MIN_SIZE, at_most=MAX_SIZE, gaps=False)
+    years = numbers(names[1], maturity, above=0, at_most=MAX_YEARS, gaps=False)
     return dict(zip(names, (strikes, years, put), strict=True))
 
 

@@ -6,9 +6,8 @@ import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 
+from coco_fast.analytics.payments import accrued_interest, cash_flows
 from coco_fast.analytics.yields import (
-    accrued_interest,
-    cash_flows,
     clean_price_from_yield,
     clean_price_from_z_spread,
     yield_from_clean_price,

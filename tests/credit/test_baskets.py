@@ -5,7 +5,8 @@ from scipy.stats import multivariate_normal
 
 from coco_fast import credit
 from coco_fast.errors import InputError, NoSolutionError
-from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
+from coco_fast.market.cds_bootstrap import bootstrap_survival
+from coco_fast.market.survival import SurvivalCurve
 from tests.credit import naive
 from tests.credit.handbook import BP, CURVE_A, check, exactly
 

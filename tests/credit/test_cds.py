@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from coco_fast import credit
 from coco_fast.errors import DataWarning, InputError, NoSolutionError
-from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
+from coco_fast.market.cds_bootstrap import bootstrap_survival
+from coco_fast.market.survival import SurvivalCurve
 from coco_fast.market.swaps import bootstrap_discount, bootstrap_ois
 from tests.credit.handbook import BP, CURVE_A, check
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from coco_fast import credit
 from coco_fast.errors import DataWarning, InputError, NoSolutionError
-from coco_fast.market.survival import bootstrap_survival
+from coco_fast.market.cds_bootstrap import bootstrap_survival
 from tests.credit.handbook import BP, CURVE_B, check
 
 TERMS = {"default_recovery": 0.3, "maturity": 5, "discount": CURVE_B}

@@ -6,6 +6,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+import coco_fast as cf
 from coco_fast.book import cds_curves
 from coco_fast.book.book import Book
 from coco_fast.book.history import Market
@@ -14,7 +15,7 @@ from coco_fast.contracts.dates import as_dates
 from coco_fast.errors import InputError
 from coco_fast.files.book import write_book
 from coco_fast.jobs.survival import survival_history
-from coco_fast.market.survival import bootstrap_survival
+from coco_fast.market.cds_bootstrap import bootstrap_survival
 from tests.credit import naive
 
 QUOTES = [
@@ -137,3 +138,12 @@ def test_the_command_writes_the_table_and_counts_refusals(tmp_path):
     assert len(pd.read_parquet(tmp_path / "out" / "survival.parquet")) == len(QUOTES)
     assert run("--issuer", "Beta").exit_code == 1
     assert isinstance(run("--recovery", "40").exception, InputError)
+
+
+@pytest.mark.filterwarnings("ignore::coco_fast.DataWarning")
+def test_an_absurd_quote_costs_only_its_own_day():
+    book = cf.example_book(bonds=3, issuers=1, days=20)
+    quotes = book.cds.copy()
+    quotes.loc[3, "spread_bp"] = 1e300
+    table = cf.survival_history(cf.Book(book.bonds, curves=book.curves, cds=quotes))
+    assert set(table.loc[table["status"] != "ok", "date"]) == {quotes.loc[3, "date"]}

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from coco_fast.credit import cds_maturity, value_cds
 from coco_fast.errors import InputError, NoSolutionError
+from coco_fast.market.cds_bootstrap import bootstrap_survival
 from coco_fast.market.curves import DiscountCurve
-from coco_fast.market.survival import SurvivalCurve, bootstrap_survival
+from coco_fast.market.survival import SurvivalCurve
 from tests.credit import naive
 from tests.credit.handbook import BP, CURVE_A, check
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coco_fast.credit import cds_maturity
+from coco_fast.market.cds_bootstrap import bootstrap_survival
 from coco_fast.market.curves import DiscountCurve
-from coco_fast.market.survival import bootstrap_survival
 from tests.credit import naive
 
 TENORS = ["3M", "6M", "1Y", "3Y", "5Y", "10Y"]

@@ -11,12 +11,8 @@ from coco_fast.engine.log import RowLog
 from coco_fast.engine.pricers.capital import CapitalPricer, flows_to_exit, loss_of
 from coco_fast.engine.protocol import Calibration, Details
 from coco_fast.engine.settings import Settings
-from coco_fast.models.capital.cet1 import (
-    distance_to_trigger,
-    expected_payments,
-    historical_cet1_volatility,
-    linked_price,
-)
+from coco_fast.models.capital.cet1 import expected_payments
+from coco_fast.models.capital.cet1_ratio import distance_to_trigger, historical_cet1_volatility, linked_price
 from coco_fast.models.payoffs import Expected
 from coco_fast.models.trigger_level import Expect
 

@@ -24,9 +24,9 @@ _NOISE = 1e-14
 
 
 def checked_barrier(barrier: float, barrier_slope: float) -> tuple[float, float]:
-    return number("barrier", barrier, above=0, below=1), number(
-        "barrier_slope", barrier_slope, at_least=-10, at_most=10
-    )
+    level = number("barrier", barrier, above=0, below=1)
+    slope = number("barrier_slope", barrier_slope, at_least=-10, at_most=10)
+    return level, slope
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +60,8 @@ class FirmValue:
     def variance(self, time: ArrayLike) -> Numbers:
         """w(t) = ∫σ² dt."""
         times = np.array(self.times)
-        total = RateCurve(pack(times, np.cumsum(np.square(self.volatilities) * np.diff(times, prepend=0)))).integral(
-            time
-        )
+        at_nodes = np.cumsum(np.square(self.volatilities) * np.diff(times, prepend=0))
+        total = RateCurve(pack(times, at_nodes)).integral(time)
         return shaped(total, total.shape)
 
     def survival(self, time: ArrayLike) -> Numbers:

@@ -7,20 +7,19 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import choice, count, increasing, number
+from coco_fast._arguments import choice, count, increasing, instance, number, yearly_rate
 from coco_fast._arrays import Floats
-from coco_fast._limits import MAX_CALL_DATES, MAX_STEPS, within_limit
+from coco_fast._limits import MAX_CALL_DATES, MAX_SIZE, MAX_STEPS, within_limit
 from coco_fast._sampling import Estimate, Sampling
 from coco_fast.contracts.coco_terms import INSTANT, CocoTerms
 from coco_fast.errors import InputError
 from coco_fast.kernels.at1p import Steps, at1p_paths
 from coco_fast.kernels.random import Source
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.curves import DiscountCurve, single_curve
 from coco_fast.models.at1p.firm_value import FirmValue
 from coco_fast.models.at1p.payoff import exit_chances, expected_payments, log_distance, share_at_trigger
 from coco_fast.models.payoffs import Loss
 from coco_fast.models.simulated import SimulatedPrice
-from coco_fast.models.structural import instance, single_curve
 
 CALL_RATIO = 0.10
 
@@ -100,8 +99,8 @@ def at1p_model(
     level = float(log_distance(min(number("trigger", trigger, at_least=0, below=1), ratio), ratio, firm.barrier))
     height = -math.log(firm.barrier) - level if trigger < ratio else 0.0
     top = float(log_distance(number("call_ratio", call_ratio, at_least=0, at_most=1), ratio, firm.barrier)) - level
-    spot = number("spot", spot, above=0) if terms.loss.converts or spot is not None else 1.0
-    curve, payout = single_curve("rate", rate), number("dividend_yield", dividend_yield)
+    spot = number("spot", spot, above=0, at_most=MAX_SIZE) if terms.loss.converts or spot is not None else 1.0
+    curve, payout = single_curve("rate", rate), yearly_rate("dividend_yield", dividend_yield)
 
     calls = np.zeros(0) if call_times is None else increasing("call_times", call_times, above=0, at_most=terms.maturity)
     times = _step_ends(terms, calls, count("steps_per_year", steps_per_year))

@@ -8,23 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import number
+from coco_fast._arguments import instance, number, yearly_rate
 from coco_fast._arrays import Floats
 from coco_fast._display import Tabular
 from coco_fast.errors import InputError, NoSolutionError
-from coco_fast.market.curves import DiscountCurve, pack
+from coco_fast.market.curves import DiscountCurve, pack, single_curve
 from coco_fast.models.beta_vg.process import BetaVarianceGamma, lower_side
 from coco_fast.models.beta_vg.wiener_hopf import passage_probabilities
 from coco_fast.models.cds_quotes import CdsQuotes
+from coco_fast.models.least_squares import best_move
 from coco_fast.models.option_quotes import OptionQuotes
-from coco_fast.models.structural import instance, single_curve
 
 _START = BetaVarianceGamma(c=2, alpha1=3, beta1=4, alpha2=2, beta2=2.5)
 # The search is over the logarithms of c, α1β1 − 1, β1, α2β2, β2 and the distance to default.
 _LOWEST = np.log([1e-3, 0.1, 0.5, 0.5, 0.5, 0.2])
 _HIGHEST = np.log([1e3, 200, 50, 200, 50, 8])
-# The inverted transform has noise of 1e-9, which a shorter step would take for a slope.
-_DIFFERENCE = 1e-3
 _PULL = 1e-3
 """Basis points for each unit that the search moves. It settles only what the quotes leave open."""
 
@@ -105,9 +103,7 @@ def calibrate_beta_vg(
     BetaVgFit
         The process, the default level, and the error on each quote.
     """
-    from scipy.optimize import least_squares
-
-    curve, payout = single_curve("rate", rate), number("dividend_yield", dividend_yield)
+    curve, payout = single_curve("rate", rate), yearly_rate("dividend_yield", dividend_yield)
     if (tenors is None) != (spreads is None) or (spreads is None and options is None):
         raise InputError("give tenors with their spreads, or options, or both")
     quotes, growth, scale = None, 0.0, 1.0
@@ -143,12 +139,7 @@ def calibrate_beta_vg(
         found = fit(move)
         return np.concatenate([1e4 * found.spread_errors, 1e4 * found.option_errors / scale, _PULL * move])
 
-    def slopes(move: Floats) -> Floats:
-        here = misses(move)
-        return np.column_stack([misses(move + step) - here for step in _DIFFERENCE * np.eye(len(move))]) / _DIFFERENCE
-
-    bounds = (_LOWEST[free] - origin, _HIGHEST[free] - origin)
-    best = fit(least_squares(misses, 0 * origin, slopes, bounds, xtol=1e-6, ftol=1e-3, max_nfev=80).x)
+    best = fit(best_move(misses, _LOWEST[free] - origin, _HIGHEST[free] - origin, xtol=1e-6, ftol=1e-3, max_nfev=80))
     if quotes and best.default_level:
         try:
             best.process.hit_probability(level=best.default_level, maturity=quotes.schedules.maturities, growth=growth)

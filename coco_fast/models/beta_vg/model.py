@@ -4,18 +4,17 @@ import math
 
 import numpy as np
 
-from coco_fast._arguments import count, number
+from coco_fast._arguments import count, instance, number, yearly_rate
 from coco_fast._arrays import Floats
-from coco_fast._limits import MAX_STEPS
+from coco_fast._limits import MAX_SIZE, MAX_STEPS
 from coco_fast._sampling import Sampling
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.errors import InputError
 from coco_fast.kernels.random import Source
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.curves import DiscountCurve, single_curve
 from coco_fast.models.beta_vg.process import BetaVarianceGamma, upper_side
 from coco_fast.models.beta_vg.wiener_hopf import draw_paths, sampling_tables
 from coco_fast.models.simulated import SimulatedPrice
-from coco_fast.models.structural import instance, single_curve
 
 
 def beta_vg_model(
@@ -73,9 +72,9 @@ def beta_vg_model(
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
     terms, process = instance("terms", terms, CocoTerms), instance("process", process, BetaVarianceGamma)
-    spot, level = number("spot", spot, above=0), number("trigger_price", trigger_price, at_least=0)
+    spot, level = number("spot", spot, above=0, at_most=MAX_SIZE), number("trigger_price", trigger_price, at_least=0)
     curve, steps, years = single_curve("rate", rate), count("steps", steps, limit=MAX_STEPS), terms.maturity
-    growth = float(curve.zero_rate(years)) - number("dividend_yield", dividend_yield)
+    growth = float(curve.zero_rate(years)) - yearly_rate("dividend_yield", dividend_yield)
     if steps <= 2 * growth * years:
         raise InputError(f"steps must be above {2 * growth * years:g}, twice the share's growth to maturity")
     tables = sampling_tables(

@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import digamma, polygamma
 
-from coco_fast._arguments import flat_rows, number, numbers, shaped
+from coco_fast._arguments import check_fields, flat_rows, number, numbers, shaped, yearly_rate
 from coco_fast._arrays import Numbers
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.wiener_hopf import Side
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.curves import DiscountCurve, single_curve
 from coco_fast.models.beta_vg.wiener_hopf import opposite, passage_probabilities
 from coco_fast.models.contours import Complexes, contour
 from coco_fast.models.option_quotes import forward_values, option_terms
-from coco_fast.models.structural import check_fields, single_curve
 
 _OPTIONS_AT_ONCE = 512
 _MOST_DOUBT = 1e-3
@@ -96,7 +95,7 @@ class BetaVarianceGamma:
             The option's price, in the units of ``spot``.
         """
         spot, curve = number("spot", spot, above=0), single_curve("rate", rate)
-        payout = number("dividend_yield", dividend_yield)
+        payout = yearly_rate("dividend_yield", dividend_yield)
         shape, (strikes, years, puts) = flat_rows(**option_terms(strike, maturity, put))
         shares, cash = spot * np.exp(-payout * years), strikes * np.exp(-curve.integral(years))
         slopes = np.log(shares / cash) + self.drift() * years

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import count, flat_rows, number, numbers
+from coco_fast._arguments import count, flag, flat_rows, instance, number, numbers, yearly_rate
 from coco_fast._arrays import Floats
-from coco_fast._sampling import Estimate, Sampling, switch
+from coco_fast._limits import MAX_SIZE
+from coco_fast._sampling import Estimate, Sampling
 from coco_fast.contracts.coco_terms import INSTANT, CocoTerms
 from coco_fast.errors import InputError
 from coco_fast.kernels.capital_ratio import DAYS_PER_QUARTER, Ratio, Share, ratio_paths, trigger_paths
@@ -102,21 +103,22 @@ def capital_ratio_model(
         The dirty price, the trigger probability and the expected life, each with its standard error.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
-    if not isinstance(terms, CocoTerms):
-        raise InputError(f"terms must be a CocoTerms, not {terms!r}")
+    terms = instance("terms", terms, CocoTerms)
     triggers = trigger_levels(trigger, terms.maturity)
     law = ratio_law(number("ratio", ratio, at_least=0, at_most=1), ratio_process)
     share_law = _share_law(share_process, averaging_days, correlation, trigger_price)
     share_matters = terms.loss.converts or trigger_price is not None
-    spot = number("spot", spot, above=0) if share_matters or spot is not None else 1.0
+    spot = number("spot", spot, above=0, at_most=MAX_SIZE) if share_matters or spot is not None else 1.0
     if not share_matters:
         share_law = Share(0.0, 0.0, (0.0, 0.0, 0.0), 1, 0.0, math.inf)
     times = np.arange(len(triggers) * DAYS_PER_QUARTER + 1) / TRADING_DAYS_PER_YEAR
-    payout = number("dividend_yield", dividend_yield) * times
+    payout = yearly_rate("dividend_yield", dividend_yield) * times
     curves = as_discount_curve("rate", rate)
     shape, (curve_rows, shocks) = flat_rows(rate=curves.index, shock=numbers("shock", shock, at_least=0, at_most=1))
-    history = sampling.collect(partial(_history, law, len(triggers)), len(triggers) + 1) if return_paths else None
-    controlled = switch("control_variate", control_variate) and trigger_price is None
+    history = None
+    if flag("return_paths", return_paths):
+        history = sampling.collect(partial(_history, law, len(triggers)), len(triggers) + 1)
+    controlled = flag("control_variate", control_variate) and trigger_price is None
     chances = trigger_chances(law, triggers) if controlled else None
 
     figures = np.full((2, 3, len(shocks)), np.nan)
@@ -231,17 +233,13 @@ def trigger_levels(trigger: ArrayLike, maturity: float) -> Floats:
 
 def ratio_law(ratio: float, process: RatioProcess | None) -> Ratio:
     """The process as the kernels take it; by default the published one."""
-    process = RatioProcess.published() if process is None else process
-    if not isinstance(process, RatioProcess):
-        raise InputError(f"ratio_process must be a RatioProcess, not {process!r}")
+    process = RatioProcess.published() if process is None else instance("ratio_process", process, RatioProcess)
     jumps = (process.jump_probability, process.jump_mean, process.jump_volatility)
     return Ratio(float(ratio), process.drift, process.reversion, process.volatility, jumps)
 
 
 def _share_law(process: ShareProcess | None, days: int, correlation: float, trigger_price: float | None) -> Share:
-    process = ShareProcess.published() if process is None else process
-    if not isinstance(process, ShareProcess):
-        raise InputError(f"share_process must be a ShareProcess, not {process!r}")
+    process = ShareProcess.published() if process is None else instance("share_process", process, ShareProcess)
     return Share(
         drift=process.martingale_drift,
         deviation=process.diffusion,

@@ -1,20 +1,20 @@
-"""The closed-form CET1 model and the beta link (De Spiegeleer, Höcht, Marquet and Schoutens 2017; Johansen 2018)."""
+"""The closed-form CET1 model (De Spiegeleer, Höcht, Marquet and Schoutens 2017; Johansen 2018)."""
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import flat_rows, increasing, numbers, shaped
+from coco_fast._arguments import flat_rows, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._display import Tabular
-from coco_fast._limits import MAX_COUPONS, within_limit
+from coco_fast._limits import MAX_COUPONS, MAX_SIZE, MIN_SIZE, within_limit
 from coco_fast._threads import for_blocks
-from coco_fast.errors import InputError, NoSolutionError
+from coco_fast.errors import NoSolutionError
 from coco_fast.kernels.cet1 import BARRIER, NOTHING, VOLATILITY, value_write_downs, write_down_flows
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
+from coco_fast.models.capital.cet1_ratio import ratio_and_trigger, standard_distance
 from coco_fast.models.payoffs import Expected, Flows, Loss
 
 _BLOCK = 2048
@@ -87,7 +87,7 @@ def cet1_model(
     """
     bond = _Bond(rate, maturity, coupon, coupons_per_year, conversion_fraction, face)
     rows = _solve(NOTHING, ratio, trigger, volatility, 0.0, bond, threads)
-    distance = _distance(rows.log_barrier, rows.volatility)
+    distance = standard_distance(rows.log_barrier, rows.volatility)
     return Cet1Price(*(shaped(x, rows.shape) for x in (rows.price, rows.probability, distance)))
 
 
@@ -191,68 +191,6 @@ def implied_non_viability_level(
     return shaped(rows.ratio * np.exp(rows.log_barrier), rows.shape)
 
 
-def distance_to_trigger(*, ratio: ArrayLike, trigger: ArrayLike, volatility: ArrayLike) -> Numbers:
-    """ln(ratio/trigger)/s: the yearly standard deviations between the ratio and its trigger.
-
-    Parameters
-    ----------
-    ratio
-        Today's capital ratio, as a decimal.
-    trigger
-        The capital ratio at which the bond is triggered, as a decimal.
-    volatility
-        s, the yearly volatility of the ratio's logarithm, as a decimal.
-
-    Returns
-    -------
-    float or array
-        The distance, in standard deviations of one year.
-    """
-    shape, (ratios, triggers, volatilities) = flat_rows(
-        **_levels(ratio, trigger), volatility=numbers("volatility", volatility, at_least=0)
-    )
-    return shaped(_distance(np.log(triggers / ratios), volatilities), shape)
-
-
-def beta_trigger_price(
-    *, spot: ArrayLike, ratio: ArrayLike, trigger: ArrayLike, beta: ArrayLike = 1.0, intercept: ArrayLike = 0.0
-) -> Numbers:
-    """The share price that stands for a CET1 trigger, if the ratio moves with the share to the power β.
-
-    S* = S (e^a · trigger/ratio)^(1/β), where a is the ``intercept``.
-
-    Parameters
-    ----------
-    spot
-        Today's share price.
-    ratio
-        Today's capital ratio, as a decimal.
-    trigger
-        The capital ratio at which the bond is triggered, as a decimal.
-    beta
-        β, the slope of the ratio's logarithm on the share price's.
-    intercept
-        a, the intercept of that regression.
-
-    Returns
-    -------
-    float or array
-        The trigger price, in the units of ``spot``.
-    """
-    shape, (spots, ratios, triggers, betas, intercepts) = flat_rows(
-        spot=numbers("spot", spot, above=0),
-        **_levels(ratio, trigger),
-        beta=numbers("beta", beta, above=0),
-        intercept=numbers("intercept", intercept),
-    )
-    return shaped(linked_price(spots, np.exp(intercepts) * triggers / ratios, betas), shape)
-
-
-def linked_price(spot: Floats, share_of_ratio: Floats, beta: Numbers) -> Floats:
-    """The share price once the ratio has fallen to this share of today's."""
-    return spot * share_of_ratio ** (1 / beta)
-
-
 def expected_payments(
     flows: Flows, loss: Loss, share_of_ratio: Floats, volatility: Floats, trigger_price: Floats
 ) -> Expected:
@@ -267,36 +205,9 @@ def expected_payments(
     return Expected(kept + shares * flows.discounts * np.diff(hit, axis=1, prepend=0.0), flows.times, hit[:, -1])
 
 
-def historical_cet1_volatility(*, ratios: ArrayLike, times: ArrayLike | None = None) -> float:
-    """The maximum-likelihood s from a bank's ratios, at ``times`` in years or by default a quarter apart.
-
-    With n log changes y over gaps Δt, Q = Σy²/Δt and T = ΣΔt, it is s² = 2Q/(n + √(n² + TQ)). NaN is a gap.
-
-    Parameters
-    ----------
-    ratios
-        The bank's capital ratios as decimals, oldest first.
-    times
-        The time of each, in years.
-
-    Returns
-    -------
-    float
-        The yearly volatility, as `cet1_model` takes it.
-    """
-    levels = numbers("ratios", ratios, above=0)
-    years = np.arange(levels.size) / 4 if times is None else increasing("times", times)
-    if levels.shape != years.shape:
-        raise InputError(f"ratios must be a list with one value for each time, not of shape {levels.shape}")
-    known = ~np.isnan(levels)
-    changes, gaps = np.diff(np.log(levels[known])), np.diff(years[known])
-    if len(changes) < 2:
-        raise InputError(f"ratios must hold at least 3 values, not {known.sum()}")
-    squares = float(np.sum(changes * changes / gaps))
-    return math.sqrt(2 * squares / (len(changes) + math.sqrt(len(changes) ** 2 + gaps.sum() * squares)))
-
-
 class _Bond(NamedTuple):
+    """The arguments that the three public functions share, as they were given."""
+
     rate: ArrayLike | DiscountCurve
     maturity: ArrayLike
     coupon: ArrayLike
@@ -306,25 +217,15 @@ class _Bond(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _Solved:
+    """A row a case. The unknown is NaN where no value of it gives the price."""
+
     shape: tuple[int, ...]
     ratio: Floats
     price: Floats
     probability: Floats
     log_barrier: Floats
     volatility: Floats
-
-
-def _levels(ratio: ArrayLike, trigger: ArrayLike) -> dict[str, Floats]:
-    return {
-        "ratio": numbers("ratio", ratio, above=0, at_most=1),
-        "trigger": numbers("trigger", trigger, above=0, at_most=1),
-    }
-
-
-def _distance(log_barrier: Floats, volatility: Floats) -> Floats:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(log_barrier == 0, 0.0 * volatility, -log_barrier / volatility)
 
 
 def _solve(
@@ -335,36 +236,55 @@ def _solve(
     price: ArrayLike,
     bond: _Bond,
     threads: int | None,
-) -> _Rows:
-    rate, maturity, coupon, coupons_per_year, fraction, face = bond
-    curve = as_discount_curve("rate", rate)
-    shape, (ratios, triggers, prices, faces, curve_rows, *others) = flat_rows(
-        **_levels(ratio, trigger),
-        price=numbers("price", price),
-        face=numbers("face", face, above=0),
-        rate=curve.index,
-        volatility=numbers("volatility", volatility, at_least=0, above=0 if unknown == BARRIER else None),
-        maturity=numbers("maturity", maturity, at_least=0, above=None if unknown == NOTHING else 0),
-        coupon=numbers("coupon", coupon, at_least=0),
-        coupons_per_year=numbers("coupons_per_year", coupons_per_year, above=0, gaps=False),
-        conversion_fraction=numbers("conversion_fraction", fraction, at_least=0, at_most=1),
-    )
-    within_limit("maturity times coupons_per_year", np.fmax.reduce(others[1] * others[3], initial=0), MAX_COUPONS)
-    inputs, out = np.array([np.log(triggers / ratios), *others, prices / faces]), np.empty((5, len(ratios)))
-    curves, indices = curve.rows, curve_rows.astype(np.int64)
+) -> _Solved:
+    """Value every case, after solving for the ``unknown``. What is given for the unknown itself is not used."""
+    curve = as_discount_curve("rate", bond.rate)
+    least_volatility = 0 if unknown == BARRIER else None
+    arguments = {
+        **ratio_and_trigger(ratio, trigger),
+        "price": numbers("price", price),
+        "face": numbers("face", bond.face, above=0),
+        "rate": curve.index,
+        "volatility": numbers("volatility", volatility, above=least_volatility, at_least=0, at_most=MAX_SIZE),
+        "maturity": numbers("maturity", bond.maturity, at_least=0, above=None if unknown == NOTHING else 0),
+        "coupon": numbers("coupon", bond.coupon, at_least=0, at_most=MAX_SIZE),
+        "coupons_per_year": numbers("coupons_per_year", bond.coupons_per_year, above=0, at_least=MIN_SIZE, gaps=False),
+        "conversion_fraction": numbers("conversion_fraction", bond.fraction, at_least=0, at_most=1),
+    }
+    shape, columns = flat_rows(**arguments)
+    given = dict(zip(arguments, columns, strict=True))
+    most_coupons = np.fmax.reduce(given["maturity"] * given["coupons_per_year"], initial=0)
+    within_limit("maturity times coupons_per_year", most_coupons, MAX_COUPONS)
+
+    prices, riskless, probabilities, log_barriers, volatilities = _per_unit_of_face(unknown, given, curve, threads)
+    if unknown != NOTHING and not shape and np.isnan(log_barriers + volatilities).any():
+        _refuse_price(unknown, {name: column[0] for name, column in given.items()}, riskless[0])
+    return _Solved(shape, given["ratio"], prices * given["face"], probabilities, log_barriers, volatilities)
+
+
+def _per_unit_of_face(unknown: int, given: dict[str, Floats], curve: DiscountCurve, threads: int | None) -> Floats:
+    """The rows that `value_write_downs` gives."""
+    terms = [given[name] for name in ("volatility", "maturity", "coupon", "coupons_per_year", "conversion_fraction")]
+    inputs = np.array([np.log(given["trigger"] / given["ratio"]), *terms, given["price"] / given["face"]])
+    curves = curve.rows
+    curve_rows = given["rate"].astype(np.int64)
+    out = np.empty((5, len(curve_rows)))
 
     def value(rows: slice) -> None:
         results = np.empty(out[:, rows].shape)
-        value_write_downs(unknown, curves, indices[rows], inputs[:, rows].copy(), results)
+        value_write_downs(unknown, curves, curve_rows[rows], inputs[:, rows].copy(), results)
         out[:, rows] = results
 
-    for_blocks(value, len(ratios), _BLOCK, threads)
-    if unknown != NOTHING and not shape and np.isnan(out[3:]).any():
-        if unknown == VOLATILITY and triggers[0] >= ratios[0]:
-            raise NoSolutionError(f"ratio {ratios[0]:g} is not above its trigger, so no volatility moves the price")
-        riskless = out[1, 0] * faces[0]
-        raise NoSolutionError(
-            f"price must be above {riskless * (1 - others[4][0]):.6g}, the value after a write-down, "
-            f"and below {riskless:.6g}, the riskless value, not {prices[0]:g}"
-        )
-    return _Rows(shape, ratios, out[0] * faces, *out[2:])
+    for_blocks(value, len(curve_rows), _BLOCK, threads)
+    return out
+
+
+def _refuse_price(unknown: int, case: dict[str, float], riskless_per_unit: float) -> NoReturn:
+    if unknown == VOLATILITY and case["trigger"] >= case["ratio"]:
+        raise NoSolutionError(f"ratio {case['ratio']:g} is not above its trigger, so no volatility moves the price")
+    riskless = riskless_per_unit * case["face"]
+    written_down = riskless * (1 - case["conversion_fraction"])
+    raise NoSolutionError(
+        f"price must be above {written_down:.6g}, the value after a write-down, "
+        f"and below {riskless:.6g}, the riskless value, not {case['price']:g}"
+    )

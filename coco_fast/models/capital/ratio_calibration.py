@@ -231,10 +231,8 @@ def _fit(
     seed: int,
 ) -> ProcessFit[Process]:
     resamples = count("resamples", resamples, at_least=0, limit=_MOST_RESAMPLES)
-    block_length, generator = (
-        count("block_length", block_length),
-        np.random.default_rng(count("seed", seed, at_least=0)),
-    )
+    block_length = count("block_length", block_length)
+    generator = np.random.default_rng(count("seed", seed, at_least=0))
     # A NaN after each bank keeps changes and blocks from running into the next.
     series = np.concatenate([np.append(bank, np.nan) for bank in banks])
     changes = np.diff(series)

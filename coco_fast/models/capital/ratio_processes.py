@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
-from coco_fast._arguments import choice, number
+from coco_fast._arguments import check_fields, choice, number
 from coco_fast._public import checked
 from coco_fast.errors import InputError
 
@@ -15,11 +15,6 @@ _PUBLISHED_RATIOS = {
     "peak": (0.00104, 0.008, 0.0033, -0.0019, 0.0127, 0.4245),
     "wide": (0.00135, 0.0104, 0.0074, -0.0123, 0.035, 0.0087),
 }
-
-
-def _check(process: object, **rules: dict[str, Any]) -> None:
-    for name, bounds in rules.items():
-        object.__setattr__(process, name, number(name, getattr(process, name), **bounds))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +33,8 @@ class RatioProcess:
 
     def __post_init__(self) -> None:
         signed, unit = {"at_least": -1, "at_most": 1}, {"at_least": 0, "at_most": 1}
-        _check(self, drift=signed, reversion=unit, volatility=unit)
-        _check(self, jump_mean=signed, jump_volatility=unit, jump_probability=unit)
+        check_fields(self, drift=signed, reversion=unit, volatility=unit)
+        check_fields(self, jump_mean=signed, jump_volatility=unit, jump_probability=unit)
 
     @classmethod
     def published(cls, case: str = "base") -> Self:
@@ -84,8 +79,8 @@ class ShareProcess:
 
     def __post_init__(self) -> None:
         unit = {"at_least": 0, "at_most": 1}
-        _check(self, diffusion=unit, jump_rate={"at_least": 0, "at_most": 10})
-        _check(self, jump_mean={"at_least": -1, "at_most": 1}, jump_volatility=unit)
+        check_fields(self, diffusion=unit, jump_rate={"at_least": 0, "at_most": 10})
+        check_fields(self, jump_mean={"at_least": -1, "at_most": 1}, jump_volatility=unit)
 
     @classmethod
     def published(cls) -> Self:
@@ -120,7 +115,8 @@ class ShareProcess:
         ShareProcess
             A new process.
         """
-        variance = number("volatility", volatility, at_least=0) ** 2 / TRADING_DAYS_PER_YEAR
+        most = math.floor(math.sqrt(TRADING_DAYS_PER_YEAR))  # a diffusion of nearly 100% a day
+        variance = number("volatility", volatility, at_least=0, at_most=most) ** 2 / TRADING_DAYS_PER_YEAR
         if variance < self._jump_variance:
             least = replace(self, diffusion=0.0).volatility
             raise InputError(f"volatility must be at least {least:.4g}, which the jumps alone give, not {volatility:g}")

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import count, flat_rows, numbers, shaped
+from coco_fast._arguments import count, flag, flat_rows, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._display import Tabular
 from coco_fast._limits import MAX_STEPS
-from coco_fast._sampling import Sampling, switch
+from coco_fast._sampling import Sampling
 from coco_fast.errors import InputError
 from coco_fast.kernels.barrier_paths import barrier_hits, controlled_hits, share_paths
 from coco_fast.kernels.random import Source
@@ -95,7 +95,7 @@ def simulate_barrier(
         The probability, its standard error, and the paths if they were asked for.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
-    controlled = switch("control_variate", control_variate)
+    controlled = flag("control_variate", control_variate)
     steps = count("steps", steps, limit=MAX_STEPS)
     shape, columns = flat_rows(
         spot=numbers("spot", spot, above=0),

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
 
-from coco_fast._arguments import flat_rows, number, shaped
+from coco_fast._arguments import check_fields, flat_rows, instance, number, shaped, yearly_rate
 from coco_fast._arrays import Floats, Numbers
+from coco_fast._limits import MAX_SIZE
 from coco_fast._public import checked
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.madan import MONEYNESSES, SHARES, Equity, equity_values, tabulate_equity
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.curves import DiscountCurve, single_curve
 from coco_fast.models.madan.variance_gamma import Growth, VarianceGamma
 from coco_fast.models.option_quotes import forward_values, option_terms
-from coco_fast.models.structural import check_fields, instance, single_curve
 
 LOADINGS = {"asset_factor": (1, 0), "liability_factor": (0, 1), "common_factor": (1, 1), "opposite_factor": (1, -1)}
 """How each factor moves the logarithms of assets and of liabilities."""
@@ -131,7 +131,7 @@ class BalanceSheet:
         """The same sheet, with the stress at which today's capital ratio is this."""
         from scipy.optimize import brentq
 
-        equity, ratio = self.equity(rate=rate), number("ratio", ratio, above=0)
+        equity, ratio = self.equity(rate=rate), number("ratio", ratio, above=0, at_most=MAX_SIZE)
 
         def shortfall(stress: float) -> float:
             return equity / ratio - float(np.dot(self._weights(stress), (self.assets, self.liabilities)))
@@ -175,7 +175,7 @@ class BalanceSheet:
             The option's price, in the units of ``spot``.
         """
         spot, curve = number("spot", spot, above=0), single_curve("rate", rate)
-        payout = number("dividend_yield", dividend_yield)
+        payout = yearly_rate("dividend_yield", dividend_yield)
         shape, (strikes, years, puts) = flat_rows(**option_terms(strike, maturity, put))
         if years.max(initial=0) > self.horizon:
             raise InputError(f"an option must expire by the horizon of {self.horizon:g} years, not at {years.max():g}")

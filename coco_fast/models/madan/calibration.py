@@ -5,19 +5,18 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from coco_fast._arguments import choice, number
+from coco_fast._arguments import choice, instance, number, yearly_rate
 from coco_fast._arrays import Floats
 from coco_fast._display import Tabular
 from coco_fast.errors import InputError
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.curves import DiscountCurve, single_curve
+from coco_fast.models.least_squares import best_move
 from coco_fast.models.madan.balance_sheet import LOADINGS, BalanceSheet
 from coco_fast.models.madan.variance_gamma import VarianceGamma
 from coco_fast.models.option_quotes import OptionQuotes
-from coco_fast.models.structural import instance, single_curve
 
 # A factor is searched as ln σ, ln ν and θ/σ, which are of one size.
 _LOWEST, _HIGHEST = np.array([np.log(1e-4), np.log(0.01), -3.0]), np.array([np.log(0.6), np.log(5.0), 3.0])
-_DIFFERENCE = 1e-3
 _PULL = 0.05
 """Basis points of the spot for each unit that the search moves. It settles only what the quotes leave open."""
 _REFUSED = 1e5
@@ -65,10 +64,8 @@ def calibrate_madan(
     MadanFit
         The fitted sheet, and the error on each option.
     """
-    from scipy.optimize import least_squares
-
     start, curve = instance("start", start, BalanceSheet), single_curve("rate", rate)
-    spot, payout = number("spot", spot, above=0), number("dividend_yield", dividend_yield)
+    spot, payout = number("spot", spot, above=0), yearly_rate("dividend_yield", dividend_yield)
     strikes, years, calls = instance("options", options, OptionQuotes).columns(spot, curve, payout)
     active = [name for name in LOADINGS if getattr(start, name).volatility]
     chosen = active if factors is None else np.atleast_1d(factors).tolist()
@@ -97,10 +94,6 @@ def calibrate_madan(
             # A tail too heavy for the model: the search steps back.
             return np.full(len(calls) + len(move), _REFUSED)
 
-    def slopes(move: Floats) -> Floats:
-        here = misses(move)
-        return np.column_stack([misses(move + step) - here for step in _DIFFERENCE * np.eye(len(move))]) / _DIFFERENCE
-
-    fit(start)
-    bounds = ((_LOWEST - origin).ravel(), (_HIGHEST - origin).ravel())
-    return fit(moved(least_squares(misses, np.zeros(origin.size), slopes, bounds, xtol=1e-3, ftol=1e-2, max_nfev=40).x))
+    fit(start)  # a start that the model refuses is an error, and no reason to step back
+    lowest, highest = (_LOWEST - origin).ravel(), (_HIGHEST - origin).ravel()
+    return fit(moved(best_move(misses, lowest, highest, xtol=1e-3, ftol=1e-2, max_nfev=40)))

@@ -6,20 +6,20 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import count, number
+from coco_fast._arguments import count, instance, number, yearly_rate
 from coco_fast._arrays import Floats, Ints
+from coco_fast._limits import MAX_SIZE
 from coco_fast._sampling import Estimate, Sampling
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.errors import InputError
 from coco_fast.kernels.capital_ratio import DAYS_PER_QUARTER
 from coco_fast.kernels.madan import Link, Sheet, balance_sheet_paths, linked_ratio_paths
 from coco_fast.kernels.random import Source
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.curves import DiscountCurve, single_curve
 from coco_fast.models.capital.capital_ratio import Outcomes, trigger_levels
 from coco_fast.models.capital.ratio_processes import TRADING_DAYS_PER_YEAR, ShareProcess
 from coco_fast.models.madan.balance_sheet import LOADINGS, BalanceSheet, checked_equity, equity_tables
 from coco_fast.models.simulated import SimulatedPrice
-from coco_fast.models.structural import instance, single_curve
 
 Triggers = Callable[[Source, Ints], Floats]
 """Sets the quarter of each path's trigger; returns rows of the share price then, and of the price that Cp refers to."""
@@ -92,9 +92,9 @@ def madan_model(
     if sheet.horizon < terms.maturity:
         raise InputError(f"the sheet's horizon of {sheet.horizon:g} years is before maturity, {terms.maturity:g}")
     sheet = sheet if ratio is None else sheet.with_ratio(ratio, rate=curve)
-    spot = number("spot", spot, above=0) if terms.loss.converts or spot is not None else 1.0
+    spot = number("spot", spot, above=0, at_most=MAX_SIZE) if terms.loss.converts or spot is not None else 1.0
     times = np.arange(len(triggers) + 1) / 4
-    per_equity = spot * np.exp(curve.integral(times) - number("dividend_yield", dividend_yield) * times)
+    per_equity = spot * np.exp(curve.integral(times) - yearly_rate("dividend_yield", dividend_yield) * times)
     per_equity /= checked_equity(sheet.equity(rate=curve))
     factors = np.array([(*astuple(getattr(sheet, name)), *signs) for name, signs in LOADINGS.items()])
     drifts = (sheet.growths[0].drift / 4, sheet.growths[1].drift / 4)
@@ -190,8 +190,8 @@ def madan_reduced_model(
     daily = (share.martingale_drift, share.diffusion, (share.jump_rate, share.jump_mean, share.jump_volatility))
     days = count("averaging_days", averaging_days, limit=DAYS_PER_QUARTER)
     times = np.arange(len(triggers) * DAYS_PER_QUARTER + 1) / TRADING_DAYS_PER_YEAR
-    growth = curve.integral(times) - number("dividend_yield", dividend_yield) * times
-    forwards = number("spot", spot, above=0) * np.exp(growth)
+    growth = curve.integral(times) - yearly_rate("dividend_yield", dividend_yield) * times
+    forwards = number("spot", spot, above=0, at_most=MAX_SIZE) * np.exp(growth)
 
     def simulate(source: Source, quarters: Ints) -> Floats:
         prices = np.empty((2, len(quarters)))

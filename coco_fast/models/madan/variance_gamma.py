@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.special import log1p
 
+from coco_fast._arguments import check_fields
 from coco_fast._arrays import Floats
 from coco_fast.errors import InputError
 from coco_fast.models.contours import contour
-from coco_fast.models.structural import check_fields
 
 _STEP = 0.04
 _NODES = np.arange(-250, 251) * _STEP

@@ -9,18 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from coco_fast._arguments import count, number, numbers, shaped
+from coco_fast._arguments import check_fields, count, flag, instance, number, numbers, shaped
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._limits import MAX_STEPS, within_limit
-from coco_fast._sampling import Estimate, Sampling, switch
+from coco_fast._sampling import Estimate, Sampling
 from coco_fast.contracts.coco_terms import INSTANT, CocoTerms
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.pennacchi import Hedge, Law, Rates, bank_paths
 from coco_fast.kernels.random import Source
-from coco_fast.market.curves import DiscountCurve
+from coco_fast.market.curves import DiscountCurve, single_curve
 from coco_fast.models.pennacchi.control import NO_HEDGE, hedge_for
 from coco_fast.models.simulated import SimulatedPrice
-from coco_fast.models.structural import check_fields, instance, single_curve
 
 _PREMIUM_NODES = 2048
 _MOST_PAR_STEPS = 30
@@ -159,7 +158,8 @@ def pennacchi_model(
         if it was asked for.
     """
     sampling = Sampling.checked(paths=paths, seed=seed, antithetic=antithetic, threads=threads)
-    controlled = switch("control_variate", control_variate)
+    solves_for_par = flag("par_coupon", par_coupon)
+    controlled = flag("control_variate", control_variate)
     terms, bank = instance("terms", terms, CocoTerms), instance("bank", bank, JumpBank)
     per_year = count("steps_per_year", steps_per_year)
     within_limit("maturity times steps_per_year", terms.maturity * per_year, MAX_STEPS)
@@ -198,7 +198,7 @@ def pennacchi_model(
         return sampling.estimate(partial(_values, bond, process, forwards, dt, hedge))
 
     found, par = simulate(terms.coupon), {}
-    if par_coupon:
+    if solves_for_par:
         par = _par(simulate, terms.coupon, found, 0.0 if terms.floating else _riskless_par(forwards, dt))
     elapsed = max(1 / terms.coupons_per_year - terms.coupon_times[0], 0.0) * bool(found.mean[3])
     accrued = np.array([max(terms.coupon + terms.floating * process.today, 0.0) * elapsed, 0, 0, 0])

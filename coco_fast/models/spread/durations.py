@@ -7,6 +7,7 @@ import numpy as np
 
 from coco_fast._arrays import Floats
 from coco_fast.kernels.curves import INTEGRAL, RATE, START
+from coco_fast.market.curves import PLANES
 from coco_fast.models.spread.solver import SpreadRows
 
 Repricer = Callable[[SpreadRows], Floats]
@@ -14,7 +15,6 @@ Repricer = Callable[[SpreadRows], Floats]
 
 _BUMP = 1e-7
 """The price is smooth, so a bump this small on one side gives the derivative for one more pass."""
-_PLANES = 3
 
 
 def _with_rates_added(curves: Floats, starts: Floats, rates: Floats) -> Floats:
@@ -22,7 +22,7 @@ def _with_rates_added(curves: Floats, starts: Floats, rates: Floats) -> Floats:
 
     The result has shape (curves, rows of rates, planes, pieces). A reset curve that rides along moves too.
     """
-    pieces = curves.reshape(-1, _PLANES, curves.shape[2])
+    pieces = curves.reshape(-1, PLANES, curves.shape[2])
     added_starts = np.broadcast_to(starts[1:], (len(pieces), len(starts) - 1))
     merged = np.sort(np.concatenate([pieces[:, START], added_starts], axis=1), axis=1)
     times = np.where(np.isinf(merged), 0.0, merged)
@@ -30,7 +30,7 @@ def _with_rates_added(curves: Floats, starts: Floats, rates: Floats) -> Floats:
     added = np.searchsorted(starts, times, "right") - 1
     added_integrals = np.column_stack([np.zeros(len(rates)), np.cumsum(rates[:, :-1] * np.diff(starts), axis=1)])
 
-    moved = np.empty((len(rates), len(pieces), _PLANES, merged.shape[1]))
+    moved = np.empty((len(rates), len(pieces), PLANES, merged.shape[1]))
     moved[:, :, START] = merged
     moved[:, :, INTEGRAL] = own[:, INTEGRAL] + own[:, RATE] * (times - own[:, START])
     moved[:, :, INTEGRAL] += added_integrals[:, added] + rates[:, added] * (times - starts[added])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_fast._arguments import count, flat_rows, number, numbers, shaped
+from coco_fast._arguments import any_array, count, flat_rows, number, numbers, shaped
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints, Numbers
 from coco_fast._display import Tabular
-from coco_fast._limits import MAX_ARRAY_CELLS, MAX_RESET_YEARS, within_limit
+from coco_fast._limits import MAX_ARRAY_CELLS, MAX_RESET_YEARS, MAX_SIZE, MIN_SIZE, within_limit
 from coco_fast.contracts.schedule import PERPETUAL_YEARS
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.kernels.schedules import Schedules, pack_periods
@@ -120,7 +120,11 @@ def _batch(
     refinement: int,
     threads: int | None,
 ) -> _Batch:
-    calls = np.zeros(0) if call_times is None or not np.size(call_times) else checked_call_times(call_times)
+    calls = (
+        np.zeros(0)
+        if call_times is None or not any_array("call_times", call_times).size
+        else checked_call_times(call_times)
+    )
     reset_time = None if first_reset is None else number("first_reset", first_reset, above=0)
     reset_every = number("reset_years", reset_years, at_least=0, at_most=MAX_RESET_YEARS)
     if reset_spread is None and reset_every and (len(calls) or reset_time):
@@ -128,11 +132,11 @@ def _batch(
     curve = as_discount_curve("rate", rate)
     arguments = quote | {
         "rate": curve.index,
-        "coupon": numbers("coupon", coupon, at_least=0),
+        "coupon": numbers("coupon", coupon, at_least=0, at_most=MAX_SIZE),
         "spread_volatility": numbers("spread_volatility", spread_volatility, at_least=0, at_most=MOST_VOLATILITY),
         "call_margin": numbers("call_margin", call_margin, at_least=0, at_most=1),
         "face": numbers("face", face, above=0),
-        "coupons_per_year": numbers("coupons_per_year", coupons_per_year, above=0, gaps=False),
+        "coupons_per_year": numbers("coupons_per_year", coupons_per_year, above=0, at_least=MIN_SIZE, gaps=False),
         "maturity": numbers("maturity", maturity, at_least=calls.max(initial=SAME_DAY / DAYS_PER_YEAR)),
         "reset_spread": numbers("reset_spread", 0.0 if reset_spread is None else reset_spread),
     }

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coco_fast._arguments import for_kernel
 from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
 from coco_fast._threads import for_blocks
@@ -39,11 +40,6 @@ _ALWAYS_CALLS = 1e9
 """Stands for a margin of 1, which must hold even where frequent calls shrink it."""
 _ROWS_PER_BLOCK = 1024
 _READS_PER_BLOCK = 32768
-
-
-def _writable(values: ArrayLike, kind: type) -> np.ndarray:
-    """Numba would compile a kernel again for an array that is strided or read-only."""
-    return np.require(values, kind, ["C", "W"])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -118,7 +114,7 @@ class PriceCurves:
 
     def _queries(self, values: ArrayLike, rows: Ints | slice | None) -> tuple[Ints, Floats]:
         places = self.places if rows is None else self.places[rows]
-        return _writable(places, np.int64), np.where(places < 0, np.nan, np.asarray(values, np.float64))
+        return for_kernel(places, np.int64), np.where(places < 0, np.nan, np.asarray(values, np.float64))
 
     def price_and_slope(self, spreads: ArrayLike, rows: Ints | slice | None = None) -> tuple[Floats, Floats]:
         """The price, and its derivative with respect to the spread."""
@@ -168,7 +164,7 @@ class PriceCurves:
 
 
 def _exit_is_ahead(schedules: Schedules, bonds: Ints, days: Floats, next_exits: Ints) -> Bools:
-    days, exits = _writable(days, np.float64), np.empty((len(FirstExit._fields), len(days)))
+    days, exits = for_kernel(days), np.empty((len(FirstExit._fields), len(days)))
     find_exits(schedules, bonds, days, days, next_exits, exits)
     return FirstExit(*exits).day > days  # type: ignore[return-value]
 
@@ -218,7 +214,7 @@ def price_curves(
     volatility = np.broadcast_to(np.asarray(spread_volatility, np.float64), len(rows))
     margins = np.broadcast_to(np.asarray(call_margin, np.float64), len(rows))
     bonds, next_exits = np.asarray(rows.bonds, np.int64), np.asarray(rows.next_exits, np.int64)
-    curves, curve_rows = _writable(rows.curves, np.float64), rows.curve_of_row
+    curves, curve_rows = for_kernel(rows.curves), rows.curve_of_row
     open_exits = np.diff(schedules.first_exits)[bonds] - next_exits
     inputs = rows.days + rows.coupons + volatility + margins + curves[curve_rows, RATE, 0]
     kept = np.flatnonzero(np.isfinite(inputs if around is None else inputs + around) & (open_exits > 0))
@@ -229,10 +225,10 @@ def price_curves(
 
     valuations = Valuations(
         bonds=bonds[kept],
-        days=_writable(rows.days[kept], np.float64),
+        days=for_kernel(rows.days[kept]),
         next_exits=next_exits[kept],
-        coupons=_writable(rows.coupons[kept], np.float64),
-        curve_rows=_writable(curve_rows[kept], np.int64),
+        coupons=for_kernel(rows.coupons[kept]),
+        curve_rows=for_kernel(curve_rows[kept], np.int64),
         margins=np.where(margins[kept] < 1, margins[kept], _ALWAYS_CALLS),
     )
     grids, nodes = lay_out_grids(volatility[kept], fineness[kept], None if around is None else around[kept])

@@ -17,7 +17,8 @@ from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.revalue import revalue
 from coco_fast.models.capital.capital_ratio import capital_ratio_model
-from coco_fast.models.capital.cet1 import cet1_model, historical_cet1_volatility
+from coco_fast.models.capital.cet1 import cet1_model
+from coco_fast.models.capital.cet1_ratio import historical_cet1_volatility
 from coco_fast.models.capital.ratio_calibration import fit_ratio_process
 from coco_fast.models.capital.ratio_processes import ShareProcess
 from coco_fast.models.capital.ratio_tables import floored_share_value

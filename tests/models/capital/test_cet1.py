@@ -9,14 +9,8 @@ from scipy import optimize, stats
 
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.market.curves import DiscountCurve
-from coco_fast.models.capital.cet1 import (
-    beta_trigger_price,
-    cet1_model,
-    distance_to_trigger,
-    historical_cet1_volatility,
-    implied_cet1_volatility,
-    implied_non_viability_level,
-)
+from coco_fast.models.capital.cet1 import cet1_model, implied_cet1_volatility, implied_non_viability_level
+from coco_fast.models.capital.cet1_ratio import beta_trigger_price, distance_to_trigger, historical_cet1_volatility
 from coco_fast.models.closed_form.down_and_out import down_and_out_asset, down_and_out_cash
 
 DNB = {"ratio": 0.163, "rate": 0.0164, "maturity": 2.5, "coupon": 0.0461, "coupons_per_year": 4}
