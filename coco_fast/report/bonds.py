@@ -1,12 +1,27 @@
 """The list of bonds, and each bond's own charts and figures."""
 
 import math
+from collections.abc import Callable, Iterable, Mapping
 
+from coco_fast.engine.log import doubts_in, without_doubts
 from coco_fast.report import plots
 from coco_fast.report.faults import bond_failures
 from coco_fast.report.marks import MARK_COLUMNS, shown_marks
 from coco_fast.report.markup import Writer
-from coco_fast.report.page import Block, Column, Group, Panel, Record, Section, Table, Text, date_text, figure, grouped
+from coco_fast.report.page import (
+    BOND,
+    Block,
+    Column,
+    Group,
+    Panel,
+    Record,
+    Section,
+    Table,
+    Text,
+    date_text,
+    figure,
+    grouped,
+)
 from coco_fast.report.positions import BOND_DURATIONS, HEDGE_COLUMNS, RISK_COLUMNS, RISK_UNITS, in_use
 from coco_fast.report.run import Run
 from coco_fast.report.scenarios import worst_by_bond
@@ -17,16 +32,18 @@ _ROOM = 7_000_000
 _MOST_POINTS, _LEAST_POINTS, _BYTES_A_POINT = 600, 40, 6
 _ENTRY_BYTES = 300
 """A row of the list, and the tags around a panel."""
-_WIDE, _HALF, _SPLIT = 700, 320, 480
+_WIDE, _HALF, _SPLIT = 700, 340, 420
 _VALUES = (
     Column("label", "Model"),
     Column("clean_price", "Price", ".2f"),
     Column("spread_bp", "Spread, bp", ",.0f"),
     Column("trigger_price", "Trigger price", ",.2f"),
     Column("trigger_probability", "Trigger chance", ".1%", "Risk-neutral"),
-    Column("expected_maturity", "Maturity, years", ".1f"),
-    Column("next_call_probability", "Next call", ".0%", "The risk-neutral chance of a call on the next date"),
-    Column("calibration_date", "Marked on", "date"),
+    Column("expected_maturity", "Life, years", ".1f", "Expected, until the bond is called or matures"),
+    Column("next_call_probability", "Call chance", ".0%", "The risk-neutral chance of a call on the next date"),
+    Column(
+        "calibration_date", "From the price of", "date", "The date of the bond's own price that the model starts from"
+    ),
 )
 
 
@@ -42,7 +59,8 @@ def _terms(run: Run, isin: str) -> str:
         return ""
     parts = [isin, bond["issuer"], bond["currency"]]
     if not bond["problem"]:
-        parts += [f"{bond['coupon_pct']:g}%", f"{bond['loss_absorption']} at {bond['cet1_trigger_pct']:g}% CET1"]
+        coupon = f"floating at {bond['reset_spread_bp']:+g} bp" if bond["floating"] else f"{bond['coupon_pct']:g}%"
+        parts += [coupon, f"{bond['loss_absorption']} at {bond['cet1_trigger_pct']:g}% CET1"]
         parts[-1] = parts[-1].replace("_down", "-down").replace("_", " ")
         dates = (("first call", bond["first_call_date"]), ("matures", bond["maturity_date"]))
         parts += [f"{name} {date_text(date)}" for name, date in dates if not math.isnan(date)]
@@ -70,6 +88,18 @@ def _more_history(run: Run, isin: str) -> list[Block]:
     return [errors, Group("row", [maturities, *_outlook(run, isin)])]
 
 
+def _told_once(notes: Mapping[str, Iterable[object]], parts_of: Callable[[str], Iterable[str]]) -> str:
+    """From each model's notes. One that does not hold for every model names those for which it does."""
+    models_of: dict[str, dict[str, None]] = {}
+    for model, texts in notes.items():
+        for part in (part for text in texts if isinstance(text, str) for part in parts_of(text) if part):
+            models_of.setdefault(part, {})[model] = None
+    return "; ".join(
+        part if len(models) == len(notes) else f"under {' and '.join(models)}, {part}"
+        for part, models in models_of.items()
+    )
+
+
 def _figures_of_day(run: Run, isin: str) -> list[Block]:
     latest, risks = run.digest.histories[isin].latest, {row["model"]: row for row in run.rows("risk", isin)}
     rows = [{**risks.get(model, {}), **row, "label": plots.label_of(model)} for model, row in latest.items()]
@@ -77,19 +107,18 @@ def _figures_of_day(run: Run, isin: str) -> list[Block]:
         return []
     marks = [mark for mark in shown_marks(run.rows("marks", isin)) if mark["status"] == "ok"]
     leaned_on = [Text(f"Leans on: {mark['leaned_on']}.") for mark in marks if mark["leaned_on"]]
-    blocks: list[Block] = [
+    notes = {model: (row["notes"], risks.get(model, {}).get("notes")) for model, row in latest.items()}
+    doubts = _told_once(notes, doubts_in)
+    remarks = _told_once(notes, lambda text: without_doubts(text).split("; "))
+    return [
+        Text(f"In doubt: {doubts}.", "doubt") if doubts else None,
         Table.of(marks, MARK_COLUMNS),
         *leaned_on,
         Table.of(rows, _VALUES),
         Table.of(rows, [_VALUES[0], *in_use(rows, RISK_COLUMNS)]),
         Table.of(rows, [_VALUES[0], *BOND_DURATIONS, *HEDGE_COLUMNS]),
+        Text(f"Notes: {remarks}.") if remarks else None,
     ]
-    notes: dict[str, list[str]] = {}
-    for model, row in latest.items():
-        for note in filter(None, (*row["notes"].split("; "), risks.get(model, {}).get("notes"))):
-            notes.setdefault(note, []).append(model)
-    remarks = [note + f" ({', '.join(models)})" * (len(models) < len(latest)) for note, models in notes.items()]
-    return [*blocks, Text(f"Notes: {'; '.join(remarks)}.") if remarks else None]
 
 
 def _more_of_day(run: Run, isin: str) -> list[Block]:
@@ -162,11 +191,11 @@ def bonds_section(run: Run) -> Section | None:
         note = "The list gives clean prices" + ", the largest move first" * ("changes" in run.tables)
         note, reference = f"{note}. Risks are in points. {RISK_UNITS}", "market"
         if run.settings["setup"] == "marked" and not run.settings["lag"]:
-            note += " A model that is marked to today's price repeats it."
+            note += " Where a bond has a price of the day, a model that is fitted to it gives that same price."
         note += " Chances are risk-neutral: what prices imply, and no forecast."
     if in_full < len(panels):
         note += " To keep the page small, " + (f"only the first {in_full:,} bonds have" if in_full else "no bond has")
         note += " every chart."
-    columns = [Column("isin", "Bond", "bonds"), Column("issuer", "Issuer"), Column("reference", reference, ".2f")]
+    columns = [BOND, *run.issuers_unless_named(run.digest.histories), Column("reference", reference, ".2f")]
     columns += [Column(model, model, ".2f") for model in run.models]
     return Section("Bonds", [Text(note), Table.of(entries, columns, len(panels), "the result tables")], panels)

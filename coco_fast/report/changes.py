@@ -7,7 +7,20 @@ import pandas as pd
 
 from coco_fast.measures.counts import counted
 from coco_fast.report import plots
-from coco_fast.report.page import Block, Column, Group, Links, Record, Section, Table, Text, date_text, records
+from coco_fast.report.page import (
+    BOND,
+    NOTES,
+    Block,
+    Column,
+    Group,
+    Links,
+    Record,
+    Section,
+    Table,
+    Text,
+    date_text,
+    records,
+)
 from coco_fast.report.positions import HELD, in_use, total_rows
 from coco_fast.report.run import Run
 from coco_fast.report.ticks import signed
@@ -23,9 +36,7 @@ _EVENTS = {
     "unknown": "Ended; price unknown",
     "removed": "Removed from the book",
 }
-_BOND = Column("isin", "Bond", "bonds")
 _PNL = Column("pnl", "P&L", "+,.0f", "With interest earned")
-_NOTES = Column("notes", "Notes", "text")
 
 
 def _money(rows: Sequence[Record]) -> list[Column]:
@@ -45,9 +56,9 @@ def _shown(changes: pd.DataFrame) -> list[Record]:
 
 def _event_blocks(events: pd.DataFrame) -> list[Block]:
     rows = [{**row, "what": _EVENTS[row["event"]]} for row in _shown(events)]
-    columns = [_BOND, Column("what", "Event"), Column("previous_price", "Before", ".2f")]
+    columns = [BOND, Column("what", "Event"), Column("previous_price", "Before", ".2f")]
     columns += [Column("clean_price", "Now", ".2f", "What the holder got"), Column("income_pts", "Interest", "+.2f")]
-    table = Table.of(rows, [*columns, *_money(rows), _NOTES], _MOST_EVENTS, "the changes table")
+    table = Table.of(rows, [*columns, *_money(rows), NOTES], _MOST_EVENTS, "the changes table")
     return [Text("Ended or triggered", "heading"), table, Text("Other bonds", "heading")] if rows else []
 
 
@@ -56,7 +67,7 @@ def _moves(changes: pd.DataFrame) -> list[Block]:
     ordinary = changes[~has_event]
     moves = _shown(ordinary[ordinary["status"] == "ok"].head(_MOST_MOVES))
     causes = in_use(moves, [Column(key, name, "+.2f") for key, name in plots.CAUSE_NAMES.items()], 0.005)
-    columns = [_BOND, Column("clean_price", "Price", ".2f"), Column("change_pts", "Change", "+.2f"), *causes]
+    columns = [BOND, Column("clean_price", "Price", ".2f"), Column("change_pts", "Change", "+.2f"), *causes]
     # A bond that failed on both days is no news here; it is among the failed rows.
     news = ordinary[(ordinary["status"] != "failed") | ordinary["previous_price"].notna()]
     others = [
@@ -68,7 +79,7 @@ def _moves(changes: pd.DataFrame) -> list[Block]:
     events = _event_blocks(changes[has_event])
     return [
         *(events if moves or others else events[:-1]),
-        Table.of(moves, [*columns, *_money(moves), _NOTES]),
+        Table.of(moves, [*columns, *_money(moves), NOTES]),
         Table.of(others, other_columns),
     ]
 
@@ -117,21 +128,23 @@ def _profit_blocks(run: Run, model: str) -> list[Block]:
     return [Text("Profit and loss of all positions", "heading"), Table.of(rows, columns), Text(note)]
 
 
-def opening_section(run: Run) -> Section:
+def moves_section(run: Run) -> Section | None:
     models_by_bond = [len(history.latest) for history in run.digest.histories.values()]
     valued, partly = np.count_nonzero(models_by_bond), sum(0 < x < len(run.models) for x in models_by_bond)
     answer = f"{valued:,} of {counted(len(models_by_bond), 'live bond')} valued"
     answer += f", {partly:,} of them not by every model." if partly else "."
+    if valued and "marks" in run.tables and len(run.models) == 1:
+        answer = ""  # the section on the marks has said it
     changes = run.tables.get("changes")
     if changes is None or changes.empty:
-        return Section("Result", [Text(answer, "answer")])
+        return Section("Result", [Text(answer, "answer")]) if answer else None
     if "event" not in changes:
         changes = changes.assign(event=np.where(changes["status"] == "gone", "unknown", ""))
     since = date_text(changes["previous_date"].iloc[0])
-    answer += f" {_largest_move(run, changes, since)}"
+    answer = f"{answer} {_largest_move(run, changes, since)}".lstrip()
     note = (
         f"The change in clean price since {since} in points, and its causes. Re-marking is the part that came from"
-        " fitting the model to the new market prices. A call that was missed counts as time."
+        " fitting the model to the new market prices."
     )
     by_model = [
         Group("model", [*_moves(changes[changes["model"] == model]), Text(note), *_profit_blocks(run, model)], model)

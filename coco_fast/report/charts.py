@@ -1,6 +1,6 @@
 """What a chart shows, apart from how it is drawn. The page draws it as SVG, and `figures` with Matplotlib."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,6 +25,8 @@ _PALETTE = (
 )
 BLUE, ORANGE, RED = _PALETTE[0], _PALETTE[1], _PALETTE[6]
 _LEADING_MODEL = "evaluated"
+LONGEST_JOIN = 21
+"""Days. A line is broken over a longer gap."""
 INK, GREY, PALE, GRID = "#1b1f24", "#667080", "#b4bcc8", "#e6e9ee"
 
 
@@ -60,13 +62,17 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """Series on two axes. With no ``x_label``, x is in days since 1970. ``y_reaches`` are values always on the axis."""
+    """Series on two axes. With no ``x_label``, x is in days since 1970.
+
+    ``x_reaches`` and ``y_reaches`` are values that are always on the axis.
+    """
 
     title: str
     y_label: str
     series: Sequence[Series]
     x_label: str = ""
     y_reaches: tuple[float, ...] = ()
+    x_reaches: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,15 @@ class Bars:
 
 
 Chart = Plot | Bars
+
+
+def waterfall(steps: Mapping[str, float], level: float = 0.0) -> list[Bar]:
+    """A bar for each step, which starts where the one before ended."""
+    bars = []
+    for label, step in steps.items():
+        bars.append(Bar(label, step, BLUE if step > 0 else RED, level))
+        level += step
+    return bars
 
 
 def day_axis(dates: pd.Series) -> Floats:
@@ -124,3 +139,20 @@ def telling_points(y: Floats, points: int) -> Ints:
 def thinned(x: Floats, y: Floats, points: int) -> tuple[Floats, Floats]:
     rows = telling_points(y, points)
     return x[rows], y[rows]
+
+
+def broken_at_gaps(days: Floats, *lines: Floats) -> tuple[Floats, ...]:
+    """The days and each line, with a NaN wherever the next day is too far off to join.
+
+    A line of monthly values is not broken at every month.
+    """
+    steps = np.diff(days)
+    if not (steps > LONGEST_JOIN).any():
+        return days, *lines
+    gaps = np.flatnonzero(steps > max(LONGEST_JOIN, 2 * np.median(steps))) + 1
+    return np.insert(days, gaps, days[gaps]), *(np.insert(line, gaps, np.nan) for line in lines)
+
+
+def daily_line(days: Floats, values: Floats, points: int) -> tuple[Floats, Floats]:
+    days, values = broken_at_gaps(days, values)
+    return thinned(days, values, points)

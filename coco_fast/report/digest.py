@@ -10,13 +10,11 @@ import pandas as pd
 from coco_fast._arrays import Floats
 from coco_fast.engine.log import doubts_in, without_doubts
 from coco_fast.measures.counts import kind_of_doubt, undated
-from coco_fast.report.charts import day_axis, telling_points, thinned
+from coco_fast.report.charts import LONGEST_JOIN, broken_at_gaps, daily_line, day_axis, telling_points, thinned
 
 Line = tuple[Floats, Floats]
 """Days since 1970, and values."""
 
-_LONGEST_JOIN = 21
-"""Days. A line is broken over a longer gap."""
 _LATEST = ("clean_price", "market_price", "spread_bp", "trigger_price", "trigger_probability", "expected_maturity")
 
 
@@ -46,6 +44,7 @@ class Doubt:
     example: str
     rows: int = 0
     isins: dict[str, None] = field(default_factory=dict)
+    models: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -61,18 +60,8 @@ class History:
     failures: dict[tuple[str, str], Failure] = field(default_factory=dict)
 
 
-def _line(days: Floats, values: Floats, points: int) -> Line:
-    if len(days) < 2:
-        return days.copy(), values.copy()
-    gaps = np.flatnonzero(np.diff(days) > _LONGEST_JOIN) + 1
-    if not gaps.size:
-        return thinned(days, values, points)
-    return thinned(np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan), points)
-
-
 def _band(days: Floats, low: Floats, high: Floats, points: int) -> tuple[Floats, Floats, Floats]:
-    gaps = np.flatnonzero(np.diff(days) > _LONGEST_JOIN) + 1
-    days, low, high = np.insert(days, gaps, days[gaps]), np.insert(low, gaps, np.nan), np.insert(high, gaps, np.nan)
+    days, low, high = broken_at_gaps(days, low, high)
     rows = np.union1d(telling_points(low, points // 2), telling_points(high, points // 2))
     return days[rows], low[rows], high[rows]
 
@@ -82,9 +71,15 @@ def _market(days: Floats, prices: Floats, points: int) -> History:
     known = ~np.isnan(prices)
     days, first = np.unique(days[known], return_index=True)
     prices = prices[known][first]
-    if len(days) < 2 or np.median(np.diff(days)) > _LONGEST_JOIN / 2:
+    if len(days) < 2 or np.median(np.diff(days)) > LONGEST_JOIN / 2:
         return History(thinned(days, prices, points // 4), True)
-    return History(_line(days, prices, points), False)
+    return History(daily_line(days, prices, points), False)
+
+
+def _coded(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """A code for each row, and the text of each code."""
+    codes, texts = pd.factorize(column.fillna("") if column.hasnans else column)
+    return codes, texts.tolist()
 
 
 def _runs(codes: np.ndarray) -> list[slice]:
@@ -110,19 +105,16 @@ class Digest:
     def add(self, valuations: pd.DataFrame) -> None:
         if valuations.empty:
             return
-        (bonds, isins), (models, names), (statuses, status_names), (notes, texts) = (
-            (codes, labels.tolist())
-            for name in ("isin", "model", "status", "notes")
-            for codes, labels in [
-                pd.factorize(valuations[name].fillna("") if valuations[name].hasnans else valuations[name])
-            ]
-        )
+        bonds, isins = _coded(valuations["isin"])
+        models, names = _coded(valuations["model"])
+        statuses, status_names = _coded(valuations["status"])
+        notes, texts = _coded(valuations["notes"])
         days = day_axis(valuations["date"])
         columns = {name: valuations[name].to_numpy(np.float64) for name in _LATEST}
         marked = valuations["calibration_date"].to_numpy()
         ok = np.array([status == "ok" for status in status_names])[statuses]
         self._count(days, ok, notes, texts)
-        self._count_doubts(bonds, isins, notes, texts)
+        self._count_doubts(bonds, isins, models, names, notes, texts)
         # The first format of results has no band.
         band = [valuations[name].to_numpy(np.float64) for name in ("price_low", "price_high") if name in valuations]
 
@@ -133,8 +125,10 @@ class Digest:
             for rows in (of_bond[run] for run in _runs(models[of_bond])):
                 model, good, bad = names[models[rows[0]]], rows[ok[rows]], rows[~ok[rows]]
                 if good.size:
-                    history.prices[model] = _line(days[rows], columns["clean_price"][rows], self.points)
-                    history.maturities[model] = _line(days[rows], columns["expected_maturity"][rows], self.points // 2)
+                    history.prices[model] = daily_line(days[rows], columns["clean_price"][rows], self.points)
+                    history.maturities[model] = daily_line(
+                        days[rows], columns["expected_maturity"][rows], self.points // 2
+                    )
                     last = good[-1]
                     if band and len(rows) > 1 and not np.isnan(band[0][last]):
                         history.bands[model] = _band(days[rows], band[0][rows], band[1][rows], self.points)
@@ -155,17 +149,27 @@ class Digest:
             if text and rows:
                 self.remarks.update(dict.fromkeys(filter(None, without_doubts(text).split("; ")), rows))
 
-    def _count_doubts(self, bonds: np.ndarray, isins: list[str], notes: np.ndarray, texts: list[str]) -> None:
+    def _count_doubts(
+        self,
+        bonds: np.ndarray,
+        isins: list[str],
+        models: np.ndarray,
+        names: list[str],
+        notes: np.ndarray,
+        texts: list[str],
+    ) -> None:
         doubts = [doubts_in(text) for text in texts]
         doubted = np.array([bool(each) for each in doubts])[notes]
         self.doubtful += int(doubted.sum())
-        pairs, counts = np.unique(bonds[doubted] * len(texts) + notes[doubted], return_counts=True)
+        shape = (len(isins), len(texts), len(names))
+        cases, counts = np.unique(np.ravel_multi_index((bonds, notes, models), shape)[doubted], return_counts=True)
         found = sorted(
-            (isins[pair // len(texts)], doubts[pair % len(texts)], rows)
-            for pair, rows in zip(pairs, counts, strict=True)
+            (isins[bond], doubts[note], names[model], rows)
+            for bond, note, model, rows in zip(*np.unravel_index(cases, shape), counts, strict=True)
         )
-        for isin, own, rows in found:
+        for isin, own, model, rows in found:
             for kind, example in {kind_of_doubt(text): text for text in own}.items():
                 doubt = self.doubts.setdefault(kind, Doubt(example))
                 doubt.rows += int(rows)
                 doubt.isins[isin] = None
+                doubt.models.add(model)

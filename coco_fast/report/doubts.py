@@ -5,15 +5,26 @@ from coco_fast.report.page import Block, Column, Links, Section, Table, Text, re
 from coco_fast.report.run import Run
 
 _MOST_REASONS = 12
+_COLUMNS = (
+    Column("example", "Reason, from one of the rows", "text"),
+    Column("models", "Models"),
+    Column("rows", "Rows", ",d"),
+    Column("bonds", "Bonds", "bonds"),
+)
 
 
 def _share_of_totals(run: Run) -> str:
-    totals = [row for row in records(run.tables.get("totals")) if row["by"] == "currency"]
-    first_model = [row for row in totals if row["model"] == run.models[0] and row.get("positions_doubtful")]
-    parts = [
-        f"{row['currency']} {row['market_value_doubtful']:,.0f} of {row['market_value']:,.0f}" for row in first_model
+    """Under the first model that has a position in doubt."""
+    totals = [
+        row for row in records(run.tables.get("totals")) if row["by"] == "currency" and row.get("positions_doubtful")
     ]
-    return f" In market value under {run.models[0]}: {'; '.join(parts)}." if parts else ""
+    model = next((model for model in run.models for row in totals if row["model"] == model), None)
+    parts = [
+        f"{row['currency']} {row['market_value_doubtful']:,.0f} of {row['market_value']:,.0f}"
+        for row in totals
+        if row["model"] == model
+    ]
+    return f" The market value in doubt under {model} is {'; '.join(parts)}." if parts else ""
 
 
 def doubts_section(run: Run) -> Section | None:
@@ -24,8 +35,14 @@ def doubts_section(run: Run) -> Section | None:
     bonds = {isin for doubt in reasons for isin in doubt.isins}
     text = f"{digest.doubtful:,} of {counted(digest.rows, 'row')} {'is' if digest.doubtful == 1 else 'are'} in doubt,"
     text += f" in {counted(len(bonds), 'bond')}.{_share_of_totals(run)}"
-    rows = [{"example": doubt.example, "rows": doubt.rows, "bonds": Links(list(doubt.isins))} for doubt in reasons]
-    columns = [Column("example", "Why, by an example", "text"), Column("rows", "Rows", ",d")]
-    columns.append(Column("bonds", "Bonds", "bonds"))
-    blocks: list[Block] = [Text(text, "plain"), Table.of(rows, columns, _MOST_REASONS, "the notes of the valuations")]
+    rows = [
+        {
+            "example": doubt.example,
+            "models": ", ".join(sorted(doubt.models)) if len(run.models) > 1 else "",
+            "rows": doubt.rows,
+            "bonds": Links(list(doubt.isins)),
+        }
+        for doubt in reasons
+    ]
+    blocks: list[Block] = [Text(text, "plain"), Table.of(rows, _COLUMNS, _MOST_REASONS, "the notes of the valuations")]
     return Section("In doubt", blocks)

@@ -27,6 +27,7 @@ def _plot(axes: Axes, plot: Plot) -> None:
     if not plot.x_label:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.update_datalim([(0, y) for y in plot.y_reaches], updatex=False)
+    axes.update_datalim([(x, 0) for x in plot.x_reaches], updatey=False)
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
     axes.grid(color=GRID)
     axes.legend(frameon=False)

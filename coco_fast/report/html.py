@@ -12,7 +12,7 @@ from coco_fast.engine.results import Results
 from coco_fast.errors import InputError
 from coco_fast.measures.counts import counted
 from coco_fast.report.bonds import bonds_section, points_a_line
-from coco_fast.report.changes import opening_section
+from coco_fast.report.changes import moves_section
 from coco_fast.report.digest import Digest
 from coco_fast.report.doubts import doubts_section
 from coco_fast.report.faults import book_problems, failures_section, inputs_section
@@ -27,18 +27,11 @@ from coco_fast.report.strategy import strategy_sections
 from coco_fast.report.tracking import tracking_section
 from coco_fast.report.value_at_risk import value_at_risk_sections
 
-
-def _moves_section(run: Run) -> Section | None:
-    """With marks and no earlier run, it would only repeat how many bonds were valued."""
-    repeats_marks = "marks" in run.tables and "changes" not in run.tables and len(run.models) == 1
-    return None if repeats_marks else opening_section(run)
-
-
 _CLOSING = (bonds_section, relative_value_section, inputs_section)
 _SECTIONS: dict[str, tuple[Callable[[Run], Section | None], ...]] = {
-    "backtest": (marks_section, tracking_section, doubts_section, failures_section, spreads_section, *_CLOSING),
+    "backtest": (tracking_section, marks_section, doubts_section, failures_section, spreads_section, *_CLOSING),
     "revalue": (
-        *(marks_section, doubts_section, _moves_section, failures_section),
+        *(marks_section, doubts_section, moves_section, failures_section),
         *(totals_section, scenarios_section, monitor_section, spreads_section, *_CLOSING),
     ),
 }
@@ -50,7 +43,7 @@ def _made(make: Callable[[Run], Section | None], run: Run) -> Section | None:
     try:
         return make(run)
     except (ArithmeticError, ValueError, LookupError) as error:
-        title = make.__name__.removesuffix("_section").strip("_").replace("_", " ").capitalize()
+        title = make.__name__.removesuffix("_section").replace("_", " ").capitalize()
         text = f"This section could not be made ({type(error).__name__}: {error}). The tables are not affected."
         warnings.warn(f"report, {title}: {text}", RuntimeWarning, stacklevel=2)
         return Section(title, [Text(text, "plain")])
@@ -62,7 +55,7 @@ def _heading(run: Run) -> tuple[str, str]:
         title = f"Revaluation on {settings['end']}"
     else:
         title = f"Backtest, {date_text(digest.first)} to {date_text(digest.last)}" if digest.rows else "Backtest"
-    facts = [counted(len(digest.histories), "bond"), f"{settings['setup']} setup"]
+    facts = [counted(len(digest.histories), "bond"), ", ".join(run.models), f"setup {settings['setup']}"]
     if settings["setup"] == "marked" and settings["lag"]:
         facts.append(f"lag {settings['lag']}")
     return title, " · ".join(facts)
@@ -94,13 +87,20 @@ class Report:
 
 
 def _page(
-    title: str, facts: str, book: Book, sections: Sequence[Section], writer: Writer, models: Sequence[str] = ()
+    title: str,
+    facts: str,
+    book: Book,
+    sections: Sequence[Section],
+    writer: Writer,
+    models: Sequence[str] = (),
+    caveat: str = "",
 ) -> str:
     return template("report.html").render(
         title=title,
         facts=facts,
         synthetic=is_synthetic(book),
         problems=summary(problem for problem in book.problems if problem.severity != "note"),
+        caveat=caveat,
         models=models,
         sections=sections,
         writer=writer,
@@ -134,9 +134,11 @@ def report_html(results: Results, book: Book) -> str:
     if results.job in _OTHER_PAGES and isinstance(book, Book):
         name, make = _OTHER_PAGES[results.job]
         dates = dict.fromkeys((results.settings["start"], results.settings["end"]))
-        facts = f"the rule {results.settings['rule']}" if results.settings.get("rule") else ""
+        facts = f"{results.settings['rule']} rule" if results.settings.get("rule") else ""
+        is_assumed = results.job == "value_at_risk" and book.bonds["notional"].isna().all()
+        caveat = "The book has no notionals, so these figures are for equal amounts of every bond" if is_assumed else ""
         sections = [*make(results), Section("Inputs", book_problems(book))]
-        return _page(f"{name}, {' to '.join(dates)}", facts, book, sections, Writer({}, (), ()))
+        return _page(f"{name}, {' to '.join(dates)}", facts, book, sections, Writer({}, (), ()), caveat=caveat)
     report = Report(results.job, results.settings, book)
     report.add(results.valuations)
     return report.render(results.tables)

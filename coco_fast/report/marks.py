@@ -8,9 +8,10 @@ import pandas as pd
 from coco_fast._arrays import DAYS_PER_YEAR
 from coco_fast.book.bonds import UNIVERSE
 from coco_fast.measures.counts import counted
-from coco_fast.measures.marks_overview import MEANINGS, by_source, largest_challenges, latest_marks, widest_bands
+from coco_fast.measures.marks_overview import MEANINGS, by_source, largest_challenges, widest_bands
 from coco_fast.report.charts import BLUE, ORANGE, Plot, Series
 from coco_fast.report.page import (
+    BOND,
     Block,
     Column,
     Group,
@@ -26,7 +27,8 @@ from coco_fast.report.page import (
 from coco_fast.report.run import Run
 
 _MOST_ROWS, _MOST_BANKS, _MOST_MONITORED = 6, 60, 400
-_BOND = Column("isin", "Bond", "bonds")
+_OPEN_BANKS, _OPEN_MONITORED = 16, 80
+"""More than these are folded away."""
 _BAND = (Column("price_low", "Low", ".2f", "Of the 90% band"), Column("price_high", "High", ".2f", "Of the 90% band"))
 _AGE = Column("mark_age_days", "Age, days", ",.0f", "Of the bond's own last price")
 _INDEPENDENT = Column("independent_price", "Others say", ".2f", "The price without the bond's own of that day")
@@ -44,13 +46,13 @@ _SOURCE_ERRORS = (
     Column("label", "Rests on"),
     Column("observations", "Prices", ",d", "Market prices against which the marks are judged"),
     Column("rmse", "RMSE", ".2f", "In points"),
-    Column("last_price_rmse", "Old price", ".2f", "The RMSE of repeating the old price, on the same days"),
+    Column("last_price_rmse", "Old price's RMSE", ".2f", "The RMSE of repeating the old price, on the same days"),
     Column("band_coverage", "In the band", ".0%", "It should be near 90%"),
     Column("band_width", "Band, points", ".2f", "The mean width"),
 )
 MARK_COLUMNS = (Column("clean_price", "Mark", ".2f"), *_BAND, Column("source", "Source"), _AGE, _INDEPENDENT, _DOUBT)
 _MONITOR = (
-    _BOND,
+    BOND,
     Column("clean_price", "Mark", ".2f"),
     Column("basis", "Source"),
     Column("next_call_date", "Next call", "date"),
@@ -70,18 +72,25 @@ _MONITOR = (
 
 
 def shown_marks(rows: Sequence[Record]) -> list[Record]:
-    """Quality is written only where it is not good."""
-    return [{**row, "doubt": "doubtful" if row["quality"] == "doubtful" else ""} for row in rows]
+    """Quality is written only where it is not good, and the independent price only beside a market price."""
+    return [
+        {
+            **row,
+            "doubt": "doubtful" if row["quality"] == "doubtful" else "",
+            "independent_price": None if np.isnan(row["market_price"]) else row["independent_price"],
+        }
+        for row in rows
+    ]
 
 
 def _answer(sources: Sequence[Record], live: int, *, is_backtest: bool) -> str:
     marked, doubtful = (sum(row[name] for row in sources) for name in ("marks", "doubtful"))
     if is_backtest:
-        opening = f"{counted(marked, 'mark')}: " + ", ".join(
+        opening = f"{counted(marked, 'mark')}: " + "; ".join(
             f"{row['share']:.0%} on {row['meaning']}" for row in sources if row["share"] >= 0.005
         )
     else:
-        parts = ", ".join(f"{row['marks']:,} on {row['meaning']}" for row in sources)
+        parts = "; ".join(f"{row['marks']:,} on {row['meaning']}" for row in sources)
         opening = f"{marked:,} of {counted(live, 'live bond')} marked" + f": {parts}" * bool(parts)
     return f"{opening}." + f" {doubtful:,} {'is' if doubtful == 1 else 'are'} doubtful." * bool(doubtful)
 
@@ -96,12 +105,12 @@ def _source_errors(run: Run, model: str) -> Table:
 
 
 def _weakest(latest: pd.DataFrame, when: str) -> Group:
-    bands = Table.of(shown_marks(records(widest_bands(latest, _MOST_ROWS))), [_BOND, *MARK_COLUMNS[:5], _DOUBT])
+    bands = Table.of(shown_marks(records(widest_bands(latest, _MOST_ROWS))), [BOND, *MARK_COLUMNS[:5], _DOUBT])
     challenges = [
-        {**row, "beyond": "outside the band" if row["outside"] else ""}
+        {**row, "beyond": "outside their band" if row["outside"] else ""}
         for row in records(largest_challenges(latest, _MOST_ROWS))
     ]
-    columns = [_BOND, Column("market_price", "Its price", ".2f"), _INDEPENDENT, Column("challenge_pts", "Gap", "+.2f")]
+    columns = [BOND, Column("market_price", "Its price", ".2f"), _INDEPENDENT, Column("challenge_pts", "Gap", "+.2f")]
     disputed = Table.of(challenges, [*columns, Column("beyond", "")])
     titled = (("Widest bands", bands), ("Largest challenges", disputed))
     return Group(
@@ -113,7 +122,7 @@ def marks_section(run: Run) -> Section | None:
     marks = run.tables.get("marks")
     if marks is None or marks.empty:
         return None
-    model, sources, latest = marks["model"].iloc[0], by_source(marks), latest_marks(marks)
+    model, sources, latest = marks["model"].iloc[0], by_source(marks), run.latest_marks
     blocks: list[Block] = [Text(_answer(sources, len(marks), is_backtest=run.is_backtest), "answer")]
     if run.is_backtest and (errors := _source_errors(run, model)).rows:
         blocks.append(errors)
@@ -122,7 +131,7 @@ def marks_section(run: Run) -> Section | None:
     if not latest.empty:
         blocks.append(_weakest(latest, f" on {date_text(latest['date'].iloc[0])}" * run.is_backtest))
     note = f"Marks are clean prices of the {model} model, with a 90% band where it has one."
-    note += " A challenge is a bond's price less what the other evidence says."
+    note += " A challenge is the gap between a bond's price and what the other evidence says, which has its own band."
     return Section("Marks", [*blocks, Text(note)])
 
 
@@ -138,7 +147,8 @@ def spread_curve(issuer: str, bonds: Sequence[Record]) -> Plot | None:
     # A few basis points must not fill the whole height.
     middle = float(np.median(spreads)) if spreads else 0.0
     reach = (middle - 25, middle + 25)
-    return Plot(issuer, "spread, bp", series, "years to the next call", y_reaches=reach) if series else None
+    chart = Plot(issuer, "spread, bp", series, "years to the next call", y_reaches=reach, x_reaches=(0, 5))
+    return chart if series else None
 
 
 def with_years_to_call(latest: pd.DataFrame, calls: pd.DataFrame) -> list[Record]:
@@ -153,8 +163,8 @@ def with_years_to_call(latest: pd.DataFrame, calls: pd.DataFrame) -> list[Record
 
 
 def spreads_section(run: Run) -> Section | None:
-    marks = run.tables.get("marks")
-    if marks is None or (latest := latest_marks(marks)).empty:
+    latest = run.latest_marks
+    if latest.empty:
         return None
     banks = sorted(grouped(with_years_to_call(latest, run.tables["calls"]), "issuer").items(), key=lambda x: -len(x[1]))
     charts = [figure(spread_curve(issuer, bonds), 290, 180) for issuer, bonds in banks[:_MOST_BANKS]]
@@ -162,13 +172,14 @@ def spreads_section(run: Run) -> Section | None:
     note += f" These are the {_MOST_BANKS} banks with most bonds, of {len(banks):,}." * (len(banks) > _MOST_BANKS)
     row = Group("row", charts)
     return Section(
-        "Spreads", [Text(note), row if len(charts) <= 8 else Group("fold", [row], counted(len(charts), "bank"))]
+        "Spreads",
+        [Text(note), row if len(charts) <= _OPEN_BANKS else Group("fold", [row], counted(len(charts), "bank"))],
     )
 
 
 def monitor_section(run: Run) -> Section | None:
-    marks = run.tables.get("marks")
-    if marks is None or (latest := latest_marks(marks)).empty:
+    latest = run.latest_marks
+    if latest.empty:
         return None
     rows = records(latest.sort_values(["issuer", "next_call_date"], kind="stable"))
     for row in rows:
@@ -176,5 +187,8 @@ def monitor_section(run: Run) -> Section | None:
     table = Table.of(rows, _MONITOR, _MOST_MONITORED, "the marks table")
     note = "Yields and spreads are at the mark, so a bond without a price has them too."
     note += " The chance of a call is risk-neutral: it is what the price implies, and no forecast."
-    shown = table if len(rows) <= 30 else Group("fold", [table], counted(len(rows), "bond"))
+    if any(row["effective_duration"] <= -0.05 for row in rows):
+        note += " A bond below par can have a negative duration: higher rates raise its coupons after a reset"
+        note += " on the whole face, but discount only its price."
+    shown = table if len(rows) <= _OPEN_MONITORED else Group("fold", [table], counted(len(rows), "bond"))
     return Section("Monitor", [Text(note), shown])

@@ -47,6 +47,10 @@ class Column(NamedTuple):
         return self.style if self.style in ("name", "text", "date", "bonds") else "number"
 
 
+BOND = Column("isin", "Bond", "bonds")
+NOTES = Column("notes", "Notes", "text")
+
+
 def date_text(value: Any) -> str:
     """From a date, or a number of days since 1970."""
     if pd.isna(value):
@@ -68,6 +72,10 @@ def _cell(value: Any, style: str) -> Any:
     return signed(format(value, style))
 
 
+def more_in(place: str, count: int) -> str:
+    return f"{count:,} more {'is' if count == 1 else 'are'} in {place}." if count > 0 else ""
+
+
 @dataclass(frozen=True)
 class Table:
     columns: Sequence[Column]
@@ -84,14 +92,12 @@ class Table:
         shown = records[: most or None]
         cells = {column: [_cell(record.get(column.key), column.style) for record in shown] for column in columns}
         cells = {column: values for column, values in cells.items() if any(values)}
-        more = len(records) - len(shown)
-        left_out = f"{more:,} more {'is' if more == 1 else 'are'} in {rest_in}." if more else ""
-        return cls(list(cells), list(zip(*cells.values(), strict=True)), left_out)
+        return cls(list(cells), list(zip(*cells.values(), strict=True)), more_in(rest_in, len(records) - len(shown)))
 
 
 @dataclass(frozen=True)
 class Text:
-    """``tone`` is ``answer``, ``plain``, ``note``, ``command`` or ``heading``."""
+    """``tone`` is ``answer``, ``plain``, ``note``, ``doubt``, ``command`` or ``heading``."""
 
     text: str
     tone: str = "note"

@@ -11,7 +11,7 @@ from coco_fast.book.bonds import UNIVERSE
 from coco_fast.engine.protocol import Needs
 from coco_fast.engine.registry import model_named, pricer_class
 from coco_fast.measures.attribution import PARTS
-from coco_fast.report.charts import BLUE, GREY, INK, ORANGE, PALE, RED, Bar, Bars, Plot, Series, colour_of
+from coco_fast.report.charts import BLUE, GREY, INK, ORANGE, PALE, RED, Bar, Bars, Plot, Series, colour_of, waterfall
 from coco_fast.report.digest import History, Line
 
 CAUSE_NAMES = dict(
@@ -100,22 +100,16 @@ def split(figures: Mapping[str, float], title: str) -> Bars | None:
     level = figures.get("riskless", np.nan)
     if not costs or not np.isfinite([level, *costs.values()]).all():
         return None
-    bars = [Bar("riskless bond", level, PALE)]
-    for name, cost in costs.items():
-        bars.append(Bar(name, -cost, RED if cost > 0 else BLUE, level))
-        level -= cost
-    return Bars(title, "dirty, per 100", [*bars, Bar("price", level, INK)])
+    steps = waterfall({name: -cost for name, cost in costs.items()}, level)
+    price = Bar("price", level - sum(costs.values()), INK)
+    return Bars(title, "dirty, per 100", [Bar("riskless bond", level, PALE), *steps, price])
 
 
 def causes(change: Mapping[Any, Any], title: str) -> Bars | None:
     """From a row of the changes table."""
     if not np.isfinite(change["change_pts"]):
         return None
-    bars, level = [], 0.0
-    for column, name in CAUSE_NAMES.items():
-        if abs(change.get(column, 0.0)) >= 0.005:
-            bars.append(Bar(name, change[column], BLUE if change[column] > 0 else RED, level))
-            level += change[column]
+    bars = waterfall({name: change[key] for key, name in CAUSE_NAMES.items() if abs(change.get(key, 0.0)) >= 0.005})
     return Bars(title, "clean price, points", [*bars, Bar("Change", change["change_pts"], INK)], "+.2f")
 
 

@@ -9,7 +9,7 @@ from coco_fast.measures.counts import counted
 from coco_fast.measures.durations import KEY_RATE_COLUMNS, KEY_TENORS
 from coco_fast.measures.risk import FIGURES
 from coco_fast.report import plots
-from coco_fast.report.page import Block, Column, Group, Record, Section, Table, Text, records
+from coco_fast.report.page import NOTES, Block, Column, Group, Record, Section, Table, Text, records
 from coco_fast.report.run import Run
 
 _MOST_ISSUERS = 200
@@ -26,11 +26,12 @@ _RISKS = (
 )
 RISK_COLUMNS = [Column(name, *rest) for name, rest in zip(FIGURES, _RISKS, strict=True)]
 RISK_UNITS = (
-    "Delta and gamma are per 1% of the share, vega and CET1 per point, rates and spreads per bp, carry per day."
+    "Delta and gamma are per 1% of the share, vega and CET1 per percentage point, rates and spreads per bp,"
+    " and carry per day."
 )
 RATES_REMARK = (
     "Where a model follows the share, higher rates also lift it away from the trigger, so a bond can gain from them."
-    " The durations hold the spread instead."
+    " The durations leave that effect out."
 )
 HELD = (
     Column("positions", "Positions", ",d"),
@@ -59,7 +60,7 @@ _RATE_COLUMNS = (
     Column("currency", "Currency"),
     Column("rate", "Rate", ".6g", "Units of the base currency for one"),
     Column("rate_date", "Quoted on", "date"),
-    Column("notes", "Notes", "text"),
+    NOTES,
 )
 
 

@@ -53,9 +53,9 @@ def relative_value_section(run: Run) -> Section:
 
     note = f"On {date_text(last)}, {counted(len(ranked), 'bond')} can be ranked by extension premium."
     note += " A bond below the fit has a wider spread than the others imply, and is cheap."
-    note += " Bonds within six months of a call are not ranked. These lists are the two ends of:"
+    note += " Bonds within six months of a call are not ranked. This command gives the whole ranking:"
     command = f"coco-fast screen BOOK --date {date_text(last)} --min-years-to-call {MIN_YEARS_TO_CALL:g}"
-    columns = [Column("issuer", "Issuer"), Column("spread_to_call_bp", "Spread to call, bp", ",.0f")]
+    columns = [*run.issuers_unless_named(ranked["isin"]), Column("spread_to_call_bp", "Spread to call, bp", ",.0f")]
     columns.append(Column("deviation_bp", "Deviation, bp", "+,.0f", "Fair spread less spread"))
     sides = {"Cheapest": ranked[ranked["deviation_bp"] < 0], "Richest": ranked[ranked["deviation_bp"] > 0][::-1]}
     lists = [Table.of(records(x[:_MOST_BONDS]), [Column("isin", name, "bonds"), *columns]) for name, x in sides.items()]

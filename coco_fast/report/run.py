@@ -1,7 +1,7 @@
 """A finished run, arranged for the sections of the page."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -12,8 +12,10 @@ import pandas as pd
 from coco_fast._arrays import Floats
 from coco_fast.book.bonds import names_of
 from coco_fast.book.book import Book
+from coco_fast.measures.marks_overview import latest_marks
+from coco_fast.report.charts import day_axis
 from coco_fast.report.digest import Digest
-from coco_fast.report.page import Record, grouped, records
+from coco_fast.report.page import Column, Record, grouped, records
 
 Prepared = TypeVar("Prepared")
 Exits = dict[str, tuple[float, Floats, Floats]]
@@ -21,7 +23,7 @@ Exits = dict[str, tuple[float, Floats, Floats]]
 
 
 def exits_by_bond(calls: pd.DataFrame) -> dict[str, Exits]:
-    today, days = (calls[name].to_numpy().astype("datetime64[D]").astype(float) for name in ("date", "call_date"))
+    today, days = day_axis(calls["date"]), day_axis(calls["call_date"])
     chances, exits = calls["probability"].to_numpy(), dict[str, Exits]()
     groups: Mapping[Any, Any] = calls.groupby(["isin", "model"], sort=False).indices
     for (isin, model), rows in groups.items():
@@ -63,6 +65,16 @@ class Run:
 
     def issuer(self, isin: str) -> str:
         return self.terms[isin]["issuer"] if isin in self.terms else ""
+
+    def issuers_unless_named(self, isins: Iterable[str]) -> list[Column]:
+        """A column of issuers, if any of these bonds has a name that does not begin with its issuer's."""
+        is_needed = any(not self.name(isin).startswith(self.issuer(isin)) for isin in isins)
+        return [Column("issuer", "Issuer")] if is_needed else []
+
+    @cached_property
+    def latest_marks(self) -> pd.DataFrame:
+        """The marks of the last date; empty if the run has none."""
+        return latest_marks(self.tables["marks"]) if "marks" in self.tables else pd.DataFrame()
 
     @cached_property
     def exits(self) -> dict[str, Exits]:

@@ -13,7 +13,7 @@ from coco_fast.measures.grouping import group_by
 from coco_fast.measures.scenario_table import ALL_SHOCKS, TENOR_SHOCKS
 from coco_fast.measures.scenarios import UNSEEN
 from coco_fast.measures.totals import has_text
-from coco_fast.report.page import Block, Column, Record, Section, Table, Text, grouped, records
+from coco_fast.report.page import Block, Column, Record, Section, Table, Text, grouped, more_in, records
 from coco_fast.report.positions import RATES_REMARK, for_each_model, total_rows
 from coco_fast.report.run import Run
 from coco_fast.report.ticks import signed
@@ -120,7 +120,8 @@ def scenarios_section(run: Run) -> Section | None:
         return None
     table, count = run.tables["scenarios"], run.tables["scenarios"]["scenario"].nunique()
     note = (
-        "Instant shocks with the calibration held, the worst first. A range is of the shocks that the bonds took."
+        "Each scenario is an instant shock, and the worst come first."
+        " A shock that differs between bonds shows as a range."
         " Changes are in points, and a bond that a scenario triggers counts at its recovery. Bonds that are not"
         " valued are in none of the figures."
     )
@@ -151,8 +152,7 @@ def worst_by_bond(run: Run) -> dict[str, Table]:
 
     columns = [Column("scenario", "Scenario: change in points", "text"), *(Column(m, m, "+.2f") for m in run.models)]
     columns.append(Column("triggered", "Triggered under"))
-    more = len(bond) // (bond.max() + 1) - _MOST_FOR_A_BOND
-    left_out = f"{more:,} more {'is' if more == 1 else 'are'} in the scenarios table." if more > 0 else ""
+    left_out = more_in("the scenarios table", len(bond) // (bond.max() + 1) - _MOST_FOR_A_BOND)
     tables = {}
     for isin, own in grouped(records(shown), "isin").items():
         rows = [

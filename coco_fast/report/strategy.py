@@ -6,8 +6,8 @@ import pandas as pd
 from coco_fast._arrays import Floats
 from coco_fast.engine.results import Results
 from coco_fast.measures.counts import counted
-from coco_fast.report.charts import BLUE, GREY, INK, RED, Bar, Bars, Plot, Series, day_axis, thinned
-from coco_fast.report.page import Block, Column, Group, Section, Table, Text, figure, records
+from coco_fast.report.charts import BLUE, GREY, INK, RED, Bar, Bars, Plot, Series, daily_line, day_axis, waterfall
+from coco_fast.report.page import NOTES, Block, Column, Group, Section, Table, Text, figure, records
 from coco_fast.report.ticks import signed
 
 _POINTS, _MOST_ROWS = 900, 15
@@ -24,7 +24,7 @@ _SUMMARY = (
 
 
 def _line(label: str, returns: pd.DataFrame, values: Floats, colour: str) -> Series:
-    return Series(label, *thinned(day_axis(returns["date"]), values, _POINTS), colour)
+    return Series(label, *daily_line(day_axis(returns["date"]), values, _POINTS), colour)
 
 
 def growth(returns: pd.DataFrame) -> Plot:
@@ -35,12 +35,10 @@ def growth(returns: pd.DataFrame) -> Plot:
 
 
 def _parts(summary: pd.DataFrame) -> Bars:
-    strategy, bars, level = summary.iloc[0], [], 0.0
-    for name, label in _PARTS.items():
-        if amount := 100 * strategy[name]:
-            bars.append(Bar(label, amount, BLUE if amount > 0 else RED, level))
-            level += amount
-    return Bars("Where the return came from", "% of the capital", [*bars, Bar("Total", level, INK)], "+.1f")
+    strategy = summary.iloc[0]
+    amounts = {label: 100 * strategy[name] for name, label in _PARTS.items() if strategy[name]}
+    total = Bar("Total", sum(amounts.values()), INK)
+    return Bars("Where the return came from", "% of the capital", [*waterfall(amounts), total], "+.1f")
 
 
 def _by_year(returns: pd.DataFrame) -> Table:
@@ -62,7 +60,7 @@ def verdict(results: Results) -> str:
 
 def _method(results: Results) -> str:
     settings = results.settings
-    text = "Weights trade at each bond's first price after their date, and drift until the next."
+    text = "Each bond is traded at its first price after the weights are set, and held until they are next set."
     text += f" Each purchase and each sale costs {settings['cost_pts']:g} points. Cash earns nothing."
     if settings["base_currency"]:
         return f"{text} Returns are in {settings['base_currency']}, with no hedge."
@@ -81,15 +79,11 @@ def strategy_sections(results: Results) -> list[Section]:
         Group("row", [figure(growth(returns), 700, 280), figure(_parts(results.summary), 430)]),
         Text(_method(results)),
     ]
-    through_time = Group("row", [figure(against, 430, 200), figure(falls, 430, 200), _by_year(returns)])
+    through_time = Group("row", [figure(against, 390, 220), figure(falls, 390, 220), _by_year(returns)])
     sections = [Section("Result", opening), Section("Through time", [through_time])]
 
     noted = pd.concat([doubtful, returns[returns["quality"] != "doubtful"].drop_duplicates("notes")])
     if rows := records(noted[noted["notes"] != ""]):
-        columns = [
-            Column("date", "Date", "date"),
-            Column("total_return", "Return", "+.2%"),
-            Column("notes", "Notes", "text"),
-        ]
+        columns = [Column("date", "Date", "date"), Column("total_return", "Return", "+.2%"), NOTES]
         sections.append(Section("Doubts and notes", [Table.of(rows, columns, _MOST_ROWS, "the returns table")]))
     return sections

@@ -10,9 +10,9 @@ from markupsafe import Markup
 
 from coco_fast._arrays import Floats
 from coco_fast.report.charts import Bars, Chart, Plot, Series
-from coco_fast.report.ticks import date_ticks, number_ticks, signed
+from coco_fast.report.ticks import Ticks, date_ticks, number_ticks, signed
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 14, 8, 22
+_LEAST_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 14, 8, 22
 _LETTER = 7
 """About the width of a letter, in pixels."""
 _BAR_PITCH = 22
@@ -70,27 +70,39 @@ def _marks(series: Series, x: Floats, y: Floats) -> Iterator[str]:
     yield "</g>"
 
 
+def _x_ticks(plot: Plot, low: float, high: float, width: int) -> Ticks:
+    """Short labels, which are small numbers or bare years, can stand closer together."""
+    if plot.x_label:
+        return number_ticks(low, high, width // (35 if max(high, -low) < 100 else 65))
+    return date_ticks(low, high, width // (45 if high - low > 8 * 365 else 65))
+
+
 def _plot(plot: Plot, width: int, height: int) -> Iterator[str]:
     right, bottom = width - _RIGHT, height - _BOTTOM - 16 * bool(plot.x_label)
-    x_low, x_high = _span(np.concatenate([series.x for series in plot.series]), 0.04 if plot.x_label else 0.005)
-    y_low, y_high = _span(np.concatenate([*(series.heights for series in plot.series), plot.y_reaches]), 0.04)
-    x_scale, y_scale = (right - _LEFT) / (x_high - x_low), (bottom - _TOP) / (y_high - y_low)
-    x_ticks = (number_ticks if plot.x_label else date_ticks)(x_low, x_high, width // 65)
-    across = [(round(_LEFT + (x - x_low) * x_scale), text) for x, text in x_ticks]
-    up = [(round(bottom - (y - y_low) * y_scale), text) for y, text in number_ticks(y_low, y_high, height // 30)]
+    x_values = np.concatenate([*(series.x for series in plot.series), plot.x_reaches])
+    y_values = np.concatenate([*(series.heights for series in plot.series), plot.y_reaches])
+    x_low, x_high = _span(x_values, 0.04 if plot.x_label else 0.005)
+    y_low, y_high = _span(y_values, 0.04)
+    y_ticks = number_ticks(y_low, y_high, height // 30)
+    left = max([_LEAST_LEFT, *(_LETTER * len(text) + 9 for _, text in y_ticks)])
+    x_scale = (right - left) / (x_high - x_low)
+    y_scale = (bottom - _TOP) / (y_high - y_low)
+    x_ticks = _x_ticks(plot, x_low, x_high, width)
+    across = [(round(left + (x - x_low) * x_scale), text) for x, text in x_ticks]
+    up = [(round(bottom - (y - y_low) * y_scale), text) for y, text in y_ticks]
 
-    grid = [f"M{x} {_TOP}V{bottom}" for x, _ in across] + [f"M{_LEFT} {y}H{right}" for y, _ in up]
+    grid = [f"M{x} {_TOP}V{bottom}" for x, _ in across] + [f"M{left} {y}H{right}" for y, _ in up]
     yield f'<path class="grid" d="{"".join(grid)}"/><g class="end">'
-    yield from (f'<text x="{_LEFT - 5}" y="{y + 4}">{text}</text>' for y, text in up)
+    yield from (f'<text x="{left - 5}" y="{y + 4}">{text}</text>' for y, text in up)
     yield '</g><g class="middle">'
     for x, text in across:
         if x + len(text) * _LETTER / 2 <= width:
             yield f'<text x="{x}" y="{bottom + 15}">{text}</text>'
     if plot.x_label:
-        yield f'<text x="{(_LEFT + right) // 2}" y="{height - 4}">{escape(plot.x_label)}</text>'
+        yield f'<text x="{(left + right) // 2}" y="{height - 4}">{escape(plot.x_label)}</text>'
     yield "</g>"
     for series in plot.series:
-        across_at = _LEFT + (series.x - x_low) * x_scale
+        across_at = left + (series.x - x_low) * x_scale
         up_at = bottom - (series.y - y_low) * y_scale
         if series.y_high is None:
             yield from _marks(series, across_at, up_at)

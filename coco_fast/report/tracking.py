@@ -12,7 +12,9 @@ from coco_fast.report.run import Run
 ERRORS = (
     Column("label", "Model"),
     Column("rmse", "RMSE", ".2f", "Root mean squared error against the market, in points"),
-    Column("last_price_rmse", "Old price", ".2f", "The RMSE of repeating the old market price, on the same days"),
+    Column(
+        "last_price_rmse", "Old price's RMSE", ".2f", "The RMSE of repeating the old market price, on the same days"
+    ),
     Column("ratio", "Ratio", ".2f", "Below 1, the model beats the old price"),
     Column("wins", "Bonds won", hint="Those on which the model beats the old price"),
     Column("correlation", "Correlation", ".3f", "Of the model's price with the market's"),

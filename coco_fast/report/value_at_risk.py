@@ -4,7 +4,7 @@ import pandas as pd
 
 from coco_fast.engine.results import Results
 from coco_fast.measures.counts import counted
-from coco_fast.report.charts import INK, PALE, RED, Plot, Series, day_axis, thinned
+from coco_fast.report.charts import INK, PALE, RED, Plot, Series, daily_line, day_axis
 from coco_fast.report.page import Block, Column, Group, Section, Table, Text, date_text, figure, records
 
 _POINTS, _MOST_ROWS = 1600, 15
@@ -29,8 +29,8 @@ def backtest_chart(days: pd.DataFrame) -> Plot:
     pnl = (days["next_pnl"] * in_percent).to_numpy()
     exceeded = days["exceeded"].to_numpy(bool)
     series = [
-        Series("next day's result", *thinned(x, pnl, _POINTS), PALE),
-        Series("value at risk", *thinned(x, -(days["value_at_risk"] * in_percent).to_numpy(), _POINTS), INK),
+        Series("next day's result", *daily_line(x, pnl, _POINTS), PALE),
+        Series("value at risk", *daily_line(x, -(days["value_at_risk"] * in_percent).to_numpy(), _POINTS), INK),
         Series("exceeded", x[exceeded], pnl[exceeded], RED, "points", [date_text(day) for day in x[exceeded].tolist()]),
     ]
     return Plot("Value at risk against what followed", "% of market value", series)
@@ -52,20 +52,21 @@ def latest_contributions(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["date"] == table["date"].max()].sort_values("value_at_risk", ascending=False, kind="stable")
 
 
+def _contributions(table: pd.DataFrame, holding: Column, rest_in: str) -> Table:
+    return Table.of(records(latest_contributions(table)), [holding, *_AMOUNTS], _MOST_ROWS, rest_in)
+
+
 def value_at_risk_sections(results: Results) -> list[Section]:
-    banks = Table.of(
-        records(latest_contributions(results.issuers)), [Column("issuer", "Bank"), *_AMOUNTS], _MOST_ROWS, "issuers"
-    )
-    bonds = Table.of(
-        records(latest_contributions(results.bonds)), [Column("name", "Bond"), *_AMOUNTS], _MOST_ROWS, "bonds"
-    )
+    banks = _contributions(results.issuers, Column("issuer", "Bank"), "the issuers table")
+    bonds = _contributions(results.bonds, Column("name", "Bond"), "the bonds table")
     method = f"Up to {results.settings['window']:,} past days of spreads, curves and exchange rates are scaled to the"
     method += " day's volatility, and the positions revalued under each. The parts add up to the whole."
     sections = [Section("Result", [Text(verdict(results), "answer"), Group("row", [banks, bonds]), Text(method)])]
     if len(results.tests):
         whole = records(results.tests)[0]
-        text = f"It was exceeded on {whole['exceptions']:,} of {counted(whole['days'], 'day')},"
-        text += f" or {whole['exception_rate']:.2%}; {100 * (1 - results.settings['level']):.3g}% is the aim."
+        text = "The loss was greater than the value at risk"
+        text += f" on {whole['exceptions']:,} of {counted(whole['days'], 'day')},"
+        text += f" or {whole['exception_rate']:.2%}, where {100 * (1 - results.settings['level']):.3g}% is expected."
         chart = figure(backtest_chart(results.days), 760, 300)
         blocks: list[Block] = [Text(text, "plain"), Group("row", [chart, Table.of(records(results.tests), _TESTS)])]
         sections.append(Section("Backtest", blocks))

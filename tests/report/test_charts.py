@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from coco_fast.engine.registry import built_in_names
 from coco_fast.report import plots
-from coco_fast.report.charts import BLUE, Bar, Bars, Plot, Series, colour_of, thinned
+from coco_fast.report.charts import BLUE, Bar, Bars, Plot, Series, colour_of, daily_line, thinned
 from coco_fast.report.drawing import draw
 from coco_fast.report.svg import signed, svg_figure
 
@@ -57,6 +57,18 @@ def test_any_range_gets_labels_on_both_axes(low, height, day, length):
     svg = svg_of(Plot("", "", [Series("a", np.array([day, day + length], float), np.array([low, low + height]), BLUE)]))
     assert 1 <= len(svg.find("g[@class='end']")) <= 12
     assert 1 <= len(svg.find("g[@class='middle']")) <= 16
+
+
+def test_long_labels_fit_beside_their_axis():
+    svg = svg_of(Plot("", "", [Series("a", np.array([0.0, 1]), np.array([-25_000.0, 0]), BLUE)], "x"))
+    assert all(float(label.get("x")) >= 7 * len(label.text) for label in svg.find("g[@class='end']"))
+
+
+def test_a_line_is_broken_over_a_month_without_data():
+    _, values = daily_line(np.array([0.0, 3, 40, 41]), np.array([1.0, 2, 3, 4]), 100)
+    np.testing.assert_array_equal(values, [1, 2, np.nan, 3, 4])
+    _, monthly = daily_line(np.array([0.0, 31, 59, 90]), np.array([1.0, 2, 3, 4]), 100)
+    assert monthly.tolist() == [1, 2, 3, 4]
 
 
 def test_the_split_steps_down_from_the_riskless_bond_to_the_price():

@@ -24,11 +24,11 @@ def night(book):
 def test_a_night_opens_with_the_marks(book, night):
     page = Page(report.report_html(night, book))
     assert list(page.text)[1] == "marks"
-    assert "8 of 8 live bonds marked: 7 on the day's own price, 1 on the bank's other bonds" in page.text["marks"]
+    assert "8 of 8 live bonds marked: 7 on the day's own price; 1 on the bank's other bonds" in page.text["marks"]
     rows = page.rows["marks"]
     widest, challenged = (rows[place + 1] for place, row in enumerate(rows) if row[0] == "Bond")
     assert widest[0].startswith(book.bond("SYN000000008").name)
-    assert challenged[0] == book.bond("SYN000000001").name and challenged[-1] == "outside the band"
+    assert challenged[0] == book.bond("SYN000000001").name and challenged[-1] == "outside their band"
     assert len(page.rows["monitor"]) == 1 + 8 and "risk-neutral" in page.text["monitor"]
     assert page.text["spreads"].count("years to the next call") == 2
 
@@ -44,6 +44,21 @@ def test_rows_in_doubt_follow_the_marks(book):
     assert list(page.text)[1:3] == ["marks", "in-doubt"]
     reason, _, bonds = page.rows["in-doubt"][1]
     assert "issue price" in reason and bonds.startswith(book.bond("SYN000000008").name)
+    assert page.text["bonds"].count(f"In doubt: {reason}.") == 1 and "doubt: doubt" not in page.text["bonds"]
+
+
+def test_a_doubt_names_the_models_that_it_touches(book):
+    page = Page(report.report_html(cf.revalue(book, models=["evaluated", "spread"]), book))
+    assert [row[1] for row in page.rows["in-doubt"] if "more than 90 days" in row[0]] == ["spread"]
+
+
+def test_a_value_at_risk_on_assumed_positions_says_so(book):
+    unheld = cf.Book(bonds=book.bonds.drop(columns=["notional", "problem"]), curves=book.curves, prices=book.prices)
+    euro = unheld.select(unheld.bonds.query("currency == 'EUR'")["isin"])
+    with pytest.warns(cf.DataWarning, match="notional"):
+        results = cf.explain_value_at_risk(euro)
+    assert "has no notionals" in report.report_html(results, euro)
+    assert "has no notionals" not in report.report_html(results, book)
 
 
 def test_a_backtest_draws_the_band_and_judges_it(book):
