@@ -146,3 +146,11 @@ def test_a_huge_quote_does_not_hide_the_range_that_can_be_reached():
     pool = {"spreads": [0.01, 0.02], "recovery": 0.4, "maturity": 5, "discount": 0.03}
     with pytest.raises(cf.NoSolutionError, match=r"it ranges from 200 to (299|300)"):
         credit.implied_basket_correlation(basket_spread=1e6, **pool)
+
+
+def test_a_book_and_what_is_chosen_from_it(tmp_path):
+    book = cf.example_book(bonds=1, issuers=1, days=5)
+    with pytest.raises(cf.InputError, match="isins must be an ISIN"):
+        book.select(None)
+    with pytest.raises(cf.InputError, match="book must be a Book"):
+        cf.write_book(tmp_path, tmp_path)

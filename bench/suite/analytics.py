@@ -5,13 +5,14 @@ import pandas as pd
 
 from coco_fast.analytics.payments import cash_flows
 from coco_fast.analytics.yields import clean_price_from_yield, yield_from_clean_price, z_spread_from_clean_price
-from coco_fast.book.example import example_book
 from coco_fast.contracts.terms import Bond
 from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.relative_value import relative_value
 from coco_fast.jobs.screen import screen
 from coco_fast.jobs.study import parameter_study
 from coco_fast.measures.compare import compare
+
+from .measured import example
 
 BOND = Bond(
     issue_date="2018-09-12",
@@ -90,7 +91,7 @@ class OnABook:
     timeout = 300
 
     def setup(self, bonds):
-        self.book = example_book(bonds=bonds, issuers=bonds // 4, days=250)
+        self.book = example(bonds, days=250)
         self.results = backtest(self.book, models=["credit", "equity", "relative-value"], threads=1)
 
     def time_screen(self, bonds):

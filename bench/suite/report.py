@@ -5,6 +5,8 @@ import pandas as pd
 import coco_fast as cf
 from coco_fast.report import report_html
 
+from .measured import example
+
 SCENARIOS = pd.DataFrame({"scenario": [f"Shares down {n}%" for n in range(5, 55, 5)], "share_pct": range(-5, -55, -5)})
 
 
@@ -17,7 +19,7 @@ class Report:
     param_names = ("job", "bonds")
 
     def setup(self, job, bonds):
-        self.book = cf.example_book(bonds=bonds, issuers=bonds // 4)
+        self.book = example(bonds)
         if job == "backtest":
             self.results = cf.backtest(self.book)
         else:
@@ -40,7 +42,7 @@ class Risk:
     param_names = ("bonds",)
 
     def setup(self, bonds):
-        self.book = cf.example_book(bonds=bonds, issuers=bonds // 4)
+        self.book = example(bonds)
         self.previous = _week_before(self.book)
 
     def time_with_scenarios_and_changes(self, bonds):

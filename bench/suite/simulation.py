@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from coco_fast.contracts.coco_terms import CocoTerms
-from coco_fast.contracts.terms import LossAbsorption
 from coco_fast.kernels import random
 from coco_fast.models.capital.capital_ratio import capital_ratio_model
 from coco_fast.models.capital.cet1 import cet1_model, implied_cet1_volatility
@@ -11,18 +9,18 @@ from coco_fast.models.capital.ratio_calibration import fit_ratio_process
 from coco_fast.models.capital.ratio_processes import RatioProcess
 from coco_fast.models.capital.ratio_tables import breach_table
 from coco_fast.models.closed_form.barrier_simulation import simulate_barrier
-from coco_fast.models.pennacchi.model import JumpBank, pennacchi_model
+from coco_fast.models.pennacchi.model import pennacchi_model
 
+from .cases import PENNACCHI, TERMS
 from .measured import _Measured
 
 SHARE = {"spot": 82.6, "trigger_price": 40, "rate": 0.015, "dividend_yield": 0.0345, "volatility": 0.2786}
-TERMS = CocoTerms(coupon=0.07125, maturity=5, loss=LossAbsorption(kind="conversion", conversion_floor=20))
 CREDIT_SUISSE = {"terms": TERMS, "ratio": 0.09, "trigger": 0.07, "spot": 26.8, "rate": 0.01522, "threads": 1}
 DNB = {"trigger": 0.05125, "rate": 0.0164, "maturity": 5, "coupon": 0.0461, "coupons_per_year": 4, "threads": 1}
 
 
 class Draws(_Measured):
-    params = ([4096, 1_048_576], ["uniforms", "normals", "exponentials", "poissons", "gammas"])
+    params = ([4096, 1_048_576], ["uniforms", "normals", "poissons", "gammas"])
     param_names = ("draws", "kind")
 
     def run(self, draws, kind):
@@ -57,9 +55,7 @@ class ControlVariates(_Measured):
         elif model == "capital ratio":
             capital_ratio_model(**CREDIT_SUISSE, **sampling)
         else:
-            bank = JumpBank(assets=1.1, coco=0.04, volatility=0.02, jump_rate=1, jump_mean=-0.01, jump_volatility=0.02)
-            bond = {"terms": TERMS, "bank": bank, "equity_threshold": 0.02, "conversion_factor": 1}
-            pennacchi_model(**bond, rate=0.035, **sampling, threads=1)
+            pennacchi_model(**PENNACCHI, rate=0.035, **sampling, threads=1)
 
 
 class ReturnedPaths(_Measured):

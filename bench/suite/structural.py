@@ -3,7 +3,6 @@
 import numpy as np
 
 from coco_fast.contracts.coco_terms import CocoTerms
-from coco_fast.contracts.terms import LossAbsorption
 from coco_fast.models.at1p.firm_value import FirmValue, bootstrap_at1p
 from coco_fast.models.at1p.model import at1p_model
 from coco_fast.models.beta_vg.model import beta_vg_model
@@ -11,11 +10,11 @@ from coco_fast.models.beta_vg.process import BetaVarianceGamma
 from coco_fast.models.madan.balance_sheet import BalanceSheet
 from coco_fast.models.madan.model import madan_model, madan_reduced_model
 from coco_fast.models.madan.variance_gamma import VarianceGamma
-from coco_fast.models.pennacchi.model import CoxIngersollRoss, JumpBank, pennacchi_model
+from coco_fast.models.pennacchi.model import CoxIngersollRoss, pennacchi_model
 
+from .cases import PENNACCHI, TERMS
 from .measured import _Measured
 
-TERMS = CocoTerms(coupon=0.07125, maturity=5, loss=LossAbsorption(kind="conversion", conversion_floor=20))
 BOND = {"terms": TERMS, "spot": 26.8, "rate": 0.015, "threads": 1}
 RATIOS = {"ratio": 0.09, "trigger": 0.07}
 PROCESS = BetaVarianceGamma(c=2, alpha1=3, beta1=4, alpha2=2, beta2=2.5)
@@ -30,10 +29,8 @@ class Pennacchi(_Measured):
     param_names = ("paths", "rate")
 
     def run(self, paths, rate):
-        bank = JumpBank(assets=1.1, coco=0.04, volatility=0.02, jump_rate=1, jump_mean=-0.01, jump_volatility=0.02)
         rates = CoxIngersollRoss(initial=0.035, mean=0.069, reversion=0.114, volatility=0.07)
-        bond = {"terms": TERMS, "bank": bank, "equity_threshold": 0.02, "conversion_factor": 1}
-        pennacchi_model(**bond, rate=rates if rate == "random" else 0.035, paths=paths, threads=1)
+        pennacchi_model(**PENNACCHI, rate=rates if rate == "random" else 0.035, paths=paths, threads=1)
 
 
 class BetaVg(_Measured):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Dates, Floats, Ints
+from coco_fast.book.cells.labels import PENCE
 from coco_fast.contracts.dates import as_dates
 
 
@@ -44,6 +45,13 @@ class Actions:
                 if since is not None:
                     products[rows] /= self.factor_until(issuer, since[rows])
         return products
+
+
+def in_whole_units(shares: pd.DataFrame) -> Floats:
+    """The prices of a clean shares table, with pence as pounds."""
+    prices = shares["price"].to_numpy()
+    is_pence = (shares["currency"] == PENCE).to_numpy()
+    return np.where(is_pence, prices / 100, prices) if is_pence.any() else prices
 
 
 def share_divisors(shares: pd.DataFrame, actions: pd.DataFrame) -> Floats:

@@ -14,8 +14,9 @@ from coco_fast.book.cells.column import tidy, without_unused
 from coco_fast.book.cells.labels import Spellings
 from coco_fast.book.cleaning import Cleaned, Sheet, clean
 from coco_fast.book.doubts.record import Doubts, KeptDoubts, Origin
+from coco_fast.book.gaps import look_for_gaps
 from coco_fast.book.links import look_for_broken_links
-from coco_fast.book.plausibility import look_for_gaps, look_for_slips
+from coco_fast.book.plausibility import look_for_slips
 from coco_fast.book.problems import SEVERITIES, Findings, Problem, refuse_fatal, summary
 from coco_fast.book.reading import Reading
 from coco_fast.book.tables import TABLES, Column, Table
@@ -206,6 +207,8 @@ class Book:
         Book
             A new book; this one is unchanged.
         """
+        if not isinstance(isins, Iterable):
+            raise InputError(f"isins must be an ISIN or a list of them, not {isins!r:.60}")
         known = {isin.casefold(): isin for isin in self.bonds["isin"].tolist()}
         wanted = [tidy(isin) for isin in ([isins] if isinstance(isins, str) else isins)]
         if unknown := [isin for isin in wanted if isin.casefold() not in known]:
@@ -271,7 +274,7 @@ def assemble(tables: dict[str, Cleaned], reading: Reading, sources: dict[str, st
 
 
 def announce(problems: tuple[Problem, ...]) -> None:
-    """Raise for fatal problems, and give the caller's caller one warning for all the others that matter."""
+    """Raise for fatal problems, and give one warning for all the others that matter."""
     refuse_fatal(problems)
     if serious := [problem for problem in problems if problem.severity != "note"]:
         message = f"the book has {summary(serious)}, listed in book.problems. The first: {serious[0]}"

@@ -5,6 +5,7 @@ and no volatility, so none of the models under test can reproduce it.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,20 @@ _CRASH_AT, _CRASH_DAYS = 0.89, 18
 _QUIET_SPELL_DAYS = 8
 _CURVE_TENORS = ("3M", "1Y", "2Y", "5Y", "10Y", "30Y")
 _CDS_SHAPE = {"1Y": 0.55, "3Y": 0.8, "5Y": 1.0, "10Y": 1.2}
-# Short rate, slope, kind of quote, and dollars a unit.
+
+
+class _Currency(NamedTuple):
+    short_rate: float
+    slope: float
+    quote: str
+    dollars: float
+    """What a unit is worth."""
+
+
 _CURRENCIES = {
-    "EUR": (-0.003, 0.014, "zero", 1.12),
-    "GBP": (0.006, 0.014, "par_annual", 1.45),
-    "USD": (0.015, 0.012, "par_semiannual", 1.0),
+    "EUR": _Currency(-0.003, 0.014, "zero", 1.12),
+    "GBP": _Currency(0.006, 0.014, "par_annual", 1.45),
+    "USD": _Currency(0.015, 0.012, "par_semiannual", 1.0),
 }
 
 
@@ -43,7 +53,7 @@ class _World:
     dollars: dict[str, Floats]
 
     def rate(self, currency: str, years: float) -> Floats:
-        return self.rates[currency] - _CURRENCIES[currency][1] * np.expm1(-years / 7)
+        return self.rates[currency] - _CURRENCIES[currency].slope * np.expm1(-years / 7)
 
 
 @dataclass(frozen=True)
@@ -66,9 +76,10 @@ def _world(random: np.random.Generator, days: int) -> _World:
     stress = np.clip(since_crash / _CRASH_DAYS, 0, 1) * np.exp(-np.maximum(since_crash - _CRASH_DAYS, 0) / 110)
     returns = random.normal(0.0002, 0.011, days) * (1 + 1.2 * stress) - 0.5 * np.diff(stress, prepend=0)
     common = _wander(random, days, 0.003, 400) - 0.004 * stress
-    rates = {name: short + common + _wander(random, days, 0.002, 300) for name, (short, *_) in _CURRENCIES.items()}
+    rates = {name: own.short_rate + common + _wander(random, days, 0.002, 300) for name, own in _CURRENCIES.items()}
     dollars = {
-        name: x[3] * np.exp((name != "USD") * _wander(random, days, 0.07, 400)) for name, x in _CURRENCIES.items()
+        name: own.dollars * np.exp((name != "USD") * _wander(random, days, 0.07, 400))
+        for name, own in _CURRENCIES.items()
     }
     return _World(random, np.busday_offset(_FIRST_DAY, np.arange(days)), returns, stress, rates, dollars)
 
@@ -239,9 +250,9 @@ def example_book(
             "currency": name,
             "tenor": tenor,
             "rate_pct": (100 * world.rate(name, tenor_years(tenor))).round(4),
-            "quote": x[2],
+            "quote": own.quote,
         }
-        for name, x in _CURRENCIES.items()
+        for name, own in _CURRENCIES.items()
         for tenor in _CURVE_TENORS
     ]
     fx = [{"pair": f"{name}USD", "rate": rate.round(5)} for name, rate in world.dollars.items() if name != "USD"]

@@ -1,28 +1,25 @@
-"""Warnings about values that are readable but probably not what was meant, and about data that bonds lack.
+"""Warnings about values that are readable but probably not what was meant.
 
 Each threshold lies outside what markets have shown, negative euro rates and March 2023 included.
 """
 
-import difflib
-from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from coco_fast._arrays import Bools, Floats
-from coco_fast.book.actions import share_divisors
+from coco_fast._arrays import Bools
+from coco_fast.book.actions import in_whole_units, share_divisors
 from coco_fast.book.cells.labels import PENCE
 from coco_fast.book.cleaning import Cleaned, shown
-from coco_fast.book.problems import MAX_LISTED
+from coco_fast.book.series import label_runs
 from coco_fast.book.tables import OBSERVED, TABLES
 
 _FRACTION = "looks like a fraction, but the column is in percent"
 _PERCENT = "looks like a percentage, but the column is in basis points"
 _BASIS_POINTS = "looks like basis points, but the column is in percent"
 _PER_100 = "is not near a price per 100 of face value"
-_WITHOUT_SHARES = "only the models evaluated and spread can value"
 
 # Table, column, and the open range of sizes in which a single value is suspect.
 ODD_VALUES = (
@@ -102,69 +99,6 @@ def look_for_slips(tables: Mapping[str, Cleaned]) -> None:
         _share_terms(present["bonds"], present["shares"].frame)
 
 
-def look_for_gaps(tables: Mapping[str, Cleaned]) -> None:
-    """Warn of bonds for which a whole series is missing, and of series that belong to no bond."""
-    bonds, shares = tables["bonds"], tables["shares"].frame
-    issuers, currencies = set(shares["issuer"].cat.categories), set(tables["curves"].frame["currency"].cat.categories)
-    pairs = {frozenset((pair[:3], pair[3:])) for pair in tables["fx"].frame["pair"].cat.categories}
-    latest = _runs(shares, "issuer")[1] - 1
-    quoted_in = dict(
-        zip(shares["issuer"].cat.categories, map(str.upper, shares["currency"].array[latest]), strict=True)
-    )
-    gaps: dict[tuple[str, str], list[int]] = defaultdict(list)
-    terms = (bonds.frame[name].tolist() for name in ("issuer", "currency", "loss_absorption", "problem"))
-    for row, issuer, own, absorption, problem in sorted(zip(bonds.rows.tolist(), *terms, strict=True)):
-        if problem:
-            continue
-        if issuers and issuer not in issuers:
-            gaps["issuer", f"the table shares has no row for {issuer}, so {_WITHOUT_SHARES} the bond"].append(row)
-        if own not in currencies:
-            gaps["currency", f"the table curves has no row for {own}, so the bond cannot be valued"].append(row)
-        share = quoted_in.get(issuer, own)
-        if absorption == "conversion" and not _is_convertible(own, share, pairs):
-            message = f"the bond converts into a share quoted in {share}, but the table fx has no {share}{own}"
-            gaps["currency", message].append(row)
-    for (column, message), rows in gaps.items():
-        bonds.findings.once("warning", np.array(rows), column, message)
-    if not issuers:
-        tables["shares"].findings.add("note", f"the book has no share prices, so {_WITHOUT_SHARES} its bonds")
-    for name in ("shares", "prices", "cet1", "cds"):
-        _strays(tables[name], bonds.frame)
-
-
-def _is_convertible(one: str, other: str, pairs: set[frozenset[str]]) -> bool:
-    """Whether a rate is quoted either way round, or can be crossed through a third currency."""
-    if one == other or frozenset((one, other)) in pairs:
-        return True
-    return any({frozenset((one, third)), frozenset((other, third))} <= pairs for pair in pairs for third in pair)
-
-
-def _strays(table: Cleaned, bonds: pd.DataFrame) -> None:
-    """A series that no bond uses is harmless, unless it is a misspelling of one that is then missing."""
-    column = TABLES[table.findings.table].series[0]
-    labels, known = table.frame[column].cat.categories.tolist(), set(bonds[column].tolist())
-    strays = [place for place, label in enumerate(labels) if label not in known]
-    if not strays or not known:
-        return
-    rows, unserved = np.minimum.reduceat(table.rows, _runs(table.frame, column)[0]), sorted(known.difference(labels))
-    if column == "issuer":
-        for place in strays[:MAX_LISTED]:
-            if near := difflib.get_close_matches(labels[place], unserved, 1, 0.7):
-                message = f"no bond has the issuer {labels[place]}; is it {near[0]}?"
-                table.findings.add("warning", message, rows[place], column)
-                strays.remove(place)
-    if strays:
-        names = ", ".join(labels[place] for place in strays[:5]) + f" and {len(strays) - 5:,} more" * (len(strays) > 5)
-        table.findings.add("note", f"no bond has the {column} {names}", rows[strays[0]], column)
-
-
-def _runs(frame: pd.DataFrame, column: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where each run of one label starts and stops."""
-    codes = frame[column].array.codes
-    edges = np.flatnonzero(codes[1:] != codes[:-1]) + 1
-    return (np.append(0, edges), np.append(edges, len(codes))) if len(codes) else (edges, edges)
-
-
 def _future_dates(table: Cleaned) -> None:
     dates = table.frame["date"].to_numpy()
     ahead = np.flatnonzero(dates > latest_credible_day())
@@ -183,7 +117,7 @@ def _odd_values(table: Cleaned, column: str, low: float, high: float, cause: str
 
 def _odd_series(table: Cleaned, column: str, least: float, cause: str) -> None:
     values, label = table.frame[column].to_numpy(), TABLES[table.findings.table].series[0]
-    starts, stops = _runs(table.frame, label)
+    starts, stops = label_runs(table.frame, label)
     sizes = np.fmax(np.fmax.reduceat(values, starts), -np.fmin.reduceat(values, starts))
     odd = np.flatnonzero((sizes > 0) & (sizes < least))
     if len(odd):
@@ -222,15 +156,10 @@ def _warn_of_moves(table: Cleaned, before: NDArray[np.intp], after: NDArray[np.i
     table.findings.each("warning", table.rows[after], schema.value.name, message)
 
 
-def _in_whole_units(shares: pd.DataFrame) -> Floats:
-    prices, is_pence = shares["price"].to_numpy(), (shares["currency"] == PENCE).to_numpy()
-    return np.where(is_pence, prices / 100, prices) if is_pence.any() else prices
-
-
 def _splits(table: Cleaned, actions: Cleaned | None) -> None:
     """A split is a jump by a whole factor amid calm days. A crash has wild days about it, and draws no warning."""
     frame = table.frame
-    prices = _in_whole_units(frame) / share_divisors(frame, pd.DataFrame() if actions is None else actions.frame)
+    prices = in_whole_units(frame) / share_divisors(frame, pd.DataFrame() if actions is None else actions.frame)
     issuers, dates = frame["issuer"].array.codes, frame["date"].to_numpy()
     moves = np.log(prices[1:] / prices[:-1])
     moves[issuers[1:] != issuers[:-1]] = 0.0
@@ -265,7 +194,7 @@ def _pence(table: Cleaned) -> None:
 
 
 def _inverted(table: Cleaned) -> None:
-    for start, stop in zip(*_runs(table.frame, "pair"), strict=True):
+    for start, stop in zip(*label_runs(table.frame, "pair"), strict=True):
         pair, rate = table.frame["pair"].iloc[start], np.median(table.frame["rate"].to_numpy()[start:stop])
         base, quote = pair[:3], pair[3:]
         if base in WORTH_RANK and quote in WORTH_RANK and (WORTH_RANK[quote] - WORTH_RANK[base]) * np.log(rate) < 0:
@@ -276,8 +205,8 @@ def _inverted(table: Cleaned) -> None:
 def _share_terms(bonds: Cleaned, shares: pd.DataFrame) -> None:
     """Compare prices in the terms with the share's at issue. Between these currencies the rate hardly matters."""
     alike = " ".join(_WORTH[:2]).split()
-    runs = dict(zip(shares["issuer"].cat.categories, zip(*_runs(shares, "issuer"), strict=True), strict=True))
-    prices, dates = _in_whole_units(shares) / share_divisors(shares, pd.DataFrame()), shares["date"].to_numpy()
+    runs = dict(zip(shares["issuer"].cat.categories, zip(*label_runs(shares, "issuer"), strict=True), strict=True))
+    prices, dates = in_whole_units(shares) / share_divisors(shares, pd.DataFrame()), shares["date"].to_numpy()
     issuers, currencies = bonds.frame["issuer"].tolist(), bonds.frame["currency"].tolist()
     issued, share_currencies = bonds.frame["issue_date"].to_numpy(), shares["currency"].array
     for column in ("conversion_price", "conversion_floor"):

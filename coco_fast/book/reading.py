@@ -4,12 +4,14 @@ import zoneinfo
 from dataclasses import dataclass
 
 from coco_fast._arguments import choice
+from coco_fast.book.cells.dates import ORDERS
+from coco_fast.book.cells.numbers import MARKS
 from coco_fast.book.tables import TABLES
 from coco_fast.errors import InputError
 
 _CHOICES = {
-    "dates": ("day-first", "month-first", "year-first"),
-    "decimal": ("point", "comma"),
+    "dates": ORDERS,
+    "decimal": tuple(MARKS),
     "duplicates": ("first", "last"),
 }
 _SYNONYMS = {".": "point", ",": "comma", "dot": "point", "dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Bools, Dates, Floats, Ints
+from coco_fast.contracts.dates import DAYS_APART
 
 _SECONDS_PER_DAY = 86_400
-_DAYS_APART = 2**24
-"""Added to a day number once for each earlier series, this puts the dates of all series in one sorted list."""
 NO_DATE = np.datetime64("NaT", "D")
 
 
@@ -49,7 +48,7 @@ def as_of(series_dates: Dates, dates: Dates, max_age: int) -> AsOf:
 
 def day_keys(codes: Ints, dates: Dates) -> Ints:
     """One number for a series and a date, which sorts as the pair does."""
-    return codes * _DAYS_APART + dates.view(np.int64)
+    return codes * DAYS_APART + dates.view(np.int64)
 
 
 def table_dates(table: pd.DataFrame) -> Dates:
@@ -71,8 +70,7 @@ class SeriesIndex:
     @classmethod
     def of_table(cls, table: pd.DataFrame, key: str) -> Self:
         labels = pd.Categorical(table[key].array, copy=False)
-        changes = np.flatnonzero(labels.codes[1:] != labels.codes[:-1]) + 1
-        starts = np.append(0, changes)[: len(table)]
+        starts = run_starts(labels.codes)
         names = labels.categories[labels.codes[starts]].tolist()
         return cls(names, np.diff(starts, append=len(table)), table_dates(table))
 
@@ -108,3 +106,18 @@ class SeriesIndex:
 def last_filled(column: Floats) -> Ints:
     """For each row, the latest row up to it that is not blank, or −1."""
     return np.maximum.accumulate(np.where(np.isnan(column), -1, np.arange(len(column))))
+
+
+def run_starts(*columns: np.ndarray) -> Ints:
+    """Where each run of rows that agree in all the columns starts."""
+    is_first = np.zeros(len(columns[0]), dtype=bool)
+    is_first[:1] = True
+    for column in columns:
+        is_first[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(is_first)
+
+
+def label_runs(table: pd.DataFrame, column: str) -> tuple[Ints, Ints]:
+    """Where each run of one label in a categorical column starts, and where it stops."""
+    edges = np.append(run_starts(table[column].array.codes), len(table))
+    return edges[:-1], edges[1:]

@@ -20,7 +20,7 @@ from coco_fast.errors import InputError
 
 _UNWRAPPED = 100_000
 _LONGEST_WORD = 24
-_GAP = 3
+COLUMN_GAP = 3
 
 
 class OutputError(InputError):
@@ -29,6 +29,11 @@ class OutputError(InputError):
 
 def _is_terminal(stream: TextIO | None) -> bool:
     return stream is not None and not stream.closed and stream.isatty()
+
+
+def output_width() -> int:
+    """The characters that fit a line: a terminal's, and for a file or a pipe all but any number."""
+    return shutil.get_terminal_size().columns if _is_terminal(sys.stdout) else _UNWRAPPED
 
 
 def abandon(stream: TextIO) -> None:
@@ -74,7 +79,7 @@ def table_text(headers: Sequence[str], rows: Iterable[Sequence[Any]], number_for
     """Plain aligned columns, numbers to the right and NaN as a blank."""
     body = list(rows)
     cells = [[_cell(value, number_format) for value in row] for row in body]
-    least_width = -_GAP
+    least_width = -COLUMN_GAP
     table = Table(
         box=box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True), show_edge=False, pad_edge=False
     )
@@ -83,11 +88,11 @@ def table_text(headers: Sequence[str], rows: Iterable[Sequence[Any]], number_for
         words = " ".join([header, *(row[column] for row in cells)]).split()
         least = min(max(map(cell_len, words), default=1), _LONGEST_WORD)
         table.add_column(Text(header), justify="right" if numeric else "left", overflow="fold", min_width=least)
-        least_width += least + _GAP
+        least_width += least + COLUMN_GAP
     for row in cells:
         table.add_row(*map(Text, row))
     # A terminal too narrow for the table wraps its lines. Squeezed any further, it would cut or drop numbers.
-    room = shutil.get_terminal_size().columns if _is_terminal(sys.stdout) else _UNWRAPPED
+    room = output_width()
     console = Console(file=io.StringIO(), width=room if room >= least_width else _UNWRAPPED, color_system=None)
     with console.capture() as drawn:
         console.print(table)

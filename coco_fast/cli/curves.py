@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coco_fast.cli.console import say, show_table
 from coco_fast.cli.options import End, MaxAge, Start, Threads
 from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, Timezone, load_book
 from coco_fast.cli.saving import Excel
@@ -42,7 +43,6 @@ def curves(
     """
     from coco_fast._arguments import choice
     from coco_fast.book.history import MAX_AGE
-    from coco_fast.cli.console import say
     from coco_fast.files.tables_out import write_table
     from coco_fast.jobs.survival import survival_history
 
@@ -71,8 +71,6 @@ def curves(
 
 
 def _summarise(table: "pd.DataFrame") -> None:
-    from coco_fast.cli.console import say, show_table
-
     series = ["issuer", "currency", *["seniority"] * bool((table["seniority"] != "senior").any())]
     days = table.drop_duplicates([*series, "date", "status"])
     counts = days.groupby([*series, "status"]).size().unstack(fill_value=0)

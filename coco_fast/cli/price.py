@@ -10,9 +10,10 @@ from typer import Option
 from coco_fast.cli.config import parse_toml, read_toml
 from coco_fast.cli.console import say, show_table
 from coco_fast.cli.options import Threads
+from coco_fast.engine.registry import built_in_names
 from coco_fast.errors import InputError
 
-MODEL_NAMES = "credit, equity, extension, cet1, ratio, at1, spread, pennacchi, beta-vg, at1p, madan, madan-reduced"
+_MODELS = ", ".join(built_in_names("formula"))
 
 
 def _option(panel: str, text: str, default: str | bool = False, **more: Any) -> Any:
@@ -27,7 +28,7 @@ _NOT_VALUES = ("model", "parameters", "assignments", "as_json")
 
 
 def price(
-    model: Annotated[str, Option(help=f"One of {MODEL_NAMES}.")] = "credit",
+    model: Annotated[str, Option(help=f"One of {_MODELS}.")] = "credit",
     parameters: Annotated[
         Path | None, Option(metavar="FILE", help="A TOML file of values, named as in Python. Options win over it.")
     ] = None,

@@ -1,15 +1,12 @@
 """``coco-fast screen``: which bonds are cheap on a date."""
 
-import math
-import shutil
-import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
-from coco_fast.cli.console import say, show_table
+from coco_fast.cli.console import COLUMN_GAP, output_width, say, show_table
 from coco_fast.cli.options import MaxAge, Volatility
 from coco_fast.cli.reading import BookFolder, Dates, Decimal, Duplicates, Encoding, Timezone, load_book
 from coco_fast.cli.saving import Excel, Out, saved
@@ -40,7 +37,6 @@ _COLUMNS = {
 }
 _BASICS = ["isin", "name", "price"]
 _DETAILS = ["next_call_date", "reset_spread_bp", "modified_duration", "share_distance_pct", "cet1_distance_pct"]
-_GAP = 3
 
 
 def _method(text: str) -> Any:
@@ -107,14 +103,14 @@ def _cells(column: "pd.Series", decimals: int | None) -> list[Any]:
 
 def _show(rows: "pd.DataFrame", names: list[str]) -> None:
     """Blank columns are left out, and so are the last of ``names`` if a terminal would otherwise fold the numbers."""
-    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
+    room = output_width()
     cells: dict[str, list[Any]] = {}
     for name in (name for name in names if rows[name].notna().any()):
         heading, decimals = _COLUMNS[name]
         column = _cells(rows[name], decimals)
         texts = (x if isinstance(x, str) else f"{x:,.{decimals}f}" for x in column)
-        room -= _GAP + max(map(len, [*heading.splitlines(), *texts]))
-        if room < -_GAP and cells:
+        room -= COLUMN_GAP + max(map(len, [*heading.splitlines(), *texts]))
+        if room < -COLUMN_GAP and cells:
             break
         cells[name] = column
     shown = [name for name in _COLUMNS if name in cells]

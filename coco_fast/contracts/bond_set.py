@@ -10,20 +10,17 @@ import numpy as np
 from coco_fast._arguments import for_kernel
 from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast.contracts.calendars import add_business_days
-from coco_fast.contracts.dates import as_dates
+from coco_fast.contracts.dates import DAYS_APART, as_dates
 from coco_fast.contracts.schedule import schedule_of
 from coco_fast.contracts.terms import Bond
 from coco_fast.kernels.accrued import accrued_amounts, elapsed_years
 from coco_fast.kernels.exits import find_exits
 from coco_fast.kernels.schedules import pack_periods
 
-_DAYS_APART = 2**24
-"""Added to a day number once for each earlier bond, this puts the dates of all bonds in one sorted list."""
-
 
 def _as_one_list(days: Floats, starts: Ints) -> Floats:
     owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    return days + _DAYS_APART * owners
+    return days + DAYS_APART * owners
 
 
 class FirstExits(NamedTuple):
@@ -94,7 +91,7 @@ class BondSet:
 
     def periods_on(self, bonds: Ints, days: Floats) -> Ints:
         """The period that is accruing on each day; the first or the last for a day outside the bond's life."""
-        periods = np.searchsorted(self._all_days, days + _DAYS_APART * bonds, "right") - 1 - bonds
+        periods = np.searchsorted(self._all_days, days + DAYS_APART * bonds, "right") - 1 - bonds
         return np.clip(periods, self.packed.first_periods[bonds], self.packed.first_periods[bonds + 1] - 1)
 
     def next_reset_days(self, bonds: Ints, periods: Ints) -> Floats:
@@ -171,7 +168,7 @@ class BondSet:
             return days
         settled = np.array(days, dtype=np.float64)
         for (lag, calendar), members in self._settlements.items():
-            rows = np.flatnonzero(members[bonds] & (np.abs(days) < _DAYS_APART))
+            rows = np.flatnonzero(members[bonds] & (np.abs(days) < DAYS_APART))
             settled[rows] = add_business_days(as_dates(days[rows].astype(np.int64)), lag, calendar).astype(np.int64)
         return settled
 

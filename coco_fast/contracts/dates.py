@@ -11,6 +11,9 @@ from coco_fast._arrays import Bools, Dates, Floats, Ints
 DAY_COUNTS = ("30/360", "30/360 US", "30E/360", "ACT/ACT", "ACT/360", "ACT/365F")
 """``30/360`` is the bond basis (ISDA 2006, 4.16(f)); ``ACT/ACT`` is ICMA's, which needs the coupon period."""
 
+DAYS_APART = 2**24
+"""Added to a day number once for each earlier bond or series, this puts the dates of all in one sorted list."""
+
 _MANY = 1000
 
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coco_fast._arrays import Dates
 from coco_fast.contracts.calendars import add_business_days
-from coco_fast.contracts.schedule import schedule_of
+from coco_fast.contracts.schedule import Schedule, schedule_of
 from coco_fast.contracts.terms import Bond
 
 _LONGEST_CLOSURE = 6
@@ -48,12 +49,17 @@ def ending_of(bond: Bond) -> Ending | None:
     return Ending(date, np.nan, False, f"no end_price, and {date} is no call date, so what the holder got is unknown")
 
 
+def calls_just_before(schedule: Schedule, date: np.datetime64) -> Dates:
+    """The exits that holidays could have put off until this date."""
+    return schedule.exits[(schedule.exits < date) & (schedule.exits >= date - _LONGEST_CLOSURE)]
+
+
 def _call_price(bond: Bond, date: np.datetime64) -> float | None:
     """A call that falls on a holiday is paid on the next business day."""
     schedule = schedule_of(bond)
     if (price := schedule.call_price_on(date)) is not None:
         return price
-    for due in schedule.exits[(schedule.exits < date) & (schedule.exits >= date - _LONGEST_CLOSURE)]:
+    for due in calls_just_before(schedule, date):
         if add_business_days(np.array([due - 1]), 1, bond.settlement_calendar)[0] == date:
             return schedule.call_price_on(due)
     return None

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from coco_fast._arguments import flag, instance
 from coco_fast._paths import path_argument
 from coco_fast.book.book import Book, announce, assemble, clean_tables, is_unused
 from coco_fast.book.cleaning import Cleaned, Sheet
@@ -183,7 +184,9 @@ def write_book(book: Book, folder: str | PathLike[str], *, excel: bool = False) 
     -------
     None
     """
+    book = instance("book", book, Book)
     folder = path_argument("folder", folder)
+    excel = flag("excel", excel)
     frames = {name: getattr(book, name) for name in TABLES}
     try:
         folder.mkdir(parents=True, exist_ok=True)

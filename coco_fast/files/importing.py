@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coco_fast._arguments import choice
+from coco_fast._arguments import choice, flag
 from coco_fast._display import Tabular
 from coco_fast._paths import path_argument
 from coco_fast.book.cells.labels import Spellings, name_key
@@ -126,7 +126,7 @@ def import_file(
     request = checked_request(schema, flags, column, date_column, map, set)
     file, book = path_argument("file", file), path_argument("book", book)
     try:
-        return _import(file, book, request, reading, sheet, on_conflict, dry_run)
+        return _import(file, book, request, reading, sheet, on_conflict, flag("dry_run", dry_run))
     except OSError as error:
         raise InputError(f"{book} cannot be written, and is as it was: {error.strerror or error}") from None
 

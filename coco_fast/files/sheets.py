@@ -2,7 +2,7 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._limits import MAX_FILE_BYTES, within_limit
-from coco_fast.book.problems import Findings
+from coco_fast.book.problems import Findings, refuse_fatal
 from coco_fast.book.reading import Reading
 from coco_fast.book.sheet import Sheet
 from coco_fast.book.tables import Table, header_key
-from coco_fast.errors import InputError
+from coco_fast.errors import InputError, warn
 from coco_fast.files.delimited import find_layout, read_delimited
 from coco_fast.files.headers import MAX_TITLE_ROWS, HeaderFinder, Row, named_sheet, own_header, table_sheet
 from coco_fast.files.last_line import Cut, find_cut
@@ -67,6 +67,8 @@ def read_source(
                 named_sheet(workbook, sheet_name) if sheet_name else table_sheet(workbook, table, find_header, findings)
             )
             return grid_source(workbook.grids[name], name, sha256, find_header)
+        if sheet_name:
+            findings.add("warning", f"--sheet {sheet_name} is not used, as this file is not a workbook")
         if is_parquet(data):
             return Source(read_parquet(data), sha256, packing=packing)
         text = decode(data, reading.encoding, findings)
@@ -136,3 +138,25 @@ def _folder_hash(folder: Path, parts: dict[Path, bytes]) -> str:
     """The names count, since they may hold a column."""
     listing = [(path.relative_to(folder).as_posix(), hashlib.sha256(data).hexdigest()) for path, data in parts.items()]
     return hashlib.sha256(ascii(sorted(listing)).encode()).hexdigest()
+
+
+def read_lone_table(
+    path: Path,
+    table: Table,
+    reading: Reading,
+    checked: Callable[[Sheet, Findings], pd.DataFrame],
+    find_header: HeaderFinder | None = None,
+) -> pd.DataFrame:
+    """A table that is no part of a book. A fatal problem raises, and the others that matter are warnings."""
+    findings = Findings(table.name)
+    source = read_source(path, table, reading.for_table(table.name), findings, find_header)
+    refuse_fatal(findings.problems)
+    assert source is not None
+    doubt_cut(source, table, findings)
+    try:
+        return checked(source.sheet, findings)
+    finally:
+        # Also before a refusal, which a wrong encoding or a cut line may explain.
+        for problem in findings.problems:
+            if problem.severity == "warning":
+                warn(str(problem))

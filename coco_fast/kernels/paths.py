@@ -15,16 +15,6 @@ Jumps = tuple[float, float, float]
 """How many jumps a step has on average, and the mean and standard deviation of one."""
 
 
-@helper
-def brownian_step(
-    source: Source, step: int, stream: int, drift: float, deviation: float, state: Floats, normals: Floats
-) -> None:
-    """Add drift + deviation·Z. On a logarithm, this is geometric Brownian motion."""
-    fill_normals(source, step, stream, normals)
-    for i in range(len(state)):
-        state[i] += drift + deviation * normals[i]
-
-
 @inline
 def jump_diffusion_move(deviation: float, jumps: Jumps, count: float, normal: float) -> float:
     """A diffusion plus ``count`` normal jumps, which together are one normal."""

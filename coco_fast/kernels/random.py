@@ -192,14 +192,6 @@ def fill_four_normals(source: Source, step: int, stream: int, paths: Ints, out: 
                 run[i] = scale * normals[plane * _TILE + i]
 
 
-@kernel
-def fill_exponentials(source: Source, step: int, stream: int, out: Floats) -> None:
-    """Exponential draws of mean 1."""
-    fill_uniforms(source, step, stream, out)
-    for i in range(len(out)):
-        out[i] = -log_in_range(out[i])
-
-
 @helper
 def uniforms_to_poissons(mean: float, out: Floats) -> None:
     """Replace each uniform by that quantile of the Poisson distribution. The cost grows as √mean."""

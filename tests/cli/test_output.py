@@ -88,6 +88,7 @@ def test_a_closed_pipe_or_no_console_is_no_error(small_book, tmp_path, monkeypat
     with open(writer, "w") as pipe:
         assert main(monkeypatch, "check", small_book, stdout=pipe) == 0
     assert main(monkeypatch, "curves", small_book, "--out", tmp_path, stdout=None, stderr=None) == 0
+    assert main(monkeypatch, "screen", small_book, stdout=None, stderr=None) == 0
 
 
 def test_a_fault_of_the_program_is_exit_2_with_its_traceback_in_the_log(small_book, tmp_path, monkeypatch, capsys):

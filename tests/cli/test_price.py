@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 
 import coco_fast as cf
 from coco_fast.cli.app import app
-from coco_fast.cli.price import MODEL_NAMES
 from coco_fast.contracts.coco_terms import CocoTerms
 from coco_fast.engine.registry import built_in_names
 from coco_fast.models.capital.capital_ratio import capital_ratio_model
@@ -129,7 +128,7 @@ def test_the_manual_shows_what_the_script_prints(capsys, monkeypatch):
         for text in (capsys.readouterr().out, (ROOT / "docs" / "choosing-a-model.md").read_text("utf-8"))
     )
     assert printed == pytest.approx(shown, abs=0.011)
-    assert list(printed) == built_in_names("formula") == MODEL_NAMES.split(", ")
+    assert list(printed) == built_in_names("formula")
 
 
 def test_the_spread_model_takes_a_spread_or_a_price():

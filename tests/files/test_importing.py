@@ -194,3 +194,12 @@ def test_real_exports_give_the_real_books_values(tmp_path, folder, shared_data, 
     shutil.copyfile(shared_data / "bank-book" / f"{table}.csv", folder / f"{table}.csv")
     done = import_file(export, folder, table=table, dry_run=True, **labels)
     assert (done.added, done.unchanged) == (rows - shared, shared)
+
+
+def test_a_sheet_named_for_a_csv_file_draws_a_warning(tmp_path):
+    (tmp_path / "closes.csv").write_text("date,Close\n2020-03-02,99.5\n")
+    done = import_file(tmp_path / "closes.csv", tmp_path / "book", table="prices", isin="XS0000000017", sheet="Prices")
+    assert done.added == 1
+    assert [problem.message for problem in done.problems] == [
+        "--sheet Prices is not used, as this file is not a workbook"
+    ]

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from numba import njit
 from scipy import stats
 
-from coco_fast.kernels.paths import brownian_step, merton_step
+from coco_fast.kernels.paths import merton_step
 from coco_fast.kernels.random import (
-    fill_exponentials,
     fill_four_normals,
     fill_gammas,
     fill_normals,
@@ -20,7 +19,6 @@ from coco_fast.kernels.random import (
 FILLS = [
     (fill_uniforms, ()),
     (fill_normals, ()),
-    (fill_exponentials, ()),
     (fill_poissons, (3.5,)),
     (fill_gammas, (0.4,)),
 ]
@@ -74,7 +72,6 @@ def test_the_three_ways_to_draw_normals_agree():
     [
         (fill_uniforms, (), stats.uniform()),
         (fill_normals, (), stats.norm()),
-        (fill_exponentials, (), stats.expon()),
         *[(fill_gammas, (shape,), stats.gamma(shape)) for shape in (0.02, 0.7, 1.0, 40.0)],
     ],
 )
@@ -122,12 +119,6 @@ def test_a_draw_does_not_depend_on_its_block(fill, seed, start, length):
 def test_antithetic_draws_mirror():
     np.testing.assert_array_equal(draw(fill_normals, sign=-1), -draw(fill_normals))
     np.testing.assert_array_equal(draw(fill_uniforms, sign=-1), 1 - draw(fill_uniforms))
-
-
-def test_a_brownian_step_adds_its_drift_and_scaled_normals():
-    work = np.ones((2, 64))
-    njit(lambda work: brownian_step((1, 0, 1), 0, 0, 0.01, 0.2, work[0], work[1]))(work)
-    assert work[0] == pytest.approx(1.01 + 0.2 * draw(fill_normals, size=64), rel=1e-14)
 
 
 def test_a_merton_step_has_mertons_distribution():

@@ -21,7 +21,14 @@ SAMPLE = """
 import numpy as np
 from coco_fast.kernels.compiler.jit import expanded, kernel
 from coco_fast.kernels.compiler.lanes import every, if_above, lane_array, load, magnitude, multiply_add, store
-from coco_fast.kernels.random import fill_exponentials, fill_normals
+from coco_fast.kernels.maths import log_in_range
+from coco_fast.kernels.random import fill_normals, fill_uniforms
+
+@kernel
+def fill_exponentials(source, step, stream, out):
+    fill_uniforms(source, step, stream, out)
+    for i in range(len(out)):
+        out[i] = -log_in_range(out[i])
 
 @expanded
 def tail(values):

@@ -9,18 +9,8 @@ import pandas as pd
 
 from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast.book.doubts.record import FOR_EVER, Doubt, Origin, series_columns, series_keys
+from coco_fast.book.series import run_starts, table_dates
 from coco_fast.book.tables import TABLES
-
-_SECONDS_A_DAY = 86_400
-
-
-def run_starts(*columns: np.ndarray) -> Ints:
-    """Where each run of rows that agree in all the columns starts."""
-    is_first = np.zeros(len(columns[0]), dtype=bool)
-    is_first[:1] = True
-    for column in columns:
-        is_first[1:] |= column[1:] != column[:-1]
-    return np.flatnonzero(is_first)
 
 
 class Ledger:
@@ -65,7 +55,7 @@ class Ledger:
 
     @cached_property
     def days(self) -> Ints:
-        return self.frame["date"].to_numpy("datetime64[s]").view(np.int64) // _SECONDS_A_DAY
+        return table_dates(self.frame).view(np.int64)
 
     def date(self, position: int) -> np.datetime64:
         return np.datetime64(int(self.days[position]), "D")

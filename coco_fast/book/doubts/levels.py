@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
-from coco_fast.book.cells.labels import PENCE
 from coco_fast.book.doubts.ledger import Ledger
 from coco_fast.book.plausibility import ODD_SERIES, ODD_VALUES, SHARE_UNITS, WORTH_RANK, latest_credible_day
 from coco_fast.book.tables import OBSERVED
@@ -72,10 +71,6 @@ def _check_pairs(fx: Ledger) -> None:
     should_exceed_one = fx.has_label("pair", lambda pair: rank_gap(pair) > 0)
     should_be_under_one = fx.has_label("pair", lambda pair: rank_gap(pair) < 0)
     fx.doubt(should_exceed_one & (fx.values < 1) | should_be_under_one & (fx.values > 1), "unit", "looks inverted")
-
-
-def in_whole_units(shares: Ledger) -> Floats:
-    return np.where(shares.has_label("currency", PENCE.__eq__), shares.values / 100, shares.values)
 
 
 def _check_shape(ledger: Ledger, levels: Floats, *, hump: float, slope: float, share: float, usual: float) -> None:

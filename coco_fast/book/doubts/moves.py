@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.book.actions import share_divisors
-from coco_fast.book.doubts.ledger import Ledger, run_starts
-from coco_fast.book.doubts.levels import in_whole_units
+from coco_fast.book.actions import in_whole_units, share_divisors
+from coco_fast.book.doubts.ledger import Ledger
 from coco_fast.book.doubts.pool import Pool, Verdicts, Witness, judge_alone
 from coco_fast.book.doubts.record import Split
+from coco_fast.book.series import run_starts
 from coco_fast.kernels.doubts import ANCHOR, CONFIRMED, FROZEN, JUMP, OFF_SCALE, Rules
 
 # Levels are logarithms, so sizes are fractions, except for rates, which are in percentage points.
@@ -125,7 +125,7 @@ def price_judge(
     prices, shares, cds, cet1, actions = (ledgers[name] for name in ("prices", "shares", "cds", "cet1", "actions"))
     issuers, issue_days, issue_levels = _issue_terms(ledgers["bonds"], prices.owners)
     pool = Pool([prices, shares, cds, cet1], {"prices": issuers})
-    share_levels = np.log(in_whole_units(shares) / share_divisors(shares.frame, actions.frame))
+    share_levels = np.log(in_whole_units(shares.frame) / share_divisors(shares.frame, actions.frame))
     spreads = cds.arranged(cds.values)
     np.log(clean_prices, out=pool.levels("prices"))
     np.log(spreads, out=pool.levels("cds"))
