@@ -1,8 +1,31 @@
-"""A Griffe extension that keeps parameters together where their docstring describes them together."""
+"""Griffe extensions that make the reference show what ``help`` shows."""
 
+import importlib
+import re
 from itertools import groupby
 
 import griffe
+
+
+class AsMarkdown(griffe.Extension):
+    """Markdown would take the stars of S* and p* for italics, and print the ``::`` before a formula."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
+        if obj.docstring:
+            text = re.sub(r"::$", ":", obj.docstring.value, flags=re.MULTILINE)
+            obj.docstring.value = re.sub(r"(?<=\b[Spλ])\*", "\N{ASTERISK OPERATOR}", text)
+
+
+class DefaultValues(griffe.Extension):
+    """A default that is a named constant shows as its value."""
+
+    def on_function_instance(self, *, func: griffe.Function, **_: object) -> None:
+        if func.name.startswith("_") and func.name != "__init__":
+            return
+        for parameter in func.parameters:
+            name = str(parameter.default)
+            if name.isidentifier() and name.isupper():
+                parameter.default = repr(getattr(importlib.import_module(func.module.path), name, name))
 
 
 class SharedDescriptions(griffe.Extension):
