@@ -17,6 +17,7 @@ jobs:
       fail-fast: false
       matrix:
         include:
+          - { target: test, python: "3.11" }
           - { target: test-all, python: "3.11" }
           - { target: test-lowest, python: "3.11" }
           - { target: docs, python: "3.11" }
