@@ -44,8 +44,13 @@ def _figures(record: Any, prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
             yield f"{prefix}{_COMMON_NAMES.get(name, name)}", np.asarray(value)
 
 
+def _number(value: float) -> str:
+    """Six figures, but an amount in millions is written out."""
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
 def table_html(title: str, table: "pd.DataFrame", rows: int = _ROWS_SHOWN) -> str:
-    shown = table.to_html(max_rows=rows, float_format="{:,.6g}".format, na_rep="", border=0)
+    shown = table.to_html(max_rows=rows, float_format=_number, na_rep="", border=0)
     return f"<p><strong>{html.escape(title)}</strong></p>{shown}"
 
 
@@ -54,7 +59,8 @@ def summary_html(title: str, tables: Mapping[str, "pd.DataFrame"]) -> str:
     lines = []
     for name, table in tables.items():
         is_dated = "date" in table and table["date"].dtype.kind == "M" and table["date"].notna().any()
-        span = f"{table['date'].min():%Y-%m-%d} to {table['date'].max():%Y-%m-%d}" if is_dated else ""
+        ends = sorted({table["date"].min(), table["date"].max()}) if is_dated else []
+        span = " to ".join(f"{date:%Y-%m-%d}" for date in ends)
         lines.append(f"<tr><th>{html.escape(name)}</th><td>{len(table):,}</td><td>{span}</td></tr>")
     head = "<thead><tr><th>table</th><th>rows</th><th>dates</th></tr></thead>"
     return f"<p><strong>{html.escape(title)}</strong></p><table>{head}<tbody>{''.join(lines)}</tbody></table>"

@@ -161,4 +161,8 @@ def test_a_notebook_gets_tables():
     pd.testing.assert_frame_equal(results.to_frame(), results.valuations)
     priced = cf.credit_derivative(**BOND)
     assert f"{priced.price:.6g}" in priced._repr_html_()
+    assert "12,000,000" in cf.credit.successors(shares={"A": 0.9}, notional=12e6)._repr_html_()
+    slipped = cf.example_book(bonds=4, issuers=2, days=60)
+    slipped.prices.loc[20, "price"] = 49.355
+    assert "49.355" in slipped.doubts._repr_html_()
     assert "&lt;b&gt;" in cf.credit.successors(shares={"<b>": 0.9})._repr_html_()

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from coco_fast._arguments import choice
 from coco_fast._arrays import Bools
+from coco_fast._display import table_html
 from coco_fast._text import TEXT
 from coco_fast.book.tables import OBSERVED, TABLES
 
@@ -72,7 +73,10 @@ class Doubts:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        return f"<Doubts about {len(self):,} rows>"
+        return f"<Doubts about {len(self):,} row{'' if len(self) == 1 else 's'}>"
+
+    def _repr_html_(self) -> str:
+        return table_html("Doubts", self.to_frame())
 
     def to_frame(self) -> pd.DataFrame:
         """The doubts as a table.
