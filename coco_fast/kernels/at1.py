@@ -51,12 +51,13 @@ from coco_fast.kernels.compiler.lanes import (
 from coco_fast.kernels.diffusion import (
     GAMMA,
     ON_COUPON_DATE,
-    STAGE,
     VALUE,
     WIDTH,
+    Amounts,
     Stages,
     Step,
     step_back,
+    step_both_back,
     step_forward,
 )
 
@@ -151,62 +152,46 @@ def _call(live: Floats, par: Lanes, strike: Lanes, payment: Lanes, calls: Floats
         below, value = value, above
 
 
-@helper
-def _write_up(live: Floats, dormant: Floats, coupon_date: Lanes) -> None:
-    extra = len(dormant) - len(live)
-    for i in range(len(live)):
-        value = load(dormant, extra + i, VALUE)
-        weight = coupon_date * load(dormant, extra + i, ON_COUPON_DATE)
-        store(dormant, extra + i, VALUE, value + weight * (load(live, i, VALUE) - value))
-
-
-@helper
-def _pay_coupon(live: Floats, payment: Lanes) -> None:
-    for i in range(len(live)):
-        store(live, i, VALUE, multiply_add(payment, load(live, i, ON_COUPON_DATE), load(live, i, VALUE)))
+@inline
+def _coupon_alone(plan: Floats, step: int) -> Lanes:
+    """The coupon at the end of a step, unless `_call` is to pay it."""
+    return every(0.0) if any_positive(load(plan, step, PAR)) else load(plan, step, PAYMENT)
 
 
 @helper
 def _backward(work: Work, count: int, keep_calls: bool) -> int:
     """Leave today's values on the grids, and return the number of exits, whose slots run backwards in time."""
     live, dormant, plan, bond = work.live, work.dormant, work.plan, work.bond
+    absorbs = load(bond, 0, ABSORBS)
     recovery = load(bond, 0, RECOVERY)
     non_viability_recovery = load(bond, 0, NON_VIABILITY_RECOVERY)
     written_up = load(bond, 0, WRITTEN_UP)
-    can_write_up = any_positive(written_up)
-    trigger_node = len(dormant) - len(live)
-    nothing = Stages(every(0.0), every(0.0))
     for i in range(len(dormant)):
         store(dormant, i, VALUE, 0.0)
     for i in range(len(live)):
-        store(live, i, VALUE, 0.0)
+        store(live, i, VALUE, _coupon_alone(plan, count - 1) * load(live, i, ON_COUPON_DATE))
 
     slots = 0
     for step in range(count - 1, -1, -1):
-        coupon_date = load(plan, step, IS_COUPON_DATE)
-        payment = load(plan, step, PAYMENT)
         par = load(plan, step, PAR)
-        if can_write_up and any_positive(coupon_date):
-            _write_up(live, dormant, coupon_date)
         if any_positive(par):
+            payment = load(plan, step, PAYMENT)
             _call(live, par, load(plan, step, STRIKE), payment, work.calls, slots if keep_calls else -1)
             slots += 1
-        elif any_positive(coupon_date):
-            _pay_coupon(live, payment)
 
         opening = load(plan, step, OPENING)
         closing = load(plan, step, CLOSING)
         staged = closing + GAMMA * (opening - closing)
-        write_up = nothing
-        if can_write_up:
-            step_back(dormant, _step_of(work, step), every(0.0), nothing, nothing)
-            write_up = Stages(
-                if_above(written_up, 0.0, written_up * load(dormant, trigger_node, STAGE), 0.0),
-                if_above(written_up, 0.0, written_up * load(dormant, trigger_node, VALUE), 0.0),
-            )
-        at_trigger = Stages(recovery * staged + write_up.first, recovery * opening + write_up.second)
-        once_killed = Stages(non_viability_recovery * staged, non_viability_recovery * opening)
-        step_back(live, _step_of(work, step), load(bond, 0, ABSORBS), at_trigger, once_killed)
+        amounts = Amounts(
+            Stages(recovery * staged, recovery * opening),
+            Stages(non_viability_recovery * staged, non_viability_recovery * opening),
+            _coupon_alone(plan, step - 1) if step else every(0.0),
+        )
+        if any_positive(written_up):
+            coupon_date = load(plan, step - 1, IS_COUPON_DATE) if step else every(0.0)
+            step_both_back(live, dormant, _step_of(work, step), absorbs, amounts, written_up, coupon_date)
+        else:
+            step_back(live, _step_of(work, step), absorbs, amounts)
     return slots
 
 
@@ -315,7 +300,8 @@ def value_at1(
 ) -> None:
     """Value each row of ``terms`` on the steps of the row that ``sources`` names, up to the exit at its step count.
 
-    With the probabilities, ``calls`` receives the chance of redemption at each exit that is still open.
+    Either every row can be written up, or none can. With the probabilities, ``calls`` receives the chance of
+    redemption at each exit that is still open.
     """
     results = np.zeros((1, out.shape[1], LANES))
     weights = np.empty(STENCIL)

@@ -239,10 +239,11 @@ class Solver:
         out = np.empty((len(rows), len(Outputs._fields)))
         calls = np.empty((len(rows), exits))
 
-        sharp = self.sharp[rows[order]]
-        for group, cells in ((order[~sharp], self._cells), (order[sharp], 2 * self._cells)):
-            if not group.size:
-                continue
+        # Rows share a register only if they take the same grids.
+        grids = (2 * self.sharp[rows] + (terms.written_up > 0))[order]
+        for grid in np.unique(grids):
+            group = order[grids == grid]
+            cells = self._cells * (2 if self.sharp[rows[group[0]]] else 1)
             longest = step_counts[group].max()
             # Lanes need not meet their exits on the same step.
             work = _work(cells // coarseness, longest, min(min(LANES, len(group)) * exits, longest))
