@@ -98,20 +98,22 @@ def lowest_roots(rough: Miss, exact: Miss, highest: Floats, tolerance: float) ->
     ladders = highest[:, None] * _LADDER
     misses = np.full(ladders.shape, _UNTRIED)
     misses[:, :_FIRST_RUNGS] = _on_ladders(rough, rows, ladders[:, :_FIRST_RUNGS])
-    # With no trigger, a CDS curve and a high volatility, the rough grid is too wide and its price collapses.
-    collapsed = np.flatnonzero(misses[:, 0] < misses[:, 1:_FIRST_RUNGS].max(axis=1) - _ROUGH_ERROR)
+    # With a CDS curve and no trigger the rough grid is too wide, and its price is too low or even collapses.
+    collapsed = np.flatnonzero(misses[:, 0] < misses[:, 1:_FIRST_RUNGS].max(axis=1) - _ROUGH_TOLERANCE)
     misses[collapsed, 0] = exact(collapsed, ladders[collapsed, 0])
     climbing = np.flatnonzero(misses.min(axis=1) > -_ROUGH_ERROR)
     misses[climbing, _FIRST_RUNGS:] = _on_ladders(rough, climbing, ladders[climbing, _FIRST_RUNGS:])
-    crossed = np.logical_or.accumulate(misses <= 0, axis=1)
-    turns = crossed & (np.diff(misses, append=np.inf) > _ROUGH_TOLERANCE)
-    dip = np.where(crossed[:, -1], turns.argmax(axis=1), misses.argmin(axis=1))
+    # The search ends at the first dip that is surely deep enough. One within the rough grid's error may not be real.
+    surely_crossed = np.logical_or.accumulate(misses <= -_ROUGH_ERROR, axis=1)
+    turns = surely_crossed & (np.diff(misses, append=np.inf) > _ROUGH_TOLERANCE)
+    dip = np.where(surely_crossed[:, -1], turns.argmax(axis=1), misses.argmin(axis=1))
     high = ladders[rows, dip]
     shallow = np.flatnonzero((misses[rows, dip] > -_ROUGH_ERROR) & (misses[:, 0] > 0) & (dip < last))
     if shallow.size:
         ends = (ladders[shallow, np.clip(dip[shallow] + side, 0, last)] for side in (-1, 1))
         high[shallow] = _bottom_of_dip(rough, shallow, *ends)
 
+    crossed = np.logical_or.accumulate(misses <= 0, axis=1)
     after = np.maximum(np.where(crossed[:, -1], crossed.argmax(axis=1), dip), 1)
     start = ladders[rows, after - 1]
     fall = misses[rows, after] - misses[rows, after - 1]

@@ -127,6 +127,18 @@ def test_a_volatile_bank_with_a_cds_curve_gets_its_trigger_back():
     assert batch.calibrate(BONDS.packed, rows, marks).trigger_price == pytest.approx(triggers, rel=1e-6)
 
 
+@pytest.mark.parametrize(("years_to_call", "volatility", "hazard"), [(1, 0.4, 0.015), (2, 0.25, 0.005), (4, 0.7, 0.03)])
+def test_a_mark_just_under_the_price_with_no_trigger_is_met_by_a_trigger(years_to_call, volatility, hazard):
+    discounts = np.array([0.0005, 0.001, 0.003, 0.01])
+    ones = np.ones(len(discounts))
+    day = float(day_numbers(CALLABLE["first_call_date"])) - 365 * years_to_call
+    rows = plain_rows(BONDS, np.zeros(len(ones), int), day * ones)
+    rows = replace(rows, hazards=flat(hazard * ones), volatility=volatility * ones, conversion_price=70 * ones)
+    fit = batch.calibrate(BONDS.packed, rows, batch.price(BONDS.packed, rows, fixed(0.0, rows)) - discounts)
+    assert not fit.carried_spread.any()
+    assert (np.diff(fit.trigger_price) > 0).all()
+
+
 def test_an_announced_call_ends_the_bond_at_its_price():
     announced = cf.Bond(**CALLABLE, call_announced_date="2023-01-20", end_date="2023-03-02", end_price=101.0)
     bonds = BondSet([announced])
