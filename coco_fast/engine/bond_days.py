@@ -11,7 +11,7 @@ from coco_fast.book.actions import Actions
 from coco_fast.contracts.bond_set import BondSet, FirstExits
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.engine.rows import take_rows
-from coco_fast.kernels.closed_form import RISKLESS
+from coco_fast.kernels.closed_form.pricing import RISKLESS
 from coco_fast.kernels.conventions import ANNOUNCED_DAY
 from coco_fast.kernels.schedules import projected_coupons
 from coco_fast.market.curves import DiscountCurve

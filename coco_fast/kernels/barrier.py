@@ -9,6 +9,7 @@ import math
 
 from coco_fast._arrays import Floats
 from coco_fast.kernels.compiler.jit import helper, inline, kernel
+from coco_fast.kernels.compiler.lane_logic import any_of
 from coco_fast.kernels.maths import choose, exp, log, log1p, scaled_tail
 
 # Stands in for a deviation of zero, which gives the deterministic limit without dividing 0 by 0.
@@ -38,13 +39,13 @@ def hit_probability(log_barrier: float, drift: float, volatility: float, time: f
 def trigger_intensity(log_barrier: float, drift: float, volatility: float, time: float) -> float:
     """λ = −ln(1 − p*)/T, which stays finite where 1 − p* would round to zero."""
     d1, d2, _ = _passage_terms(log_barrier, drift, volatility, time)
-    if d1 > 0.0 and log_barrier < 0.0:
-        gap = scaled_tail(d1) - scaled_tail(-d2)
-        return (0.5 * d1 * d1 - log(choose(gap < 0.0, 0.0, gap))) / time
     probability = hit_probability(log_barrier, drift, volatility, time)
-    if probability == 1.0:
-        return math.inf
-    return 0.0 if probability == 0.0 else -log1p(-probability) / time
+    intensity = choose(probability == 1.0, math.inf, choose(probability == 0.0, 0.0, -log1p(-probability) / time))
+    is_likely = (d1 > 0.0) & (log_barrier < 0.0)
+    if any_of(is_likely):
+        gap = scaled_tail(d1) - scaled_tail(-d2)
+        intensity = choose(is_likely, (0.5 * d1 * d1 - log(choose(gap < 0.0, 0.0, gap))) / time, intensity)
+    return intensity
 
 
 @kernel

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
-from coco_fast.kernels.compiler.jit import as_int, helper, inline, summing
+from coco_fast.kernels.compiler.jit import as_int, helper, inline
 from coco_fast.kernels.conventions import PLAIN_TERMS, RESET_PAID_PER_YEAR, RESET_QUOTED_PER_YEAR
-from coco_fast.kernels.curves import INTEGRAL, RATE, START, integral_in, integral_to, piece_at
+from coco_fast.kernels.curves import INTEGRAL, RATE, START, integral_in, piece_at
 from coco_fast.kernels.maths import exp, log
 
 TIME, AMOUNT, RATE_INTEGRAL = 0, 1, 2
@@ -113,13 +113,6 @@ def _span(periods: Periods, day: float, until: float) -> tuple[int, int]:
 
 
 @helper
-def coupons_until(periods: Periods, day: float, until: float) -> int:
-    """What `project` would return."""
-    first, last = _span(periods, day, until)
-    return last + 1 - first
-
-
-@helper
 def project(
     periods: Periods, day: float, until: float, coupon: float, curves: Floats, row: int, from_spot: bool, flows: Floats
 ) -> int:
@@ -171,19 +164,3 @@ def project_periods(
             flows[AMOUNT, period + 1 - first] = coupon * periods.accruals[period]
         start = end
     return last + 1 - first
-
-
-@summing
-def coupons_value(flows: Floats, count: int, spread: float) -> float:
-    """The first ``count`` coupons, discounted on the curve plus a spread."""
-    total = 0.0
-    for i in range(count):
-        total += flows[AMOUNT, i + 1] * exp(-flows[RATE_INTEGRAL, i + 1] - spread * flows[TIME, i + 1])
-    return total
-
-
-@helper
-def value_to(flows: Floats, last: int, share: float, time: float, curves: Floats, row: int, spread: float) -> float:
-    """The bond if redeemed at ``time``, within the period that ends at column ``last``, with a share of that coupon."""
-    redemption = (1.0 + share * flows[AMOUNT, last]) * exp(-integral_to(curves, row, time) - spread * time)
-    return coupons_value(flows, last - 1, spread) + redemption

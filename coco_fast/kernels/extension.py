@@ -22,8 +22,9 @@ PANEL = 5.0
 """A panel's width, in deviations of the shorter of the steps into and out of its date."""
 REACH = 7.5
 """Deviations beyond which the normal density is ignored: a mass of 6e-14."""
-SPARE_PANELS = 6
+_FINE_PANELS = 6
 """Enough to span twice the reach, when panels are as little as half as wide as they could be."""
+_NO_GRID = -1
 
 ABSCISSAE, WEIGHTS = np.polynomial.legendre.leggauss(POINTS)
 ABSCISSAE, WEIGHTS = (ABSCISSAE + 1.0) / 2.0, WEIGHTS / 2.0
@@ -34,34 +35,36 @@ DATE, LEVEL, REWARD, WIDTH, OFFSET, PANELS = range(LAYOUT_FIELDS)
 
 class Table(NamedTuple):
     layout: Floats
-    """A row a date: its time, its level, the rewards from it on, and its panels' width, offset and number.
-
-    One spare row at the end holds a finer grid for a starting point close to a date.
-    """
+    """A row a date: its time, its level, the rewards from it on, and its panels' width, offset and number."""
     nodes: Floats
     masses: Floats
     """The function's value at each node times the node's weight."""
 
 
 class Tables(NamedTuple):
-    """A `Table` for each of many bonds, end to end."""
+    """The tables of many bonds, end to end."""
 
-    first_rows: Ints
-    first_nodes: Ints
-    layout: Floats
-    nodes: Floats
-    masses: Floats
+    first_dates: Ints
+    """The row at which each bond's dates start, and then their total; empty if there are no tables."""
+    table: Table
+
+
+class FineGrids(NamedTuple):
+    """Finer grids for some of a table's dates, which a starting point close to a date needs. They take turns."""
+
+    table: Table
+    dates: Ints
+    """The date that each one is for, and then which was made last."""
 
 
 @expanded
-def table_of(tables: Tables, bond: int) -> Table:
-    """A copy of one bond's table, since reading it writes to the spare row."""
-    first_node, end_node = tables.first_nodes[bond], tables.first_nodes[bond + 1]
-    return Table(
-        tables.layout[tables.first_rows[bond] : tables.first_rows[bond + 1]].copy(),
-        tables.nodes[first_node:end_node].copy(),
-        tables.masses[first_node:end_node].copy(),
-    )
+def fine_grids(count: int) -> FineGrids:
+    nodes = _FINE_PANELS * POINTS
+    layout = np.zeros((count, LAYOUT_FIELDS))
+    for grid in range(count):
+        layout[grid, OFFSET] = grid * nodes
+        layout[grid, PANELS] = _FINE_PANELS
+    return FineGrids(Table(layout, np.zeros(count * nodes), np.zeros(count * nodes)), np.zeros(count + 1, np.int64))
 
 
 @summing
@@ -102,33 +105,46 @@ def _direct_shortfall(table: Table, slot: int, time: float, position: float) -> 
 
 
 @helper
-def fill_slot(table: Table, slot: int, following: int) -> None:
-    layout = table.layout
+def fill_slot(target: Table, slot: int, source: Table, following: int) -> None:
+    layout = target.layout
     offset, width = int(layout[slot, OFFSET]), layout[slot, WIDTH]
     for i in range(int(layout[slot, PANELS]) * POINTS):
         node = layout[slot, LEVEL] + width * (i // POINTS + ABSCISSAE[i % POINTS])
-        table.nodes[offset + i] = node
-        shortfall = _direct_shortfall(table, following, layout[slot, DATE], node)
-        table.masses[offset + i] = width * WEIGHTS[i % POINTS] * shortfall
+        target.nodes[offset + i] = node
+        shortfall = _direct_shortfall(source, following, layout[slot, DATE], node)
+        target.masses[offset + i] = width * WEIGHTS[i % POINTS] * shortfall
 
 
 @helper
-def shortfall(table: Table, date: int, time: float, position: float) -> float:
-    """The expected reward missed from a date on, for W at ``position`` at an earlier time. Writes the spare row."""
-    layout, spare = table.layout, len(table.layout) - 1
+def fine_grid_for(table: Table, date: int, time: float, grids: FineGrids) -> int:
+    """The grid that `shortfall` needs for a date as seen from a time. It lasts until all the others have been made."""
+    layout, fine = table.layout, grids.table.layout
     deviation, width = math.sqrt(layout[date, DATE] - time), layout[date, WIDTH]
-    if layout[date, PANELS] == 0.0 or PANEL * deviation >= width:
-        return _direct_shortfall(table, date, time, position)
-    if position - layout[date, LEVEL] > REACH * deviation:
-        return _direct_shortfall(table, date + 1, time, position)
+    if layout[date, PANELS] == 0.0 or not 0.0 < PANEL * deviation < width:
+        return _NO_GRID
     # Widths go by halves, so that a run of days shares one fine grid, whatever order they come in.
     while PANEL * deviation < width:
         width *= 0.5
-    if layout[spare, DATE] != layout[date, DATE] or layout[spare, WIDTH] != width:
-        layout[spare, DATE], layout[spare, LEVEL] = layout[date, DATE], layout[date, LEVEL]
-        layout[spare, REWARD], layout[spare, WIDTH] = layout[date, REWARD], width
-        fill_slot(table, spare, date + 1)
-    return _direct_shortfall(table, spare, time, position)
+    grid = grids.dates[-1]
+    if grids.dates[grid] != date or fine[grid, WIDTH] != width:
+        grid = grids.dates[-1] = (grid + 1) % len(fine)
+        grids.dates[grid] = date
+        fine[grid, DATE] = layout[date, DATE]
+        fine[grid, LEVEL] = layout[date, LEVEL]
+        fine[grid, REWARD] = layout[date, REWARD]
+        fine[grid, WIDTH] = width
+        fill_slot(grids.table, grid, table, date + 1)
+    return grid
+
+
+@helper
+def shortfall(table: Table, date: int, grids: Table, grid: int, time: float, position: float) -> float:
+    """The expected reward missed from a date on, for W at ``position`` at an earlier time."""
+    if grid == _NO_GRID:
+        return _direct_shortfall(table, date, time, position)
+    if position - table.layout[date, LEVEL] > REACH * math.sqrt(table.layout[date, DATE] - time):
+        return _direct_shortfall(table, date + 1, time, position)
+    return _direct_shortfall(grids, grid, time, position)
 
 
 @kernel

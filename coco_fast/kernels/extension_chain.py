@@ -23,7 +23,6 @@ from coco_fast.kernels.extension import (
     POINTS,
     REACH,
     REWARD,
-    SPARE_PANELS,
     WEIGHTS,
     WIDTH,
     Table,
@@ -145,9 +144,7 @@ def lay_out_table(times: Floats, rewards: Floats, spread_volatility: float, kept
         layout[date, PANELS] = np.ceil(height / widths[date])
         if date >= kept:
             most_panels = max(most_panels, layout[date, PANELS])
-    layout[dates, DATE] = math.nan
-    layout[dates, PANELS] = SPARE_PANELS
-    nodes = float(SPARE_PANELS * POINTS)
+    nodes = 0.0
     for date in range(dates):
         if date < kept:
             layout[date, OFFSET] = nodes
@@ -163,7 +160,7 @@ def fill_table(table: Table) -> None:
     bands = np.empty((_KEPT_BANDS * _BAND, _VECTORS, LANES))
     keys = np.zeros((_KEPT_BANDS + 1, 2))
     sums = np.empty((1, 1, LANES))
-    for date in range(len(layout) - 3, -1, -1):
+    for date in range(len(layout) - 2, -1, -1):
         width = layout[date, WIDTH]
         gap = layout[date + 1, DATE] - layout[date, DATE]
         rise = layout[date + 1, LEVEL] - layout[date, LEVEL]
@@ -171,7 +168,7 @@ def fill_table(table: Table) -> None:
             _banded_step(table, date, date + 1, as_int(0), bands, _band_for(bands, keys, width, gap, rise), sums)
             _add_stopped(table, date, gap)
         else:
-            fill_slot(table, date, date + 1)
+            fill_slot(table, date, table, date + 1)
 
 
 @helper

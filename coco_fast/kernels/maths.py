@@ -1,7 +1,7 @@
 """exp, log and the normal distribution, written without calls or branches so that loops around them vectorise.
 
 The polynomials are Chebyshev fits in 60-digit arithmetic (``mpmath.chebyfit``), highest power first.
-Each function is within 1e-15 of the truth, relatively.
+Each function is within 1e-15 of the truth, relatively, and takes `Lanes` as well as a float.
 """
 
 import functools
@@ -9,11 +9,12 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from coco_fast.kernels.compiler.jit import inline, interpreted_as
+from coco_fast.kernels.compiler.lane_logic import BITS_TYPE, MASK_TYPE
+from coco_fast.kernels.compiler.lanes import LANES_TYPE, in_every_lane
 
 INVERSE_ROOT_TWO_PI = 1.0 / math.sqrt(2.0 * math.pi)
 
@@ -51,24 +52,35 @@ _TAIL = (
 # fmt: on
 
 
+def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+
+def _real(kind: Any) -> Any:
+    return LANES_TYPE if kind == LANES_TYPE else types.float64
+
+
 @interpreted_as(lambda value: np.float64(value).view(np.int64))
 @intrinsic
 def bits_of(typing_context: Any, value: Any) -> Any:
     """The bits of a float, as an int64."""
-    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+    return BITS_TYPE(value) if value == LANES_TYPE else types.int64(types.float64), _reinterpret
 
 
 @interpreted_as(lambda bits: np.int64(bits).view(np.float64))
 @intrinsic
 def float_from(typing_context: Any, bits: Any) -> Any:
     """The float that has these bits."""
-    return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
+    return LANES_TYPE(bits) if bits == BITS_TYPE else types.float64(types.int64), _reinterpret
 
 
 @interpreted_as(lambda condition, if_true, if_false: np.float64(if_true if condition else if_false))
 @intrinsic
 def choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """``if_true if condition else if_false`` for floats, as one instruction rather than a branch."""
+    if condition == MASK_TYPE:
+        signature = LANES_TYPE(MASK_TYPE, _real(if_true), _real(if_false))
+        return signature, lambda _, builder, __, args: builder.select(*(in_every_lane(builder, arg) for arg in args))
     signature = types.float64(types.boolean, types.float64, types.float64)
     return signature, lambda _, builder, __, args: builder.select(*args)
 
@@ -86,6 +98,8 @@ def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
             return builder.fadd(builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
 
         terms = [builder.extract_value(args[1], i) for i in range(len(coefficients))]
+        if x == LANES_TYPE:
+            terms = [in_every_lane(builder, term) for term in terms]
         square = builder.fmul(args[0], args[0])
         chains = terms[:2]
         for i, term in enumerate(terms[2:]):
@@ -93,7 +107,7 @@ def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
         odd, even = chains[::-1] if len(terms) % 2 else chains
         return multiply_add(odd, args[0], even)
 
-    return types.float64(types.float64, coefficients), generate
+    return _real(x)(_real(x), coefficients), generate
 
 
 @inline

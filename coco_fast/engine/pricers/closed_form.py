@@ -9,8 +9,9 @@ from coco_fast._arrays import Floats
 from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.log import RowLog
 from coco_fast.engine.protocol import Calibration, Details, Needs, Pricer, Values
-from coco_fast.kernels.bond_days import Inputs, Outputs
-from coco_fast.kernels.closed_form import CREDIT, EQUITY
+from coco_fast.kernels.closed_form.batch import Outputs
+from coco_fast.kernels.closed_form.days import Inputs
+from coco_fast.kernels.closed_form.pricing import CREDIT, EQUITY
 from coco_fast.models.closed_form.rows import inputs_of, value_rows
 
 

@@ -10,8 +10,9 @@ from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.pricers.closed_form import closed_form_inputs
 from coco_fast.engine.protocol import Calibration, Details, Fit, Needs, Pricer, Values
-from coco_fast.kernels.bond_days import LEAST_RESET_SPREAD, Outputs
-from coco_fast.kernels.closed_form import EXTENSION
+from coco_fast.kernels.closed_form.batch import Outputs
+from coco_fast.kernels.closed_form.expected_life import LEAST_RESET_SPREAD
+from coco_fast.kernels.closed_form.pricing import EXTENSION
 from coco_fast.kernels.extension_chain import extension_chances
 from coco_fast.models.closed_form.extension_table import LEAST_SPREAD_VOLATILITY, kept_life_tables
 from coco_fast.models.closed_form.rows import value_rows

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from coco_fast.kernels.compiler.jit import interpreted_as
-from coco_fast.kernels.compiler.lanes import _VECTOR, _lanes
+from coco_fast.kernels.compiler.lanes import _VECTOR, LANES_TYPE
 
 _FLAT = types.Array(types.float64, 1, "C")
 
@@ -25,7 +25,7 @@ def load_run(typing_context: Any, array: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, args), align=8)
 
-    return _lanes(_FLAT, types.intp), generate
+    return LANES_TYPE(_FLAT, types.intp), generate
 
 
 @interpreted_as(operator.setitem)
@@ -37,4 +37,4 @@ def store_run(typing_context: Any, array: Any, start: Any, value: Any) -> Any:
         builder.store(args[2], _address(context, builder, args), align=8)
         return context.get_dummy_value()
 
-    return types.none(_FLAT, types.intp, _lanes), generate
+    return types.none(_FLAT, types.intp, LANES_TYPE), generate

@@ -51,7 +51,7 @@ class _LanesType(types.Type):
         super().__init__(name=f"Lanes{LANES}")
 
 
-_lanes = _LanesType()
+LANES_TYPE = _LanesType()
 
 
 @register_model(_LanesType)
@@ -67,24 +67,24 @@ def lane_array(items: int, fields: int) -> Floats:
     return room[start : start + items * fields * LANES].reshape(items, fields, LANES)
 
 
-def _vector(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+def in_every_lane(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
         return value
-    first = builder.insert_element(_VECTOR(None), value, _INDEX(0))
+    first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
 def _is_operand(kind: Any) -> bool:
-    return kind in (_lanes, types.float64)
+    return kind in (LANES_TYPE, types.float64)
 
 
 def _define_binary(operation: Callable[..., Any], instruction: str) -> None:
     @type_callable(operation)
     def result_type(context: Any) -> Any:
-        return lambda a, b: _lanes if _lanes in (a, b) and _is_operand(a) and _is_operand(b) else None
+        return lambda a, b: LANES_TYPE if LANES_TYPE in (a, b) and _is_operand(a) and _is_operand(b) else None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*(_vector(builder, arg) for arg in args), flags=_FUSE)
+        return getattr(builder, instruction)(*(in_every_lane(builder, arg) for arg in args), flags=_FUSE)
 
     for operands in ((_LanesType, _LanesType), (_LanesType, types.float64), (types.float64, _LanesType)):
         lower_builtin(operation, *operands)(generate)
@@ -113,7 +113,7 @@ def load(typing_context: Any, array: Any, item: Any, field: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(builder.bitcast(_address(context, builder, _STORE, args), _VECTOR.as_pointer()), align=8)
 
-    return _lanes(_STORE, types.intp, types.intp), generate
+    return LANES_TYPE(_STORE, types.intp, types.intp), generate
 
 
 @interpreted_as(lambda array, item, field, value: operator.setitem(array, (item, field, 0), value))
@@ -123,7 +123,7 @@ def store(typing_context: Any, array: Any, item: Any, field: Any, value: Any) ->
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = builder.bitcast(_address(context, builder, _STORE, args), _VECTOR.as_pointer())
-        builder.store(_vector(builder, args[3]), address, align=8)
+        builder.store(in_every_lane(builder, args[3]), address, align=8)
         return context.get_dummy_value()
 
     return types.none(_STORE, types.intp, types.intp, value), generate
@@ -133,7 +133,7 @@ def store(typing_context: Any, array: Any, item: Any, field: Any, value: Any) ->
 @intrinsic
 def every(typing_context: Any, value: Any) -> Any:
     """A float in every lane."""
-    return _lanes(types.float64), lambda _, builder, __, args: _vector(builder, args[0])
+    return LANES_TYPE(types.float64), lambda _, builder, __, args: in_every_lane(builder, args[0])
 
 
 @interpreted_as(lambda value, level, if_true, if_false: np.float64(if_true if value > level else if_false))
@@ -142,13 +142,13 @@ def if_above(typing_context: Any, value: Any, level: Any, if_true: Any, if_false
     """``if_true if value > level else if_false``, lane by lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b, yes, no = (_vector(builder, arg) for arg in args)
+        a, b, yes, no = (in_every_lane(builder, arg) for arg in args)
         return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
 
-    return _lanes(value, level, if_true, if_false), generate
+    return LANES_TYPE(value, level, if_true, if_false), generate
 
 
-def _call(builder: Any, name: str, args: Any) -> Any:
+def call_on_lanes(builder: Any, name: str, args: Any) -> Any:
     kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
     full_name = f"llvm.{name}.v{LANES}f64"
     return builder.call(builder.module.globals.get(full_name) or ir.Function(builder.module, kind, full_name), args)
@@ -158,14 +158,16 @@ def _call(builder: Any, name: str, args: Any) -> Any:
 @intrinsic
 def magnitude(typing_context: Any, value: Any) -> Any:
     """The absolute value."""
-    return _lanes(_lanes), lambda _, builder, __, args: _call(builder, "fabs", args)
+    return LANES_TYPE(LANES_TYPE), lambda _, builder, __, args: call_on_lanes(builder, "fabs", args)
 
 
 @interpreted_as(lambda a, b, c: a * b + c)
 @intrinsic
 def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c. Left to itself, the compiler might fuse a product within c, and so lengthen a recurrence in b."""
-    return _lanes(_lanes, _lanes, _lanes), lambda _, builder, __, args: _call(builder, "fmuladd", args)
+    return LANES_TYPE(LANES_TYPE, LANES_TYPE, LANES_TYPE), lambda _, builder, __, args: call_on_lanes(
+        builder, "fmuladd", args
+    )
 
 
 @interpreted_as(lambda value: value > 0.0)
@@ -177,4 +179,4 @@ def any_positive(typing_context: Any, value: Any) -> Any:
         mask = builder.bitcast(builder.fcmp_ordered(">", args[0], _VECTOR(None)), ir.IntType(LANES))
         return builder.icmp_unsigned("!=", mask, mask.type(0))
 
-    return types.boolean(_lanes), generate
+    return types.boolean(LANES_TYPE), generate

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from coco_fast._arguments import numbers, shaped
 from coco_fast._arrays import Floats, Numbers
 from coco_fast._display import Tabular
-from coco_fast.kernels.closed_form import CREDIT
+from coco_fast.kernels.closed_form.pricing import CREDIT
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.models.closed_form.rows import bond_rows, evaluate
 from coco_fast.models.closed_form.trigger import share_arguments

@@ -11,7 +11,7 @@ from coco_fast._display import Tabular
 from coco_fast._limits import MAX_COUPONS, MAX_RESET_YEARS, within_limit
 from coco_fast.contracts.schedule import PERPETUAL_YEARS, fixing_groups
 from coco_fast.kernels.cash_flows import Periods
-from coco_fast.kernels.closed_form import CREDIT, EXTENSION
+from coco_fast.kernels.closed_form.pricing import CREDIT, EXTENSION
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.models.closed_form.extension_probabilities import SPREAD_VOLATILITY, checked_call_times
 from coco_fast.models.closed_form.rows import Rows, bond_rows, evaluate

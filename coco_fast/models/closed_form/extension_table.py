@@ -38,33 +38,30 @@ def forward_grids(times: Floats) -> tuple[Floats, Table]:
 
 def backward_table(times: Floats, rewards: Floats, spread_volatility: float, kept: int = _CALLS_READ) -> Table:
     """The table for a reward on passing each date. It can be read at the first ``kept`` dates."""
-    layout = np.zeros((len(times) + 1, LAYOUT_FIELDS))
+    layout = np.zeros((len(times), LAYOUT_FIELDS))
     nodes = lay_out_table(np.array(times, np.float64), np.array(rewards, np.float64), spread_volatility, kept, layout)
     table = _empty_table(layout, nodes)
     fill_table(table)
     if kept >= len(times):
         return table
     used = int(layout[kept, OFFSET])
-    layout[kept] = layout[-1]
-    return Table(layout[: kept + 1], table.nodes[:used], table.masses[:used])
+    return Table(layout[:kept], table.nodes[:used], table.masses[:used])
 
 
 def own_copy(table: Table) -> Table:
-    """A copy for one kernel call, which writes to the table's spare row."""
+    """A copy for one kernel call, which works in the table."""
     return Table(*(array.copy() for array in table))
 
 
 def _packed(tables: list[Table]) -> Tables:
-    return Tables(
-        first_rows=np.cumsum([0, *(len(table.layout) for table in tables)]),
-        first_nodes=np.cumsum([0, *(len(table.nodes) for table in tables)]),
-        layout=np.concatenate([table.layout for table in tables]),
-        nodes=np.concatenate([table.nodes for table in tables]),
-        masses=np.concatenate([table.masses for table in tables]),
-    )
+    dates = [len(table.layout) for table in tables]
+    first_nodes = np.cumsum([0, *(len(table.nodes) for table in tables[:-1])])
+    joined = Table(*map(np.concatenate, zip(*tables, strict=True)))
+    joined.layout[:, OFFSET] += first_nodes.repeat(dates)
+    return Tables(np.cumsum([0, *dates]), joined)
 
 
-NO_TABLES = _packed([Table(np.zeros((1, LAYOUT_FIELDS)), np.zeros(0), np.zeros(0))])
+NO_TABLES = Tables(np.zeros(0, np.int64), Table(np.zeros((0, LAYOUT_FIELDS)), np.zeros(0), np.zeros(0)))
 
 
 def life_tables(schedules: Schedules, spread_volatility: float, latest_exits: Ints) -> Tables:

@@ -9,7 +9,7 @@ from coco_fast._arguments import choice, numbers, shaped
 from coco_fast._arrays import Bools, Numbers
 from coco_fast._display import Tabular
 from coco_fast.errors import InputError
-from coco_fast.kernels.closed_form import CREDIT, EQUITY, RISKLESS
+from coco_fast.kernels.closed_form.pricing import CREDIT, EQUITY, RISKLESS
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.models.closed_form.rows import bond_rows, evaluate
 from coco_fast.models.closed_form.trigger import share_arguments

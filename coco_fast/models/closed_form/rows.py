@@ -12,9 +12,11 @@ from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast._limits import MAX_COUPONS, within_limit
 from coco_fast._threads import for_blocks
 from coco_fast.errors import InputError
-from coco_fast.kernels.bond_days import Inputs, Outputs, value_bond_days
 from coco_fast.kernels.cash_flows import Periods
-from coco_fast.kernels.closed_form import EXTENSION
+from coco_fast.kernels.closed_form.batch import Outputs, value_bond_days
+from coco_fast.kernels.closed_form.days import Inputs
+from coco_fast.kernels.closed_form.pricing import EXTENSION, RISKLESS
+from coco_fast.kernels.closed_form.straight import value_straight_bonds
 from coco_fast.kernels.extension import Tables
 from coco_fast.kernels.schedules import Schedules, pack_periods
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
@@ -23,8 +25,8 @@ from coco_fast.models.closed_form.extension_table import LEAST_SPREAD_VOLATILITY
 _BLOCK = 4096
 _INSTANT = 1e-9
 """Days. A coupon due sooner than this is rounding error in the maturity, and counts as paid."""
-_KINDS = {"bond": np.int64, "next_exit": np.int64, "floored": np.bool_}
-_DEFAULTS = {"bond": 0, "next_exit": 0, "floored": False, "carried_spread": 0.0, "remainder": 0.0}
+_KINDS = {"bond": np.int64, "next_exit": np.int64}
+_DEFAULTS = {"bond": 0, "next_exit": 0, "floored": 0.0, "carried_spread": 0.0, "remainder": 0.0, "target": ()}
 
 
 def inputs_of(rows: int, **columns: ArrayLike) -> Inputs:
@@ -46,13 +48,20 @@ def value_rows(
     spread_volatility: float = 0.0,
     threads: int | None = None,
 ) -> Outputs:
-    """Run the batch kernel. Prices are per unit of face. The extension model needs the bonds' life tables."""
+    """Run the batch kernel. Prices are per unit of face. The extension model needs the bonds' life tables.
+
+    `RISKLESS` gives only ``price`` and ``spread``.
+    """
     spread_volatility = max(spread_volatility, LEAST_SPREAD_VOLATILITY)
     out = np.zeros((len(Outputs._fields), len(curves)))
 
     def value(rows: slice) -> None:
         block = Inputs._make(column[rows] for column in inputs)
-        value_bond_days(model, schedules, tables, spread_volatility, curves[rows], block, Outputs(*out[:, rows]))
+        own = Outputs(*out[:, rows])
+        if model == RISKLESS:
+            value_straight_bonds(schedules, curves[rows], block, own.price, own.spread)
+        else:
+            value_bond_days(model, schedules, tables, spread_volatility, curves[rows], block, own)
 
     for_blocks(value, len(curves), _BLOCK, threads)
     return Outputs(*out)
@@ -168,7 +177,7 @@ def evaluate(
             fraction=part["conversion_fraction"],
             trigger_price=part.columns.get("trigger_price", 0.0),
             carried_spread=part.columns.get("spread", 0.0),
-            target=part.columns.get("price", np.nan) / part["face"],
+            target=part["price"] / part["face"] if "price" in part.columns else (),
         )
         spread_volatility, tables = 0.0, NO_TABLES
         if model == EXTENSION:
