@@ -14,7 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_fast._arrays import Floats, Ints
-from coco_fast.kernels.compiler.jit import expanded, helper, kernel, summing
+from coco_fast.kernels.compiler.jit import expanded, helper, inline, kernel
+from coco_fast.kernels.compiler.lane_logic import sum_of
+from coco_fast.kernels.compiler.lane_runs import load_run
+from coco_fast.kernels.compiler.lanes import LANES, every
 from coco_fast.kernels.maths import INVERSE_ROOT_TWO_PI, exp_in_range, normal_cdf
 
 POINTS = 16
@@ -67,15 +70,23 @@ def fine_grids(count: int) -> FineGrids:
     return FineGrids(Table(layout, np.zeros(count * nodes), np.zeros(count * nodes)), np.zeros(count + 1, np.int64))
 
 
-@summing
-def _gaussian_sum(nodes: Floats, masses: Floats, first: int, count: int, centre: float, inverse: float) -> float:
-    total = 0.0
-    for k in range(count):
-        # An unsigned index spares Numba's test for a negative one, which would turn the loads into gathers.
-        i = np.uint64(first + k)
-        z = (nodes[i] - centre) * inverse
-        total += masses[i] * exp_in_range(-0.5 * z * z)
-    return total
+@inline
+def _gaussian_sum(table: Table, start: int, panels: int, centre: float, inverse: float, step: float) -> float:
+    """Σ mass·exp(−z²/2) over so many panels from the node ``start``, where z rises by ``step`` from panel to panel.
+
+    Along such a run each density is the last times a ratio, and each ratio the last times a constant.
+    """
+    total = every(0.0)
+    decay = exp_in_range(-step * step)
+    for point in range(start, start + POINTS, LANES):
+        z = (load_run(table.nodes, point) - centre) * inverse
+        density = exp_in_range(-0.5 * z * z)
+        ratio = exp_in_range(-step * (z + 0.5 * step))
+        for panel in range(panels):
+            total += load_run(table.masses, point + panel * POINTS) * density
+            density *= ratio
+            ratio *= decay
+    return sum_of(total)
 
 
 @helper
@@ -91,9 +102,8 @@ def smoothed(table: Table, slot: int, centre: float, deviation: float) -> float:
     count = (int(high) + 1 if high < panels else int(panels)) - first
     inverse = 1.0 / deviation
     start = int(layout[slot, OFFSET]) + first * POINTS
-    return (
-        _gaussian_sum(table.nodes, table.masses, start, count * POINTS, centre, inverse) * inverse * INVERSE_ROOT_TWO_PI
-    )
+    total = _gaussian_sum(table, start, count, centre, inverse, layout[slot, WIDTH] * inverse)
+    return total * inverse * INVERSE_ROOT_TWO_PI
 
 
 @helper

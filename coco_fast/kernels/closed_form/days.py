@@ -9,7 +9,7 @@ from coco_fast.kernels.accrued import period_on
 from coco_fast.kernels.cash_flows import AMOUNT, RATE_INTEGRAL, TIME, project
 from coco_fast.kernels.compiler.jit import as_bool, as_int, expanded, helper, inline
 from coco_fast.kernels.compiler.lane_logic import in_lane, with_lane
-from coco_fast.kernels.compiler.lanes import LANES, Lanes, every
+from coco_fast.kernels.compiler.lanes import LANES, Lanes, every, store
 from coco_fast.kernels.curves import integral_to
 from coco_fast.kernels.exits import first_exit
 from coco_fast.kernels.schedules import Schedules, most_periods, periods_of
@@ -165,14 +165,26 @@ def project_coupons(rows: Rows, until: Lanes, room: Room) -> Coupons:
 
 
 @helper
+def _has_premium(call_prices: Floats) -> bool:
+    found = False
+    for exit_ in range(len(call_prices)):
+        found |= call_prices[exit_] != 1.0
+    return found
+
+
+@helper
 def add_call_prices(rows: Rows, exit_: Exit, coupons: Coupons) -> None:
     """Fill the field `REDEMPTION`."""
+    for column in range(coupons.most + 1):
+        store(coupons.flows, column, REDEMPTION, exit_.price)
     for lane in range(LANES):
         row = row_in(rows, lane)
         periods = periods_of(rows.schedules, rows.bond[row])
-        first_period = period_on(periods, rows.day[row])
         is_final = in_lane(exit_.latest_day, lane) == in_lane(exit_.day, lane)
-        later = len(periods.exit_days) if is_final else rows.next_exit[row] + 1
+        if is_final or not _has_premium(periods.exit_prices):
+            continue
+        first_period = period_on(periods, rows.day[row])
+        later = rows.next_exit[row] + 1
         call_price = in_lane(exit_.price, lane)
         for column in range(int(in_lane(coupons.last, lane)) + 1):
             while later < len(periods.exit_days) and periods.exit_days[later] <= periods.days[first_period + column]:

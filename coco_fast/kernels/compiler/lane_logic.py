@@ -121,3 +121,19 @@ def with_lane(typing_context: Any, value: Any, lane: Any, number: Any) -> Any:
         return builder.insert_element(args[0], args[2], args[1])
 
     return LANES_TYPE(LANES_TYPE, types.intp, types.float64), generate
+
+
+@interpreted_as(lambda value: value)
+@intrinsic
+def sum_of(typing_context: Any, value: Any) -> Any:
+    """The sum of the lanes, added in pairs."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total, distance = args[0], LANES // 2
+        while distance:
+            partners = ir.VectorType(ir.IntType(32), LANES)([lane ^ distance for lane in range(LANES)])
+            total = builder.fadd(total, builder.shuffle_vector(total, total, partners))
+            distance //= 2
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float64(LANES_TYPE), generate
