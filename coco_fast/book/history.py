@@ -12,13 +12,14 @@ from coco_fast._arrays import Bools, Dates, Floats, Ints, Texts
 from coco_fast.book.actions import Actions, share_divisors
 from coco_fast.book.bonds import Listing, bonds_of
 from coco_fast.book.book import Book
+from coco_fast.book.curve_history import CurveHistory
 from coco_fast.book.curve_names import is_of_curve
 from coco_fast.book.series import NO_DATE, AsOf, SeriesIndex, last_filled
 from coco_fast.book.series import as_of as as_of
 from coco_fast.kernels.curves import RATE
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.market.packing import blank_curves
-from coco_fast.market.par_curves import COUPONS_PER_YEAR, curves_from_quotes
+from coco_fast.market.par_curves import COUPONS_PER_YEAR
 from coco_fast.market.tenors import tenor_years
 
 MAX_AGE = 7
@@ -76,16 +77,6 @@ class CurveDays:
     """The date of the latest quote. Its ``rows`` are not rows of the book."""
     lacks_long_end: Bools
     """Whether the longest tenor so far quoted has grown too old."""
-
-
-@dataclass(frozen=True)
-class _CurveHistory:
-    quoted: Dates
-    changes: Dates
-    """The days on which a tenor is quoted or grows too old."""
-    packed: Floats
-    """The curve from each of those days; and last, a NaN curve for the days before the first."""
-    lacks_long_end: Bools
 
 
 def _by_category(column: pd.Series, convert: Callable[[str], Any], kind: Any) -> np.ndarray:
@@ -215,7 +206,7 @@ class Market:
             found = AsOf(found.rows, np.where(better, dated, found.dated), stale)
         return rates, found
 
-    def _curve_history(self, currency: str, name: str | None) -> _CurveHistory:
+    def _curve_history(self, currency: str, name: str | None) -> CurveHistory:
         table = self.book.curves
         span = np.arange(len(table))[self.index("curves").span(currency)]
         span = span[is_of_curve(table["curve"].array[span], name)]
@@ -223,41 +214,23 @@ class Market:
         tenors = self.once("tenors", lambda: _by_category(table["tenor"], tenor_years, np.float64))[span]
         kinds = self.once("kinds", lambda: _by_category(table["quote"], COUPONS_PER_YEAR.__getitem__, np.float64))[span]
         quotes = self.column("curves", "rate_pct")[span] / 100
+        return CurveHistory(dates, tenors, quotes, kinds, self.max_age)
 
-        quoted = np.unique(dates)
-        changes = np.union1d(quoted, quoted + np.timedelta64(self.max_age + 1, "D"))
-        nodes = np.unique(tenors) if len(tenors) else np.ones(1)
-        rates = np.full((len(changes) + 1, len(nodes)), np.nan)
-        frequencies = np.full(rates.shape, np.nan)
-        for column, tenor in enumerate(nodes):
-            own = np.flatnonzero(tenors == tenor)
-            found = as_of(dates[own], changes, self.max_age)
-            rates[:-1, column] = found.pick(quotes[own])
-            frequencies[:-1, column] = found.pick(kinds[own])
-        longest = np.where(np.isnan(rates), 0.0, nodes).max(axis=1)
-        packed = curves_from_quotes(nodes, rates, frequencies).packed
-        return _CurveHistory(quoted, changes, packed, longest < np.maximum.accumulate(longest))
-
-    def _history_of(self, currency: str, name: str | None) -> _CurveHistory:
+    def _history_of(self, currency: str, name: str | None) -> CurveHistory:
         return self.once(("curves", currency, name), lambda: self._curve_history(currency, name))
 
     def curve_days(
         self, currencies: Sequence[str], choices: Ints, dates: Dates, names: Sequence[str | None] | None = None
     ) -> CurveDays:
-        """The curve of ``currencies[choice]`` on each date: that of ``names[choice]``, or else the discount curve.
-
-        Each tenor carries forward on its own.
-        """
+        """The curve of ``currencies[choice]`` on each date: that of ``names[choice]``, or else the discount one."""
         histories = list(map(self._history_of, currencies, names or [None] * len(currencies)))
-        packed = blank_curves(len(dates), max((history.packed.shape[2] for history in histories), default=1))
+        packed = blank_curves(len(dates), max((len(history.tenors) for history in histories), default=1))
         dated = np.full(len(dates), NO_DATE)
         stale = np.zeros(len(dates), dtype=bool)
         lacks_long_end = np.zeros(len(dates), dtype=bool)
         for choice, history in enumerate(histories):
             rows = np.flatnonzero(choices == choice)
-            latest = np.searchsorted(history.changes, dates[rows], "right") - 1
-            packed[rows, :, : history.packed.shape[2]] = history.packed.take(latest, axis=0)
-            lacks_long_end[rows] = history.lacks_long_end[latest]
+            packed[rows, :, : len(history.tenors)], lacks_long_end[rows] = history.on(dates[rows])
             found = as_of(history.quoted, dates[rows], self.max_age)
             dated[rows] = found.dated
             stale[rows] = found.stale

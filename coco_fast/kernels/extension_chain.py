@@ -11,6 +11,7 @@ import numpy as np
 
 from coco_fast._arrays import DAYS_PER_YEAR, Floats, Ints
 from coco_fast.kernels.compiler.jit import as_int, helper, kernel, summing
+from coco_fast.kernels.compiler.lane_runs import load_run, store_run
 from coco_fast.kernels.compiler.lanes import LANES, every, load, store
 from coco_fast.kernels.extension import (
     ABSCISSAE,
@@ -35,6 +36,11 @@ from coco_fast.kernels.schedules import Schedules
 _SIDE = 2
 """A node draws on its own panel and this many on each side."""
 _BAND = (2 * _SIDE + 1) * POINTS
+_BAND_ROWS = _BAND + _SIDE + 1
+"""The weights of each source node; then, for each of the lowest panels, those of falling below the source's level."""
+_AT_ONCE = 4
+"""Panels that are summed together. They share each weight, and no addition need wait for the last."""
+_PADDING = (2 * _SIDE + _AT_ONCE) * POINTS
 _VECTORS = POINTS // LANES
 _KEPT_BANDS = 6
 _SAME_GAP = 1e-11
@@ -64,60 +70,67 @@ def _band_for(bands: Floats, keys: Floats, width: float, gap: float, rise: float
     """The first row in ``bands`` of the weights for this step. ``rise`` is the source's level less the target's."""
     for slot in range(_KEPT_BANDS):
         if keys[slot, 0] == width and abs(keys[slot, 1] - gap) < _SAME_GAP:
-            return slot * _BAND
+            return slot * _BAND_ROWS
     slot = int(keys[_KEPT_BANDS, 0]) % _KEPT_BANDS
     keys[_KEPT_BANDS, 0] += 1.0
     keys[slot, 0] = width
     keys[slot, 1] = gap
     inverse = 1.0 / math.sqrt(gap)
     scale = width * inverse * INVERSE_ROOT_TWO_PI
-    for source in range(_BAND):
-        height = rise + width * (source // POINTS - _SIDE + ABSCISSAE[source % POINTS])
-        weights = bands[slot * _BAND + source]
-        for vector in range(_VECTORS):
-            for lane in range(LANES):
-                z = (height - width * ABSCISSAE[vector * LANES + lane]) * inverse
-                weights[vector, lane] = scale * WEIGHTS[vector * LANES + lane] * exp(-0.5 * z * z)
-    return slot * _BAND
+    band = slot * _BAND_ROWS
+    for vector in range(_VECTORS):
+        targets = width * load_run(ABSCISSAE, vector * LANES)
+        weights = load_run(WEIGHTS, vector * LANES)
+        for source in range(_BAND):
+            height = rise + width * (source // POINTS - _SIDE + ABSCISSAE[source % POINTS])
+            z = (height - targets) * inverse
+            store(bands, band + source, vector, scale * weights * exp(-0.5 * z * z))
+        for panel in range(_SIDE + 1):
+            below = normal_cdf((rise - width * panel - targets) * inverse)
+            store(bands, band + _BAND + panel, vector, width * weights * below)
+    return band
 
 
 @helper
-def _banded_step(table: Table, target: int, source: int, shift: int, bands: Floats, band: int, sums: Floats) -> None:
+def _banded_step(table: Table, target: int, source: int, shift: int, bands: Floats, band: int, padded: Floats) -> None:
     """Fill the target slot from the source slot, whose panel ``p + shift`` is level with the target's panel p."""
-    layout, masses = table.layout, table.masses
-    source_offset = int(layout[source, OFFSET])
-    source_nodes = int(layout[source, PANELS]) * POINTS
-    for panel in range(int(layout[target, PANELS])):
-        lowest = (panel + shift - _SIDE) * POINTS
-        offset = int(layout[target, OFFSET]) + panel * POINTS
+    layout = table.layout
+    panels, width = int(layout[target, PANELS]), layout[target, WIDTH]
+    offset, source_offset = int(layout[target, OFFSET]), int(layout[source, OFFSET])
+    # The source's masses, with zeros beyond both its ends, so that every sum has the same length.
+    for place in range(panels + 2 * _SIDE + _AT_ONCE):
+        panel = place + shift - _SIDE
+        is_there = 0 <= panel < layout[source, PANELS]
+        for point in range(0, POINTS, LANES):
+            masses = load_run(table.masses, source_offset + panel * POINTS + point) if is_there else every(0.0)
+            store_run(padded, place * POINTS + point, masses)
+    for first in range(0, panels, _AT_ONCE):
         for vector in range(_VECTORS):
-            # Four sums, so that each addition need not wait for the last.
-            a, b, c, d = every(0.0), every(0.0), every(0.0), every(0.0)
-            for node in range(max(lowest, 0), min(lowest + _BAND, source_nodes), 4):
-                row = band + node - lowest
-                a += load(bands, row, vector) * masses[np.uint64(source_offset + node)]
-                b += load(bands, row + 1, vector) * masses[np.uint64(source_offset + node + 1)]
-                c += load(bands, row + 2, vector) * masses[np.uint64(source_offset + node + 2)]
-                d += load(bands, row + 3, vector) * masses[np.uint64(source_offset + node + 3)]
-            store(sums, 0, 0, (a + b) + (c + d))
-            for lane in range(LANES):
-                masses[np.uint64(offset + vector * LANES + lane)] = sums[0, 0, lane]
-        for point in range(POINTS):
-            height = layout[target, WIDTH] * (panel + ABSCISSAE[point])
-            table.nodes[np.uint64(offset + point)] = layout[target, LEVEL] + height
+            a = b = c = d = every(0.0)
+            for row in range(_BAND):
+                weights = load(bands, band + row, vector)
+                node = first * POINTS + row
+                a += weights * padded[np.uint64(node)]
+                b += weights * padded[np.uint64(node + POINTS)]
+                c += weights * padded[np.uint64(node + 2 * POINTS)]
+                d += weights * padded[np.uint64(node + 3 * POINTS)]
+            sums = (a, b, c, d)
+            for panel in range(first, min(first + _AT_ONCE, panels)):
+                node = offset + panel * POINTS + vector * LANES
+                heights = width * (float(panel) + load_run(ABSCISSAE, vector * LANES))
+                store_run(table.nodes, node, layout[target, LEVEL] + heights)
+                store_run(table.masses, node, sums[panel - first])
 
 
 @helper
-def _add_stopped(table: Table, date: int, gap: float) -> None:
+def _add_stopped(table: Table, date: int, bands: Floats, band: int) -> None:
     """Add the reward that is missed by falling below the next date's level."""
     layout = table.layout
-    inverse = 1.0 / math.sqrt(gap)
-    next_level = layout[date + 1, LEVEL]
-    scale = layout[date, WIDTH] * layout[date + 1, REWARD]
     for panel in range(min(int(layout[date, PANELS]), _SIDE + 1)):
-        for point in range(POINTS):
-            node = np.uint64(int(layout[date, OFFSET]) + panel * POINTS + point)
-            table.masses[node] += scale * WEIGHTS[point] * normal_cdf((next_level - table.nodes[node]) * inverse)
+        for vector in range(_VECTORS):
+            node = int(layout[date, OFFSET]) + panel * POINTS + vector * LANES
+            missed = layout[date + 1, REWARD] * load(bands, band + _BAND + panel, vector)
+            store_run(table.masses, node, load_run(table.masses, node) + missed)
 
 
 @kernel
@@ -157,16 +170,17 @@ def lay_out_table(times: Floats, rewards: Floats, spread_volatility: float, kept
 @kernel
 def fill_table(table: Table) -> None:
     layout = table.layout
-    bands = np.empty((_KEPT_BANDS * _BAND, _VECTORS, LANES))
+    bands = np.empty((_KEPT_BANDS * _BAND_ROWS, _VECTORS, LANES))
     keys = np.zeros((_KEPT_BANDS + 1, 2))
-    sums = np.empty((1, 1, LANES))
+    padded = np.empty(len(table.masses) + _PADDING)
     for date in range(len(layout) - 2, -1, -1):
         width = layout[date, WIDTH]
         gap = layout[date + 1, DATE] - layout[date, DATE]
         rise = layout[date + 1, LEVEL] - layout[date, LEVEL]
         if _fits_band(width, layout[date + 1, WIDTH], gap, rise):
-            _banded_step(table, date, date + 1, as_int(0), bands, _band_for(bands, keys, width, gap, rise), sums)
-            _add_stopped(table, date, gap)
+            band = _band_for(bands, keys, width, gap, rise)
+            _banded_step(table, date, date + 1, as_int(0), bands, band, padded)
+            _add_stopped(table, date, bands, band)
         else:
             fill_slot(table, date, table, date + 1)
 
@@ -209,8 +223,7 @@ def extension_chances(
 
     ``log_ratios`` is ln(spread/reset spread). ``out`` arrives as zeros.
     """
-    bands = np.empty((_KEPT_BANDS * _BAND, _VECTORS, LANES))
-    sums = np.empty((1, 1, LANES))
+    bands = np.empty((_KEPT_BANDS * _BAND_ROWS, _VECTORS, LANES))
     for row in range(len(days)):
         first_call = schedules.first_exits[bonds[row]] + next_exits[row]
         calls = schedules.first_exits[bonds[row] + 1] - 1 - first_call
@@ -225,6 +238,7 @@ def extension_chances(
         for call in range(calls):
             room = max(room, POINTS * (int(2.0 * REACH * math.sqrt(times[call]) / widths[call]) + 3))
         table = Table(np.zeros((2, LAYOUT_FIELDS)), np.empty(2 * room), np.empty(2 * room))
+        padded = np.empty(room + _PADDING)
         layout = table.layout
         layout[1, OFFSET] = room
         keys = np.zeros((_KEPT_BANDS + 1, 2))
@@ -248,7 +262,7 @@ def extension_chances(
             rise = -0.5 * spread_volatility * gap
             if call and _fits_band(width, widths[call - 1], gap, rise):
                 band = _band_for(bands, keys, width, gap, rise)
-                _banded_step(table, slot, 1 - slot, skipped - skipped_before, bands, band, sums)
+                _banded_step(table, slot, 1 - slot, skipped - skipped_before, bands, band, padded)
             else:
                 _fill_density(table, slot, math.sqrt(gap), call == 0)
             out[row, call] = _total(table.masses, slot * room, int(layout[slot, PANELS]) * POINTS)

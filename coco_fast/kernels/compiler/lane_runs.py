@@ -25,7 +25,7 @@ def load_run(typing_context: Any, array: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, args), align=8)
 
-    return LANES_TYPE(_FLAT, types.intp), generate
+    return LANES_TYPE(_FLAT.copy(readonly=not array.mutable), types.intp), generate
 
 
 @interpreted_as(operator.setitem)
