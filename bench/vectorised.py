@@ -11,7 +11,7 @@ import sys
 import tempfile
 
 HOT = """
-trigger_probabilities value_bond_days fill_table survive_forwards solve_quotes barrier_hits
+trigger_probabilities value_bond_days value_straight_bonds fill_table survive_forwards solve_quotes barrier_hits
 solve_spread_model sweep_backwards extension_chances bootstrap_hazards normal_quantiles controlled_hits
 trigger_paths value_at1 bank_paths at1p_paths wiener_hopf_paths balance_sheet_paths mix_losses draw_latents
 """
@@ -24,7 +24,7 @@ def main():
     from coco_fast.cli.warmup import warmup
 
     warmup()
-    found = pkgutil.iter_modules(coco_fast.kernels.__path__, "coco_fast.kernels.")
+    found = pkgutil.walk_packages(coco_fast.kernels.__path__, "coco_fast.kernels.")
     modules = [importlib.import_module(module.name) for module in found]
     kernels = {x.__name__: x for module in modules for x in vars(module).values() if type(x) is CPUDispatcher}
     failed = False

@@ -8,13 +8,13 @@ import pandas as pd
 from coco_fast.book.book import Book
 from coco_fast.cli.journal import Journal
 from coco_fast.engine.results import Results
+from coco_fast.engine.runner import Job
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
 from coco_fast.files.results import read_results
 from coco_fast.files.scenarios import read_scenarios
 from coco_fast.jobs.backtest import backtest_job
 from coco_fast.jobs.revalue import revalue_job, valuation_date
-from coco_fast.jobs.runner import Job
 from coco_fast.measures.changes import earlier_run
 
 Planned = tuple[Job, dict[str, Any]]

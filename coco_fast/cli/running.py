@@ -19,6 +19,7 @@ from coco_fast.cli.console import progress_bar, warn
 from coco_fast.cli.journal import Journal
 from coco_fast.cli.plans import PLANS
 from coco_fast.cli.reading import load_book
+from coco_fast.engine.runner import Job, Tables
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
 from coco_fast.files.checkpoints import Checkpoints
@@ -26,7 +27,6 @@ from coco_fast.files.folder import Folder
 from coco_fast.files.replacing import in_use
 from coco_fast.files.results import REPORT, own_files, publish, what_it_holds
 from coco_fast.files.tables_out import FORMATS, TableWriter
-from coco_fast.jobs.runner import Job, Tables
 from coco_fast.measures.counts import Counts, counted
 from coco_fast.measures.exchange import fx_qualities
 from coco_fast.report.html import Report

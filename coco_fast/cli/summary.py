@@ -8,7 +8,7 @@ import pandas as pd
 
 from coco_fast.book.bonds import UNIVERSE
 from coco_fast.cli.console import table_text
-from coco_fast.jobs.runner import Job, Tables
+from coco_fast.engine.runner import Job, Tables
 from coco_fast.measures.counts import Counts, counted, undated
 from coco_fast.measures.marks_overview import by_source, largest_challenges, latest_marks, widest_bands
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 from coco_fast._remote import package_digest
 from coco_fast._text import frame_of
 from coco_fast.engine.registry import outside_source
+from coco_fast.engine.runner import Job, Tables
 from coco_fast.files.replacing import replacing
-from coco_fast.jobs.runner import Job, Tables
 
 
 def fingerprint(job: Job) -> str:

@@ -11,9 +11,9 @@ from coco_fast.engine.calendar import all_dates, share_dates
 from coco_fast.engine.chunks import Tables
 from coco_fast.engine.registry import DEFAULT_MODELS, pricer_class
 from coco_fast.engine.results import Results
+from coco_fast.engine.runner import Job, Progress
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
-from coco_fast.jobs.runner import Job, Progress
 from coco_fast.measures import compare
 from coco_fast.measures.marks import completed_marks, marks_outputs
 from coco_fast.measures.metrics import measures

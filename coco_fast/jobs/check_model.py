@@ -17,11 +17,11 @@ from coco_fast.book.example import example_book
 from coco_fast.engine.protocol import Needs, Pricer
 from coco_fast.engine.registry import checked_name, forget_model, register_model
 from coco_fast.engine.rows import take_rows
+from coco_fast.engine.runner import checked_book
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.valuation import FAULTS, Priced, value_bonds
 from coco_fast.jobs.backtest import backtest_job
 from coco_fast.jobs.revalue import revalue_job, valuation_date
-from coco_fast.jobs.runner import checked_book
 
 _MARK_TOLERANCE = 1e-4
 _SAME = 1e-9

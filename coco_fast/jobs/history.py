@@ -16,11 +16,11 @@ from coco_fast.book.series import table_dates
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.calendar import all_dates
+from coco_fast.engine.runner import Job
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Output, Part, schema
 from coco_fast.engine.valuation import Priced, Valuation
 from coco_fast.errors import InputError, warn
-from coco_fast.jobs.runner import Job
 
 Figure = Callable[[Valuation, Priced], np.ndarray]
 """A number for each row that has a price."""

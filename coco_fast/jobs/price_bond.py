@@ -16,11 +16,11 @@ from coco_fast.book.history import Market
 from coco_fast.contracts.dates import as_dates
 from coco_fast.contracts.terms import Bond
 from coco_fast.engine.protocol import Needs, Pricer
+from coco_fast.engine.runner import checked_book
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.valuation import make_pricers
 from coco_fast.errors import InputError
 from coco_fast.jobs.revalue import valuation_date
-from coco_fast.jobs.runner import checked_book
 from coco_fast.market.curves import DiscountCurve, as_discount_curve
 from coco_fast.market.survival import SurvivalCurve
 from coco_fast.measures.what_if import Cases

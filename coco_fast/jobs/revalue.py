@@ -16,9 +16,9 @@ from coco_fast.contracts.dates import as_dates
 from coco_fast.engine.chunks import Tables
 from coco_fast.engine.registry import DEFAULT_MODELS, pricer_class
 from coco_fast.engine.results import Results
+from coco_fast.engine.runner import Job, Progress, checked_book
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError
-from coco_fast.jobs.runner import Job, Progress, checked_book
 from coco_fast.measures.base_totals import changes_in_base, risk_in_base, scenarios_in_base
 from coco_fast.measures.changes import Changes
 from coco_fast.measures.exchange import earlier_rates, exchange_rates, warn_of_rates

@@ -22,12 +22,12 @@ from coco_fast.engine.doubts import LEFT_OUT
 from coco_fast.engine.log import RowLog, qualities
 from coco_fast.engine.quotes import latest_quotes
 from coco_fast.engine.results import Results
+from coco_fast.engine.runner import checked_book
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, frame_by_bond, schema
 from coco_fast.engine.valuation import Wanted, make_pricers, value_bonds
 from coco_fast.errors import InputError
 from coco_fast.jobs.relative_value import relative_value
-from coco_fast.jobs.runner import checked_book
 from coco_fast.kernels.yields import FROM_RATE, Z_SPREAD
 from coco_fast.measures.yields import YIELDS, Z_SPREADS, solved, yields_at
 

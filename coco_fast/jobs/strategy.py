@@ -15,10 +15,10 @@ from coco_fast.contracts.dates import as_dates, day_numbers
 from coco_fast.contracts.ending import ending_of
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.results import Results
+from coco_fast.engine.runner import checked_book
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError, warn
 from coco_fast.jobs.history import as_grid, checked_currency, last_date, usable_bonds
-from coco_fast.jobs.runner import checked_book
 from coco_fast.jobs.strategy_weights import (
     INTERVALS,
     RULES,

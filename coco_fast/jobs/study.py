@@ -19,12 +19,12 @@ from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
 from coco_fast.engine.registry import DEFAULT_MODELS
 from coco_fast.engine.results import Results
 from coco_fast.engine.rows import scattered, take_rows
+from coco_fast.engine.runner import Job, Progress
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.tables import NUMBER, TEXT, Columns, frame_by_bond, schema
 from coco_fast.engine.valuation import Priced, Valuation, Wanted, value_bonds
 from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest_job
-from coco_fast.jobs.runner import Job, Progress
 from coco_fast.measures.metrics import TALLIES, UNIVERSE, measures_of, tally_by, with_universe
 from coco_fast.measures.repricing import reprice
 

@@ -14,11 +14,11 @@ from coco_fast.book.series import table_dates
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.results import Results
+from coco_fast.engine.runner import checked_book
 from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError, warn
 from coco_fast.jobs.history import Figure, as_grid, checked_currency, figures_through_history, last_date, usable_bonds
 from coco_fast.jobs.revalue import valuation_date
-from coco_fast.jobs.runner import checked_book
 from coco_fast.measures.exceptions import exception_tests
 from coco_fast.measures.ledger import filled_forward
 from coco_fast.measures.mark_history import MarkHistory

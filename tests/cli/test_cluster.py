@@ -9,10 +9,9 @@ import pytest
 
 import coco_fast as cf
 from coco_fast.cli import cluster as watching
-from coco_fast.engine import chunks
+from coco_fast.engine import chunks, runner
 from coco_fast.files.checkpoints import Checkpoints
 from coco_fast.files.folder import Folder
-from coco_fast.jobs import runner
 from tests.cli.program import QUICK, run, visible
 
 distributed = pytest.importorskip("distributed")

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import coco_fast as cf
+from coco_fast.engine import runner
 from coco_fast.files.folder import Folder
-from coco_fast.jobs import runner
 from tests.cli.program import QUICK, run, visible
 
 ROOT = Path(__file__).parents[2]
