@@ -34,7 +34,7 @@ sys.addaudithook(refuse)
 NEWER_NUMBA = """
 import sys, numba
 numba.__version__ = "0.99.0"
-sys.modules.update({f"coco_fast.kernels.compiler.{name}": None for name in ("shortcuts", "cache", "linking")})
+sys.modules.update({f"coco_fast.kernels.compiler.{name}": None for name in ("shortcuts", "cache", "pipeline")})
 """
 
 

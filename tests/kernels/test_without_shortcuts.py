@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 
 import coco_fast as cf
+from coco_fast.engine.registry import built_in_names
 
 KERNELS = Path(cf.__file__).parent / "kernels"
-GUARDED = {"shortcuts", "cache", "linking"}
+GUARDED = {"shortcuts", "cache", "pipeline", "inference", "variables", "lowering", "linking"}
 DOCUMENTED_MODULES = {"numba", "numba.extending"}
 
 # A vector of lanes, an inner function that returns a view, and a kernel that calls a kernel.
@@ -94,23 +95,28 @@ def test_all_three_ways_give_the_same_figures():
         np.testing.assert_allclose([float(word) for word in printed.split()], compiled["figures"], rtol=1e-5)
 
 
-@pytest.mark.slow
-def test_a_small_book_is_valued_with_the_compiler_off(tmp_path):
-    book = cf.example_book(bonds=1, issuers=1, days=30)
-    cf.write_book(book, tmp_path / "book")
-    last = f"{book.shares['date'].max():%Y-%m-%d}"
-    # A short life, since the interpreter takes most of a minute over a perpetual's grids.
-    terms = pd.read_csv(tmp_path / "book" / "bonds.csv")
+@pytest.fixture(scope="module")
+def small_book(tmp_path_factory):
+    """One bond with CDS quotes and CET1 ratios, and a short life: a perpetual's grids take the interpreter long."""
+    folder = tmp_path_factory.mktemp("book")
+    cf.write_book(cf.example_book(bonds=1, issuers=1, days=30), folder)
+    terms = pd.read_csv(folder / "bonds.csv")
     issued = pd.Timestamp(terms["issue_date"].iloc[0])
     terms["first_call_date"] = f"{issued + pd.DateOffset(years=1):%Y-%m-%d}"
     terms["maturity_date"] = f"{issued + pd.DateOffset(years=2):%Y-%m-%d}"
-    terms.to_csv(tmp_path / "book" / "bonds.csv", index=False)
-    models = ["credit", "equity", "extension", "spread"]
-    command = [sys.executable, "-m", "coco_fast", "backtest", tmp_path / "book", "--out", tmp_path, "--from", last]
-    command += [f"--model={name}" for name in models]
-    ended = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    terms.to_csv(folder / "bonds.csv", index=False)
+    return folder
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", built_in_names("pricer"))
+def test_a_small_book_is_valued_with_the_compiler_off(model, small_book, tmp_path):
+    book = cf.read_book(small_book)
+    last = f"{book.shares['date'].max():%Y-%m-%d}"
+    command = [sys.executable, "-m", "coco_fast", "backtest", small_book, "--out", tmp_path, "--from", last]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    ended = subprocess.run([*command, "--model", model], env=environment, capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (0, "")
     plain = cf.read_results(tmp_path).valuations
-    compiled = cf.backtest(cf.read_book(tmp_path / "book"), models=models, start=last).valuations
-    assert (plain["status"] == "ok").all()
-    pd.testing.assert_frame_equal(plain, compiled, rtol=1e-7)
+    assert list(plain["status"]) == ["ok"]
+    pd.testing.assert_frame_equal(plain, cf.backtest(book, models=[model], start=last).valuations, rtol=1e-7)

@@ -1,56 +1,57 @@
-"""Compiler pipelines for kernels, and for the functions that are only ever linked into them.
+"""How a kernel and the functions that it calls become machine code.
 
-They use Numba's private names, so only `shortcuts` may import them.
+Numba optimises every function and emits its machine code, then does both again inside each caller, at every level of
+the call tree. Here an inner function is only parsed, and the kernel at the top does the rest once, for the whole tree.
+This uses Numba's private names, so only `shortcuts` may import it.
 """
 
 from typing import Any
 
 from llvmlite.binding import Linkage
-from numba.core.compiler import Compiler
+from numba.core.codegen import JITCodeLibrary
 
 
-class WideVectors(Compiler):
-    """Lets loops use the whole of an AVX-512 register, where on Intel's processors LLVM would use half.
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, ir_module: Any) -> None:
+        """Let loops use the whole of an AVX-512 register, where on Intel's processors LLVM would use half.
 
-    LLVM's caution suits code with a few vector loops here and there; in ours the full width is up to 1.8 times as fast.
-    It is asked for function by function, so a user's own Numba code is left as it is.
-    """
+        LLVM's caution suits code with a few vector loops here and there; in ours the full width is up to 1.8 times as
+        fast. It is asked for function by function, so a user's own Numba code is left as it is.
+        """
+        for function in ir_module.functions:
+            if not function.is_declaration:
+                # llvmlite's own `add` refuses the attributes that it has not listed.
+                set.add(function.attributes, '"prefer-vector-width"="512"')
+        super().add_ir_module(ir_module)
 
-    def define_pipelines(self) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
-        library.enable_object_caching()
-        add_module = library.add_ir_module
-
-        def add_widened(module: Any) -> None:
-            for function in module.functions:
-                if not function.is_declaration:
-                    # llvmlite's own `add` refuses the attributes that it has not listed.
-                    set.add(function.attributes, '"prefer-vector-width"="512"')
-            add_module(module)
-
-        library.add_ir_module = add_widened
-        return super().define_pipelines()
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """Left to the optimisation of the whole kernel, which repeats these passes."""
 
 
-class LinkOnly(WideVectors):
-    """For a function that only kernels call.
+class InnerLibrary(_Library):
+    """For a function that only kernels call."""
 
-    Numba optimises every function and emits its machine code, then does both again inside each caller, at every level
-    of the call tree. An inner function needs neither, since the kernel at the top does both for the whole tree.
-    """
+    def finalize(self) -> None:
+        self._finalized = True
 
-    def define_pipelines(self) -> Any:
-        pipelines = super().define_pipelines()
-        library = self.state.library
 
-        def hand_over_unoptimised() -> None:
-            library._finalized = True
-            library._get_module_for_linking()
-            library._finalized = False
-            # Callers link the copy just made. LLVM emits no code for a body with this linkage.
-            for function in library._final_module.functions:
-                if not function.is_declaration:
-                    function.linkage = Linkage.available_externally
+class KernelLibrary(_Library):
+    """For an entry point."""
 
-        library._optimize_final_module = hand_over_unoptimised
-        return pipelines
+    _linking_libraries: list[Any]
+
+    def finalize(self) -> None:
+        module = self._final_module
+        own = {function.name for function in module.functions if not function.is_declaration}
+        needed = list(dict.fromkeys(self._linking_libraries))
+        # The list grows as the callees' own callees are found.
+        for library in needed:
+            if isinstance(library, InnerLibrary):
+                module.link_in(library._final_module, preserve=True)
+                needed += [callee for callee in dict.fromkeys(library._linking_libraries) if callee not in needed]
+        for function in module.functions:
+            if not function.is_declaration and function.name not in own and function.linkage == Linkage.external:
+                # LLVM may drop a function with this linkage once it is inlined.
+                function.linkage = Linkage.linkonce_odr
+        self._linking_libraries = [library for library in needed if not isinstance(library, InnerLibrary)]
+        super().finalize()

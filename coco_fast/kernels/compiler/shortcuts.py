@@ -9,7 +9,7 @@ import numba
 from numba.core.registry import CPUDispatcher
 
 from coco_fast.kernels.compiler.cache import KernelCache
-from coco_fast.kernels.compiler.linking import LinkOnly, WideVectors
+from coco_fast.kernels.compiler.pipeline import KernelCompiler
 from coco_fast.kernels.compiler.sources import KERNELS, writable_folder
 
 
@@ -27,7 +27,7 @@ class _Inner(CPUDispatcher):
 
 
 def entry_point(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(no_cfunc_wrapper=True, pipeline_class=WideVectors, **options)(function)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **options)(function)
     # A function without a source file is compiled in every process.
     with contextlib.suppress(OSError):
         dispatcher._cache = KernelCache(function, builder=Path(__file__))
@@ -36,7 +36,7 @@ def entry_point(function: Callable[..., Any], **options: Any) -> Any:
 
 def inner(function: Callable[..., Any], **options: Any) -> Any:
     if "inline" not in options:
-        options |= {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": LinkOnly}
+        options |= {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": KernelCompiler}
     dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)
     dispatcher.__class__ = _Inner
     return dispatcher
