@@ -11,7 +11,7 @@ from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 
 
-class _Library(JITCodeLibrary):
+class KernelLibrary(JITCodeLibrary):
     def add_ir_module(self, ir_module: Any) -> None:
         """Let loops use the whole of an AVX-512 register, where on Intel's processors LLVM would use half.
 
@@ -28,30 +28,32 @@ class _Library(JITCodeLibrary):
         """Left to the optimisation of the whole kernel, which repeats these passes."""
 
 
-class InnerLibrary(_Library):
+class InnerLibrary(KernelLibrary):
     """For a function that only kernels call."""
+
+    _shared_module: Any
 
     def finalize(self) -> None:
         self._finalized = True
 
-
-class KernelLibrary(_Library):
-    """For an entry point."""
-
-    _linking_libraries: list[Any]
-
-    def finalize(self) -> None:
-        module = self._final_module
-        own = {function.name for function in module.functions if not function.is_declaration}
+    def _get_module_for_linking(self) -> Any:
+        """The function with all that it calls, however indirectly."""
+        if self._shared_module is not None:
+            return self._shared_module
+        module = self._final_module.clone()
         needed = list(dict.fromkeys(self._linking_libraries))
         # The list grows as the callees' own callees are found.
         for library in needed:
             if isinstance(library, InnerLibrary):
                 module.link_in(library._final_module, preserve=True)
                 needed += [callee for callee in dict.fromkeys(library._linking_libraries) if callee not in needed]
+        # LLVM takes from Numba's own libraries only what is already called, so they come last.
+        for library in needed:
+            if not isinstance(library, InnerLibrary):
+                module.link_in(library._get_module_for_linking(), preserve=True)
         for function in module.functions:
-            if not function.is_declaration and function.name not in own and function.linkage == Linkage.external:
-                # LLVM may drop a function with this linkage once it is inlined.
+            if not function.is_declaration and function.linkage == Linkage.external:
+                # With this linkage a function may come from several callees, and is dropped once it is inlined.
                 function.linkage = Linkage.linkonce_odr
-        self._linking_libraries = [library for library in needed if not isinstance(library, InnerLibrary)]
-        super().finalize()
+        self._shared_module = module
+        return module

@@ -37,7 +37,7 @@ class _Context(CPUContext):
         """Numba looks for new extensions whenever it misses an implementation. Once for each function is enough."""
 
     def get_executable(self, library: Any, fndesc: Any, env: Any) -> Any:
-        if isinstance(library, KernelLibrary):
+        if not isinstance(library, InnerLibrary):
             return super().get_executable(library, fndesc, env)
         # An inner function has no machine code. Numba needs this only as the key under which callers find it.
         return _dynfunc.make_function(fndesc.lookup_module(), fndesc.qualname, "", 0, env, (library,))
