@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from coco_fast._remote import package_digest
-from coco_fast._text import frame_of
+from coco_fast._text import arrow_column, frame_of
 from coco_fast.engine.registry import outside_source
 from coco_fast.engine.runner import Job, Tables
 from coco_fast.files.replacing import replacing
@@ -57,11 +57,12 @@ class Checkpoints:
     def save(self, index: int, tables: Tables) -> None:
         with replacing(self._path(index)) as draft, zipfile.ZipFile(draft, "w") as archive:
             for name, frame in tables.items():
-                table, sink = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1), pa.BufferOutputStream()
+                table = pa.table({column: arrow_column(cells) for column, cells in frame.items()})
+                sink = pa.BufferOutputStream()
                 options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
                 with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
                     writer.write_table(table)
-                archive.writestr(name, sink.getvalue().to_pybytes())
+                archive.writestr(name, memoryview(sink.getvalue()).cast("B"))
 
     def load(self, index: int) -> Tables:
         with zipfile.ZipFile(self._path(index)) as archive:

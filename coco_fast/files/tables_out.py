@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from coco_fast._text import frame_of
+from coco_fast._text import arrow_column, frame_of
 from coco_fast.errors import InputError
 from coco_fast.files.replacing import replacing
 from coco_fast.files.text import guarded, record_text
@@ -41,10 +41,7 @@ def _schema(kinds: Mapping[str, str]) -> pa.Schema:
 
 
 def _as_arrow(cells: pd.Series) -> pa.Array:
-    if cells.dtype == np.float64:
-        return pa.array(cells.to_numpy(), from_pandas=True)
-    array = pa.array(cells)
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    return pa.array(cells.to_numpy(), from_pandas=True) if cells.dtype == np.float64 else arrow_column(cells)
 
 
 def _for_csv(column: pa.Array, kind: str) -> pa.Array:

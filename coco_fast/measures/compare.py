@@ -1,17 +1,19 @@
 """Each model against the market and against every other model, with the lags at which they move together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import choice, count, numbers
 from coco_fast._arrays import Floats
-from coco_fast._text import TEXT
+from coco_fast._text import TEXT, coded
 from coco_fast.engine.results import Results
+from coco_fast.engine.rows import rows_by_group
 from coco_fast.errors import InputError
-from coco_fast.measures.metrics import TALLIES, UNIVERSE, measures_of, tally, with_universe
+from coco_fast.measures.metrics import TALLIES, UNIVERSE, measures_of, tally_by, with_universe
 
 MARKET = "market"
 MAX_LAG = 25
@@ -36,39 +38,54 @@ def _lagged_sums(prices: Floats, reference: Floats, max_lag: int, on: str) -> Fl
     return np.concatenate([(x @ x, y @ y), np.correlate(padded, y, "valid")])
 
 
-def _pair_sums(prices: Floats, reference: Floats, last_prices: Floats | None, max_lag: int, on: str) -> Floats:
-    known = ~np.isnan(prices + reference + (0 if last_prices is None else last_prices))
-    lagged = _lagged_sums(prices[known], reference[known], max_lag, on)
-    return np.concatenate([list(tally(prices, reference, last_prices).values()), lagged])
+class _Pair(NamedTuple):
+    """Two series of one bond on the same days, NaN where one has no price."""
+
+    keys: tuple[str, str, str, str]
+    """The isin, and those of `_KEYS`."""
+    prices: Floats
+    reference: Floats
+    last_prices: Floats | None
+
+    def sums(self, max_lag: int, on: str) -> Floats:
+        _, prices, reference, last_prices = self
+        known = ~np.isnan(prices + reference + (0 if last_prices is None else last_prices))
+        tallies = tally_by(np.zeros(len(prices), dtype=np.int64), 1, prices, reference, last_prices)
+        return np.concatenate([*tallies.values(), _lagged_sums(prices[known], reference[known], max_lag, on)])
 
 
-def comparison_sums(valuations: pd.DataFrame, max_lag: int = MAX_LAG, on: str = "changes") -> pd.DataFrame:
-    """A row of sums for each bond and pair of series. Those of different bonds can be stacked, for `comparison_of`."""
-    (bonds, isins), (setups, setup_names), (models, model_names) = (
-        (codes, names.tolist()) for codes, names in (pd.factorize(valuations[x]) for x in ("isin", "setup", "model"))
-    )
+def _pairs(valuations: pd.DataFrame) -> Iterator[_Pair]:
+    """For each bond and setup: each model with the market, and then with each other model."""
+    bonds, isins = coded(valuations["isin"])
+    setups, setup_names = coded(valuations["setup"])
+    models, model_names = coded(valuations["model"])
     dates = valuations["date"].to_numpy().astype("datetime64[D]").astype(np.int64)
     series = {name: valuations[name].to_numpy(np.float64, na_value=np.nan) for name in _SERIES if name in valuations}
-    groups = setups * len(isins) + bonds
-    order = np.argsort(groups, kind="stable")
-    keys, sums = [], []
-    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else ():
+    for _, rows in rows_by_group(setups * len(isins) + bonds):
         isin, setup = isins[bonds[rows[0]]], setup_names[setups[rows[0]]]
-        days, columns = np.unique(dates[rows], return_inverse=True)
-        cells = models[rows] * len(days) + columns
+        days = dates[rows] - dates[rows].min()
+        places = np.cumsum(np.bincount(days) > 0)
+        cells = models[rows] * places[-1] + places[days] - 1
         if np.bincount(cells).max() > 1:
             raise InputError(f"the valuations hold {isin} more than once for one date, model and setup")
-        grids = {name: np.full((len(model_names), len(days)), np.nan) for name in series}
+        grids = {name: np.full((len(model_names), places[-1]), np.nan) for name in series}
         for name, grid in grids.items():
             grid.ravel()[cells] = series[name][rows]
         prices, present = grids["clean_price"], np.flatnonzero(np.bincount(models[rows]))
         for model in present if "market_price" in grids else ():
             last_prices = grids["last_price"][model] if "last_price" in grids else None
-            keys.append((isin, model_names[model], MARKET, setup))
-            sums.append(_pair_sums(prices[model], grids["market_price"][model], last_prices, max_lag, on))
+            keys = (isin, model_names[model], MARKET, setup)
+            yield _Pair(keys, prices[model], grids["market_price"][model], last_prices)
         for model, other in combinations(present, 2):
-            keys.append((isin, model_names[model], model_names[other], setup))
-            sums.append(_pair_sums(prices[model], prices[other], None, max_lag, on))
+            yield _Pair((isin, model_names[model], model_names[other], setup), prices[model], prices[other], None)
+
+
+def comparison_sums(valuations: pd.DataFrame, max_lag: int = MAX_LAG, on: str = "changes") -> pd.DataFrame:
+    """A row of sums for each bond and pair of series. Those of different bonds can be stacked, for `comparison_of`."""
+    keys, sums = [], []
+    for pair in _pairs(valuations):
+        keys.append(pair.keys)
+        sums.append(pair.sums(max_lag, on))
     names = [*TALLIES, *_VARIATIONS, *_lag_columns(max_lag)]
     figures = pd.DataFrame(np.reshape(sums, (len(sums), len(names))), columns=names)
     return pd.concat([pd.DataFrame(keys, columns=["isin", *_KEYS], dtype=TEXT), figures], axis=1)

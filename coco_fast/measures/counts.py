@@ -5,8 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from coco_fast._arrays import Ints
+from coco_fast._text import coded
 from coco_fast.engine.log import doubts_in, without_doubts
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -27,6 +30,12 @@ def kind_of_doubt(doubt: str) -> str:
     return _FIGURE.sub("", doubt)
 
 
+def _tallied(codes: Ints) -> list[tuple[int, int]]:
+    """Each distinct code, with its number of rows."""
+    distinct, rows = np.unique(codes, return_counts=True)
+    return list(zip(distinct.tolist(), rows.tolist(), strict=True))
+
+
 @dataclass
 class Counts:
     """Fed the valuations a chunk at a time."""
@@ -45,22 +54,26 @@ class Counts:
     def add(self, valuations: pd.DataFrame) -> None:
         if valuations.empty:
             return
-        ok = valuations["status"] == "ok"
-        self.statuses.update(valuations["status"].value_counts().to_dict())
-        for (status, notes), rows in valuations.loc[~ok, ["status", "notes"]].value_counts().to_dict().items():
-            self.failures[status, without_doubts(notes)] += rows
-        if "quality" in valuations:  # the first format of results lacks it
-            self._add_doubts(valuations.loc[valuations["quality"] == "doubtful", ["isin", "notes"]])
-        self.bonds += valuations["isin"].nunique()
-        self.bonds_valued += valuations["isin"][ok].nunique()
-        dates = [*self.dates, *(f"{date:%Y-%m-%d}" for date in valuations["date"].agg(["min", "max"]))]
+        bonds, _ = coded(valuations["isin"])
+        statuses, status_names = coded(valuations["status"])
+        notes, texts = coded(valuations["notes"])
+        ok = np.array([status == "ok" for status in status_names])[statuses]
+        self.statuses.update(dict(zip(status_names, np.bincount(statuses).tolist(), strict=True)))
+        for pair, rows in _tallied(statuses[~ok] * len(texts) + notes[~ok]):
+            status, note = divmod(pair, len(texts))
+            self.failures[status_names[status], without_doubts(texts[note])] += rows
+        self.bonds += int(np.count_nonzero(np.bincount(bonds)))
+        self.bonds_valued += int(np.count_nonzero(np.bincount(bonds[ok])))
+        days = valuations["date"].to_numpy()
+        dates = [*self.dates, *np.datetime_as_string([days.min(), days.max()], "D").tolist()]
         self.dates = [min(dates), max(dates)]
 
-    def _add_doubts(self, doubtful: pd.DataFrame) -> None:
-        self.doubtful += len(doubtful)
-        self.bonds_doubtful += doubtful["isin"].nunique()
-        for notes, rows in doubtful["notes"].value_counts(sort=False).to_dict().items():
-            examples = [self._examples.setdefault(kind_of_doubt(doubt), doubt) for doubt in doubts_in(notes)]
+        doubts = [doubts_in(text) for text in texts]
+        is_doubtful = np.array([bool(each) for each in doubts])[notes]
+        self.doubtful += int(np.count_nonzero(is_doubtful))
+        self.bonds_doubtful += int(np.count_nonzero(np.bincount(bonds[is_doubtful])))
+        for note, rows in _tallied(notes[is_doubtful]):
+            examples = [self._examples.setdefault(kind_of_doubt(doubt), doubt) for doubt in doubts[note]]
             self.doubts.update(dict.fromkeys(examples, rows))
 
     @property

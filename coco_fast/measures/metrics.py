@@ -9,7 +9,6 @@ from coco_fast._arrays import Floats, Ints
 from coco_fast.book.bonds import UNIVERSE
 from coco_fast.measures.grouping import Groups, group_by
 
-MEASURES = ["observations", "rmse", "correlation", "change_rmse", "same_sign_share", "last_price_rmse"]
 TALLIES = (
     *("observations", "squared_error", "last_price_squared_error", "changes", "change_squared_error", "same_sign"),
     *("mean", "reference_mean", "variation", "reference_variation", "covariation"),
@@ -19,46 +18,46 @@ TALLIES = (
 def tally_by(
     groups: Ints, count: int, prices: Floats, reference: Floats, last_prices: Floats | None = None
 ) -> dict[str, Floats]:
-    """The sums behind the measures for each of so many series, which lie end to end and are numbered by ``groups``.
+    """The sums behind the measures for each of so many series, which lie end to end in the order of ``groups``.
 
     They can be pooled across bonds without keeping their rows. Only days on which every series is known count, so that
     the model and the old price are judged on the same days.
     """
     known = ~np.isnan(prices + reference + (0 if last_prices is None else last_prices))
-    groups, prices, reference = groups[known], prices[known], reference[known]
-    within_series = groups[1:] == groups[:-1]
-    changes = np.diff(prices)[within_series]
-    reference_changes = np.diff(reference)[within_series]
-    change_groups = groups[1:][within_series]
+    prices, reference = prices[known], reference[known]
+    observations = np.diff(np.searchsorted(groups[known], np.arange(count + 1)))
+    is_observed = observations > 0
+    starts = (np.cumsum(observations) - observations)[is_observed]
 
-    def total(values: np.ndarray, of: Ints = groups) -> Floats:
-        return np.bincount(of, values, minlength=count).astype(np.float64)
+    def total(values: Floats) -> Floats:
+        sums = np.zeros(count)
+        sums[is_observed] = np.add.reduceat(values, starts)
+        return sums
 
-    observations = total(np.ones(len(groups)))
+    changes = np.diff(prices, prepend=np.nan)
+    reference_changes = np.diff(reference, prepend=np.nan)
+    # A series' first day has no change.
+    changes[starts] = reference_changes[starts] = 0.0
+    same_signs = (np.sign(changes) == np.sign(reference_changes)).astype(np.float64)
+    same_signs[starts] = 0.0
     mean = total(prices) / np.maximum(observations, 1)
     reference_mean = total(reference) / np.maximum(observations, 1)
-    deviations = prices - mean[groups]
-    reference_deviations = reference - reference_mean[groups]
+    deviations = prices - mean.repeat(observations)
+    reference_deviations = reference - reference_mean.repeat(observations)
     last_errors = np.full(count, np.nan) if last_prices is None else total((last_prices[known] - reference) ** 2)
     return {
-        "observations": observations,
+        "observations": observations.astype(np.float64),
         "squared_error": total((prices - reference) ** 2),
         "last_price_squared_error": last_errors,
-        "changes": total(np.ones(len(changes)), change_groups),
-        "change_squared_error": total((changes - reference_changes) ** 2, change_groups),
-        "same_sign": total(np.sign(changes) == np.sign(reference_changes), change_groups),
+        "changes": np.maximum(observations - 1.0, 0.0),
+        "change_squared_error": total((changes - reference_changes) ** 2),
+        "same_sign": total(same_signs),
         "mean": mean,
         "reference_mean": reference_mean,
         "variation": total(deviations**2),
         "reference_variation": total(reference_deviations**2),
         "covariation": total(deviations * reference_deviations),
     }
-
-
-def tally(prices: Floats, reference: Floats, last_prices: Floats | None = None) -> dict[str, float]:
-    """`tally_by` for one series."""
-    sums = tally_by(np.zeros(len(prices), dtype=np.int64), 1, prices, reference, last_prices)
-    return {name: float(total[0]) for name, total in sums.items()}
 
 
 def _pooled(own: dict[str, Floats], groups: Groups) -> dict[str, Floats]:

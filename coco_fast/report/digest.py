@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Floats
+from coco_fast._text import coded
 from coco_fast.engine.log import doubts_in, without_doubts
 from coco_fast.measures.counts import kind_of_doubt, undated
 from coco_fast.report.charts import LONGEST_JOIN, broken_at_gaps, daily_line, day_axis, telling_points, thinned
@@ -76,12 +77,6 @@ def _market(days: Floats, prices: Floats, points: int) -> History:
     return History(daily_line(days, prices, points), False)
 
 
-def _coded(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """A code for each row, and the text of each code."""
-    codes, texts = pd.factorize(column.fillna("") if column.hasnans else column)
-    return codes, texts.tolist()
-
-
 def _runs(codes: np.ndarray) -> list[slice]:
     edges = np.flatnonzero(np.diff(codes, prepend=-1, append=-1)).tolist()
     return list(map(slice, edges[:-1], edges[1:]))
@@ -105,10 +100,10 @@ class Digest:
     def add(self, valuations: pd.DataFrame) -> None:
         if valuations.empty:
             return
-        bonds, isins = _coded(valuations["isin"])
-        models, names = _coded(valuations["model"])
-        statuses, status_names = _coded(valuations["status"])
-        notes, texts = _coded(valuations["notes"])
+        bonds, isins = coded(valuations["isin"])
+        models, names = coded(valuations["model"])
+        statuses, status_names = coded(valuations["status"])
+        notes, texts = coded(valuations["notes"])
         days = day_axis(valuations["date"])
         columns = {name: valuations[name].to_numpy(np.float64) for name in _LATEST}
         marked = valuations["calibration_date"].to_numpy()

@@ -8,6 +8,7 @@ import pandas as pd
 import coco_fast as cf
 
 DAYS = pd.bdate_range("2020-01-01", periods=120)
+MEASURES = ["observations", "rmse", "correlation", "change_rmse", "same_sign_share", "last_price_rmse"]
 TERMS = {
     "isin": "XS0000000017",
     "issuer": "Bank",

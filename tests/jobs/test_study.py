@@ -8,8 +8,8 @@ from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest
 from coco_fast.jobs.study import parameter_grid, parameter_study
 from coco_fast.jobs.sweep import sweep
-from coco_fast.measures.metrics import MEASURES
 from coco_fast.report.studies import plot_parameter_grid, plot_parameter_study, plot_sweep
+from tests.jobs.books import MEASURES
 
 MODELS = ["credit", "extension"]
 BOND = {"spot": 100, "trigger_price": 30, "rate": 0.015, "coupon": 0.07, "conversion_price": 100, "maturity": 10}

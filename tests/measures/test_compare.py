@@ -8,7 +8,7 @@ from coco_fast.book.example import example_book
 from coco_fast.errors import InputError
 from coco_fast.jobs.backtest import backtest
 from coco_fast.measures.compare import compare, comparison_of, comparison_sums
-from coco_fast.measures.metrics import MEASURES
+from tests.jobs.books import MEASURES
 
 
 def _valuations(seed, days=120, gaps=0.0):
