@@ -22,6 +22,9 @@ MARKET_MARK_MAX_AGE = 730
 LEFT_OUT = "its price or terms are in doubt, so it is left out of the fit"
 
 _HIGHEST_PRICE = 200.0
+_OTHER_CAUSES = 3.0
+"""The points by which rates, volatility and time may move a price within `_RECENT_MARK_DAYS`."""
+_RECENT_MARK_DAYS = 31
 _FOR_EVER = 1_000_000
 _VOLATILITY_DAYS = 45
 """The calendar days that a trailing volatility's 30 returns span."""
@@ -200,6 +203,21 @@ def _doubt_old_market_mark(market: Market, calibrated: Calibrated, log: RowLog) 
 def doubt_wild_prices(clean_prices: Floats, log: RowLog) -> None:
     is_wild = (clean_prices < 0) | (clean_prices > _HIGHEST_PRICE)
     log.doubt(is_wild, "the model's price of {price:.6g} is beyond all reason", price=clean_prices)
+
+
+def doubt_outrunning_the_share(calibrated: Calibrated, clean_prices: Floats, log: RowLog) -> None:
+    """Even in a collapse, 1% of the share is seldom worth a point. A model that gives more sits on a cliff's edge."""
+    days = calibrated.days
+    share_moves = days.spot / calibrated.mark_spots - 1
+    price_moves = clean_prices - calibrated.mark_prices
+    is_outrun = np.abs(price_moves) > 100 * np.abs(share_moves) + _OTHER_CAUSES
+    if is_outrun.any():
+        # Rates can move an older mark as far, and an announced call pulls a price to par.
+        is_outrun &= (days.dates - calibrated.dates <= np.timedelta64(_RECENT_MARK_DAYS, "D")) & ~days.call_announced
+        text = (
+            "the model has moved the price by {points:+.1f} points since its mark, and the share only by {share:+.1%}"
+        )
+        log.doubt(is_outrun, text, points=price_moves, share=share_moves)
 
 
 def doubt_quotes(market: Market, days: BondDays, price_dates: Dates, log: RowLog) -> Bools:

@@ -34,6 +34,10 @@ class Calibrated:
     """Whether the mark is the issue price."""
     days: BondDays
     """The market on which to value each row."""
+    mark_prices: Floats
+    """Clean; NaN in a row that has no mark."""
+    mark_spots: Floats
+    """The share price on the mark's day, for the share of the row's day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +120,7 @@ class Marks:
             mark_log = chosen.observed.log_for(needs).take(chosen.positions)
 
         at_issue = marked & (chosen.marks == AT_ISSUE)
-        prefix = "no trigger_price or usable mark, and cannot calibrate at issue ({issued}): "
+        prefix = "there is no trigger_price or usable mark, and the issue price of {issued} cannot stand in: "
         log.fail_as(mark_log, at_issue, prefix, issued=issue_dates(self._bonds)[self._bond])
         log.fail_as(mark_log, marked, "cannot calibrate on the day of the mark: ")
         remark = "an earlier mark is used, because the day of the bond's latest price lacks market data"
@@ -228,11 +232,15 @@ class Marks:
         parts = []
         days = self.observed.days
         at_issue = np.zeros(len(log), dtype=bool)
+        mark_prices = mark_spots = np.full(len(log), np.nan)
         if marked.any():
             chosen = self._choose(pricer.needs, marked, log)
             marked = self._of_standing_bonds(marked, log)
             dates[marked] = self._dates_of(self._bond, chosen.marks)[marked]
             at_issue = marked & (chosen.marks == AT_ISSUE)
+            mark_prices = np.where(marked, self._prices_of(chosen.marks, days.term("issue_price")), np.nan)
+            then = chosen.observed.days
+            mark_spots = then.spot[chosen.positions] * days.share_factors(then.dates[chosen.positions])
             if marked.any():
                 parts.append(self._to_marks(pricer, chosen, marked, log))
             if Needs.SHARE in pricer.needs:
@@ -249,4 +257,4 @@ class Marks:
         nothing = Calibration(np.zeros(0), np.zeros(0), pricer.fit_type.blank(0))
         calibration = gather_rows([(np.zeros(0, np.int64), nothing), *parts], len(log))
         calibration.trigger_price[~log.ok] = np.nan
-        return Calibrated(calibration, dates, marked, at_issue, days)
+        return Calibrated(calibration, dates, marked, at_issue, days, mark_prices, mark_spots)

@@ -12,7 +12,7 @@ from coco_fast.book.bonds import Listing
 from coco_fast.book.history import Market
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.engine.bond_days import BondDays, labels_of
-from coco_fast.engine.doubts import doubt_wild_prices, trace_doubts
+from coco_fast.engine.doubts import doubt_outrunning_the_share, doubt_wild_prices, trace_doubts
 from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.marks import Marks
 from coco_fast.engine.protocol import Calibration, Needs, Pricer, Values
@@ -133,6 +133,8 @@ def _price(market: Market, pricer: Pricer, marks: Marks, log: RowLog, columns: d
     calibration = take_rows(calibrated.calibration, standing)
     values, own_log = checked_values(pricer.value(days, calibration), days)
     log.merge(own_log, rows)
+    if Needs.TRIGGER in pricer.needs:
+        doubt_outrunning_the_share(calibrated, scattered(values.dirty_price - days.accrued, rows, len(log)), log)
     if values.trigger_price is not None:
         columns["trigger_price"][rows] = values.trigger_price
     if values.basis is not None:

@@ -276,12 +276,27 @@ def test_bank_book_beats_the_old_price(bank_book):
     assert_frame_equal(cut, rows[rows["date"] <= "2019-09-30"].reset_index(drop=True), check_exact=True)
 
 
-def test_a_jump_of_the_fixed_point_since_the_mark_is_noted():
+def test_a_jump_of_the_fixed_point_since_the_mark_is_doubted():
     frames = tables(first_call_date="2021-12-02")
     frames["shares"]["price"] = np.where(DAYS[-1] > DAYS, 20, 9)
     rows = cf.backtest(book(frames, prices=frames["prices"].assign(price=105.5)), models=["extension"]).valuations
     assert rows["clean_price"].diff().iloc[-1] < -20
     assert rows["notes"][2:].str.contains("doubled or halved").tolist()[-3:] == [False, False, True]
+    assert rows["quality"].tolist()[-2:] == ["good", "doubtful"]
+
+
+def test_a_price_that_outruns_its_share_is_doubted(example):
+    rows = cf.backtest(example, models=["extension"]).valuations.dropna(subset=["last_price", "clean_price"])
+    shares = example.shares.set_index(["issuer", "date"])["price"]
+    issuers = rows["isin"].map(example.bonds.set_index("isin")["issuer"])
+    today, then = (
+        shares[list(zip(issuers, rows[day], strict=True))].to_numpy() for day in ("date", "calibration_date")
+    )
+    is_outrun = (rows["clean_price"] - rows["last_price"]).abs() > np.abs(today / then - 1) * rows["last_price"] + 2
+    is_doubted = rows["notes"].str.contains("doubt: the model has moved the price")
+    assert is_doubted.any()
+    assert (is_doubted == is_outrun).all()
+    assert (rows["clean_price"] - rows["market_price"])[is_doubted].abs().min() > 1
 
 
 def test_a_fault_in_the_details_keeps_the_price(monkeypatch):
@@ -347,9 +362,8 @@ def test_a_bond_with_swapped_dates_is_reported_not_dropped():
     assert rows["status"].tolist() == ["invalid_terms"] * 3
 
 
-def test_a_doubted_call_that_is_near_is_noted():
+@pytest.mark.parametrize(("price", "quality"), [(92, "doubtful"), (100, "good")])
+def test_a_high_trigger_risk_just_before_a_call_is_doubted(price, quality):
     frames = tables(issue_date="2015-06-19", first_call_date="2020-06-19")
-    for price, noted in ((92, True), (100, False)):
-        assert (
-            "unstable" in credit(book(frames, prices=frames["prices"].assign(price=price)))["notes"].iloc[-1]
-        ) == noted
+    row = credit(book(frames, prices=frames["prices"].assign(price=price))).iloc[-1]
+    assert (row.quality, "unstable" in row.notes) == (quality, quality == "doubtful")

@@ -48,7 +48,7 @@ class _ClosedFormPricer(Pricer):
         found = self._outputs(days, calibration)
         log = RowLog(len(days))
         squeezed = np.logical_and(found.maturity < 0.5, found.trigger_probability > 0.2 * found.maturity)
-        log.note(squeezed, "a high trigger risk just before a call or maturity, so price and risk are unstable")
+        log.doubt(squeezed, "a high trigger risk just before a call or maturity, so price and risk are unstable")
         spread = None if self.model == EQUITY else found.spread
         return Values(100 * found.price, found.trigger_probability, found.maturity, spread, log=log)
 

@@ -75,7 +75,7 @@ class ExtensionPricer(Pricer):
         log.note(held, "the model cannot reach this price, so the expected life is held at the calibrated one")
         marked_life = np.maximum((calibration.fit.life_end_day - days.day_numbers) / DAYS_PER_YEAR, days.years_to_exit)
         change = found.maturity / marked_life
-        log.note((change > 2) | (change < 0.5), "the expected life has more than doubled or halved since the mark")
+        log.doubt((change > 2) | (change < 0.5), "the expected life has more than doubled or halved since the mark")
         return Values(100 * found.price, found.trigger_probability, found.maturity, found.spread, log=log)
 
     def explain(self, days: BondDays, calibration: Calibration) -> Details:
