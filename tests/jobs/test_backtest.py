@@ -289,10 +289,9 @@ def test_a_price_that_outruns_its_share_is_doubted(example):
     rows = cf.backtest(example, models=["extension"]).valuations.dropna(subset=["last_price", "clean_price"])
     shares = example.shares.set_index(["issuer", "date"])["price"]
     issuers = rows["isin"].map(example.bonds.set_index("isin")["issuer"])
-    today, then = (
-        shares[list(zip(issuers, rows[day], strict=True))].to_numpy() for day in ("date", "calibration_date")
-    )
-    is_outrun = (rows["clean_price"] - rows["last_price"]).abs() > np.abs(today / then - 1) * rows["last_price"] + 2
+    today = shares[list(zip(issuers, rows["date"], strict=True))].to_numpy()
+    then = shares[list(zip(issuers, rows["calibration_date"], strict=True))].to_numpy()
+    is_outrun = (rows["clean_price"] - rows["last_price"]).abs() > 100 * np.abs(today / then - 1) + 3
     is_doubted = rows["notes"].str.contains("doubt: the model has moved the price")
     assert is_doubted.any()
     assert (is_doubted == is_outrun).all()
@@ -362,8 +361,8 @@ def test_a_bond_with_swapped_dates_is_reported_not_dropped():
     assert rows["status"].tolist() == ["invalid_terms"] * 3
 
 
-@pytest.mark.parametrize(("price", "quality"), [(92, "doubtful"), (100, "good")])
-def test_a_high_trigger_risk_just_before_a_call_is_doubted(price, quality):
+@pytest.mark.parametrize(("price", "is_doubted"), [(92, True), (100, False)])
+def test_a_high_trigger_risk_just_before_a_call_is_doubted(price, is_doubted):
     frames = tables(issue_date="2015-06-19", first_call_date="2020-06-19")
     row = credit(book(frames, prices=frames["prices"].assign(price=price))).iloc[-1]
-    assert (row.quality, "unstable" in row.notes) == (quality, quality == "doubtful")
+    assert ("doubt: a high trigger risk just before a call" in row.notes) == is_doubted
