@@ -51,7 +51,7 @@ class Method:
     def explanations(self) -> list[tuple[str, str]]:
         """The status and the reason of each `Outcome`."""
         far = f"more than {self.near_call_years:g} years from a call"
-        universe = "four bonds with an estimate, at three" if self.quadratic else "three bonds with an estimate, at two"
+        bonds, buffers = ("four", "three") if self.quadratic else ("three", "two")
         return [
             ("ok", ""),
             ("missing_data", "no spread"),
@@ -61,9 +61,14 @@ class Method:
             ("missing_data", f"the issuer needs two priced bonds with different reset spreads, {far}"),
             (
                 "no_solution",
-                "the issuer's spreads run nearly parallel to its reset spreads, so they give no estimate",
+                "the issuer's spreads run nearly parallel to its reset spreads, so they give no estimate of the "
+                "spread at which it could refinance",
             ),
-            ("missing_data", f"the universe needs {universe} different buffers"),
+            (
+                "missing_data",
+                f"the universe needs {bonds} bonds with an estimated refinancing spread, and {buffers} different "
+                "buffers (reset spread less that estimate)",
+            ),
             ("no_solution", f"the spread is beyond {self.max_spread_bp:,g} bp, as in distress or just before a call"),
         ]
 

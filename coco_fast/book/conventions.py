@@ -47,7 +47,10 @@ def settle_convention(
             if flag and convention != flag:
                 findings.add("warning", f"read as {convention}, as other cells show, and not as {flag}", row, name)
             elif usual and convention != usual and not proven and cells.fits_usual():
-                findings.add("warning", f"{quoted(cells.cells[value])} is read in thousands, by the flag", row, name)
+                message = (
+                    f"{quoted(cells.cells[value])} is read in thousands, because the decimal mark is given as {flag}"
+                )
+                findings.add("warning", message, row, name)
             of_file = of_file or convention
         if kind == "number" and len(cells.votes) > 1:
             findings.add("warning", "some cells have a decimal point and others a decimal comma", None, name)

@@ -226,7 +226,10 @@ def _invert(
     with_clause, without = np.broadcast_arrays(s, x, root)[:2]
     report_unsolved(
         ~bracketed,
-        lambda i: f"no value of {unknown} takes a spread of {with_clause[i]:g} to {without[i]:g} without restructuring",
+        lambda i: (
+            f"no value of {unknown} explains both a spread of {with_clause[i]:g} with restructuring "
+            f"and a spread_without of {without[i]:g}"
+        ),
     )
     return plain(root / (1.0 - root) if unknown == "odds" else root)
 

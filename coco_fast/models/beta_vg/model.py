@@ -76,7 +76,9 @@ def beta_vg_model(
     curve, steps, years = single_curve("rate", rate), count("steps", steps, limit=MAX_STEPS), terms.maturity
     growth = float(curve.zero_rate(years)) - yearly_rate("dividend_yield", dividend_yield)
     if steps <= 2 * growth * years:
-        raise InputError(f"steps must be above {2 * growth * years:g}, twice the share's growth to maturity")
+        raise InputError(
+            f"steps must be above {2 * growth * years:g}, which is twice (rate - dividend_yield) times the maturity"
+        )
     tables = sampling_tables(
         upper_side(process, growth), steps / years, growth, math.sqrt(process.variance * years / steps)
     )

@@ -137,7 +137,7 @@ class BetaVarianceGamma:
             out[later], doubts = passage_probabilities(lower_side(self, growth), -math.log(level), years[later])
             if not doubts.max() <= _MOST_DOUBT:
                 raise NoSolutionError(
-                    f"the chance of a fall to {level:.4g} changes too sharply with time for the transform to give it "
+                    f"the chance of a fall to {level:.4g} changes too sharply with time for the formula to give it "
                     f"at {years[later][doubts.argmax()]:g} years; beta_vg_model can simulate it"
                 )
         return shaped(out, shape)

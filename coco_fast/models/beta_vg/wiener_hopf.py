@@ -91,7 +91,7 @@ def passage_by_exponential_time(side: Side, distance: float, q: Floats) -> Float
     """The chance of moving ``distance`` towards this side before an exponential time, for each rate q."""
     wanted = min(int(40 / (distance * side.beta)) + 2, _MOST_WEIGHTS)
     if wanted * side.beta * distance < 15:
-        raise NoSolutionError("the level is too near today's price for the transform; beta_vg_model can simulate it")
+        raise NoSolutionError("level is too near today's price for the formula; beta_vg_model can simulate it")
     if side.drift > 0:
         # With the drift towards it, a side's roots change places near q/m. Cutting its product short would then leave a
         # ripple in q, which the inversion magnifies a millionfold. The opposite side has none.

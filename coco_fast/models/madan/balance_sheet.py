@@ -98,7 +98,8 @@ class BalanceSheet:
     def _weights(self, stress: float) -> tuple[float, float]:
         if stress > self._most_stress:
             raise InputError(
-                f"stress must be at most {self._most_stress:.3g}: beyond it the liabilities' ask runs away"
+                f"stress must be at most {self._most_stress:.3g}: beyond it these liabilities have too heavy a "
+                "tail for their risk weight to be computed"
             )
         return (1 - self.growths[0].bid(stress), self.growths[1].ask(stress) - 1) if stress else (0.0, 0.0)
 
