@@ -87,10 +87,7 @@ def best_root(search: Search) -> float:
 
 @helper
 def start_minimum(low: float, f_low: float, inside: float, f_inside: float, high: float, f_high: float) -> Search:
-    """Begin from the two ends and any point between them. The function must not have a second dip.
-
-    The middle point of the search is always the best so far.
-    """
+    """Begin from the two ends and any point between them. The function must not have a second dip."""
     return low, f_low, inside, f_inside, high, f_high, 0.0
 
 
@@ -123,3 +120,16 @@ def narrow_minimum(search: Search, guess: float, f_guess: float) -> Search:
         f_guess < f_x, (low, f_low, guess, f_guess, x, f_x, steps), (guess, f_guess, x, f_x, high, f_high, steps)
     )
     return either_search(guess > x, on_right, on_left)
+
+
+@helper
+def best_minimum(search: Search) -> tuple[float, float]:
+    """The best point inside the bracket, and its value."""
+    return search[2], search[3]
+
+
+@helper
+def root_below_minimum(search: Search) -> Search:
+    """The search for a root between the bracket's lower end and its best point."""
+    low, f_low, x, f_x, _, _, _ = search
+    return start_root(low, f_low, x, f_x)

@@ -55,7 +55,7 @@ def searched(targets, roots, lowest):
             guess = solvers.next_minimum_guess(search, 1e-6)
             narrowed = solvers.narrow_minimum(search, guess, exp(guess) - target * guess)
             search = solvers.either_search(isnt(solvers.minimum_found(search, 1e-6)), narrowed, search)
-        store_run(lowest, first, search[2])
+        store_run(lowest, first, solvers.best_minimum(search)[0])
 
 
 def test_functions_give_in_lanes_what_they_give_alone():

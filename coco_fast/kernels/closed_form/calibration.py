@@ -13,6 +13,7 @@ from coco_fast.kernels.compiler.lanes import Lanes, every
 from coco_fast.kernels.maths import choose, log
 from coco_fast.kernels.solvers import (
     Search,
+    best_minimum,
     best_root,
     either_search,
     minimum_found,
@@ -20,6 +21,7 @@ from coco_fast.kernels.solvers import (
     narrow_root,
     next_minimum_guess,
     next_root_guess,
+    root_below_minimum,
     root_found,
     start_minimum,
     start_root,
@@ -154,16 +156,17 @@ def _bracketed_trigger(bonds: Bonds, goal: _Goal, high: Lanes, deviation: Lanes,
     tolerance = 1e-6 * deviation
     descending = is_above_low & isnt(is_above_inside)
     while True:
-        descending &= (search[3] > 0.0) & isnt(minimum_found(search, tolerance))
+        nearest, miss_nearest = best_minimum(search)
+        descending &= (miss_nearest > 0.0) & isnt(minimum_found(search, tolerance))
         if not any_of(descending):
             break
         guess = next_minimum_guess(search, tolerance)
         narrowed = narrow_minimum(search, guess, _miss(bonds, goal, guess, descending))
         search = either_search(descending, narrowed, search)
 
-    nearest, falls_short = search[2], (search[3] > 0.0) & isnt(is_above_inside)
-    below_nearest = start_root(search[0], search[1], nearest, search[3])
-    bracket = either_search(is_above_inside, start_root(inside, miss_inside, high, miss_high), below_nearest)
+    falls_short = (miss_nearest > 0.0) & isnt(is_above_inside)
+    above_inside = start_root(inside, miss_inside, high, miss_high)
+    bracket = either_search(is_above_inside, above_inside, root_below_minimum(search))
     root = _root(bonds, goal, bracket, is_above_low & isnt(falls_short))
     return choose(is_above_low, choose(falls_short, nearest, root), low)
 

@@ -14,7 +14,7 @@ from coco_fast.kernels.compiler.lanes import LANES, Lanes, every
 from coco_fast.kernels.extension import FineGrids, Table, Tables, fine_grid_for, fine_grids, shortfall
 from coco_fast.kernels.maths import choose, log
 from coco_fast.kernels.sliding_call import sliding_shortfall
-from coco_fast.kernels.solvers import Search, best_root, narrow_root, next_root_guess, root_found, start_root
+from coco_fast.kernels.solvers import best_root, narrow_root, next_root_guess, root_found, start_root
 
 LEAST_RESET_SPREAD = 1e-12
 """Stands in for a reset spread of zero or less, at which the bank never calls."""
@@ -52,6 +52,17 @@ class Calls(NamedTuple):
     may_extend: Mask
 
 
+class _Walk(NamedTuple):
+    """The last time before a fixed point and the first beyond it, each with the excess of T_E(cs(τ)) over τ."""
+
+    before: Lanes
+    excess_before: Lanes
+    beyond: Lanes
+    """NaN where the walk came to rest without passing the fixed point."""
+    excess_beyond: Lanes
+    resting_time: Lanes
+
+
 @expanded
 def reader_of(tables: Tables, spread_volatility: float) -> Reader:
     places = np.zeros((LANES, 3), np.int64)
@@ -63,7 +74,9 @@ def _find_places(rows: Rows, exit_: Exit, table_time: Lanes, reader: Reader) -> 
     """Fill the reader's places, and return each row's reset spread: NaN where no call is left to miss."""
     call_time = table_time + exit_.life.time
     reset_spread = every(math.nan)
-    for lane in range(LANES if len(reader.first_dates) else 0):
+    if len(reader.first_dates) == 0:
+        return reset_spread
+    for lane in range(LANES):
         row = row_in(rows, lane)
         bond = rows.bond[row]
         date = reader.first_dates[bond] + rows.next_exit[row]
@@ -127,8 +140,8 @@ def _excess_life(share: Share, calls: Calls, log_barrier: Lanes, time: Lanes, wa
 
 
 @helper
-def _walk_to_fixed_point(share: Share, calls: Calls, log_barrier: Lanes, wanted: Mask) -> tuple[Search, Lanes]:
-    """A bracket about the smallest τ with T_E(cs(τ)) = τ; or, where the walk ends on it without one, τ itself.
+def _walk_to_fixed_point(share: Share, calls: Calls, log_barrier: Lanes, wanted: Mask) -> _Walk:
+    """Towards the smallest τ with T_E(cs(τ)) = τ.
 
     The walk starts at the next call. Where cs rises, a step to T_E(cs(τ)) cannot pass a root, and where it falls there
     is only one. Secant steps speed that up; they are capped so as not to leap a pair of roots.
@@ -152,14 +165,15 @@ def _walk_to_fixed_point(share: Share, calls: Calls, log_barrier: Lanes, wanted:
         time = choose(walking, ahead, time)
         excess = choose(walking, excess_ahead, excess)
         walking &= step > _YEARS_TOLERANCE
-    return start_root(time, excess, beyond, excess_beyond), time + step
+    return _Walk(time, excess, beyond, excess_beyond, time + step)
 
 
 @helper
 def smallest_fixed_point(share: Share, calls: Calls, log_barrier: Lanes, wanted: Mask) -> Lanes:
-    search, time = _walk_to_fixed_point(share, calls, log_barrier, wanted)
-    is_bracketed = search[3] <= 0.0
-    time = choose(is_bracketed, best_root(search), time)
+    walk = _walk_to_fixed_point(share, calls, log_barrier, wanted)
+    is_bracketed = walk.excess_beyond <= 0.0
+    search = start_root(walk.before, walk.excess_before, walk.beyond, walk.excess_beyond)
+    time = choose(is_bracketed, best_root(search), walk.resting_time)
     searching = is_bracketed & isnt(root_found(search, _YEARS_TOLERANCE))
     while any_of(searching):
         guess = next_root_guess(search, _YEARS_TOLERANCE)
@@ -174,7 +188,6 @@ def smallest_fixed_point(share: Share, calls: Calls, log_barrier: Lanes, wanted:
 @helper
 def is_smallest_fixed_point(share: Share, calls: Calls, log_barrier: Lanes, known: Lanes, wanted: Mask) -> Mask:
     """Whether a known fixed point is the smallest, which its bracket is enough to tell."""
-    search, time = _walk_to_fixed_point(share, calls, log_barrier, wanted)
-    low, high, is_bracketed = search[0], search[2], search[3] <= 0.0
-    time = choose(is_bracketed, 0.5 * (low + high), time)
-    return (is_bracketed & (low <= known) & (known <= high)) | (abs(time - known) < _SAME_LIFE)
+    walk = _walk_to_fixed_point(share, calls, log_barrier, wanted)
+    time = choose(walk.excess_beyond <= 0.0, 0.5 * (walk.before + walk.beyond), walk.resting_time)
+    return ((walk.before <= known) & (known <= walk.beyond)) | (abs(time - known) < _SAME_LIFE)
