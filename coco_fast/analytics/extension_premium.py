@@ -27,6 +27,7 @@ class Outcome(IntEnum):
     PARALLEL = 6
     SMALL_UNIVERSE = 7
     EXTREME_SPREAD = 8
+    FAR_ESTIMATE = 9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,14 +39,17 @@ class Method:
     min_years_to_call: float = 0.0
     parallel_tolerance: float = 0.05
     max_spread_bp: float = 2000.0
+    max_estimate_ratio: float = 2.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "quadratic", flag("quadratic", self.quadratic))
         for name in ("near_call_years", "min_years_to_call"):
             object.__setattr__(self, name, number(name, getattr(self, name), at_least=0))
         object.__setattr__(self, "parallel_tolerance", number("parallel_tolerance", self.parallel_tolerance, above=0))
-        if not (isinstance(self.max_spread_bp, float) and self.max_spread_bp == np.inf):
-            object.__setattr__(self, "max_spread_bp", number("max_spread_bp", self.max_spread_bp, above=0))
+        for name, least in (("max_spread_bp", 0), ("max_estimate_ratio", 1)):
+            limit = getattr(self, name)
+            if not (isinstance(limit, float) and limit == np.inf):
+                object.__setattr__(self, name, number(name, limit, above=least))
 
     @property
     def explanations(self) -> list[tuple[str, str]]:
@@ -70,6 +74,11 @@ class Method:
                 "buffers (reset spread less that estimate)",
             ),
             ("no_solution", f"the spread is beyond {self.max_spread_bp:,g} bp, as in distress or just before a call"),
+            (
+                "no_solution",
+                f"the issuer's line gives an estimate over {self.max_estimate_ratio:g} times higher or lower than any "
+                "of its spreads, so it is not used",
+            ),
         ]
 
 
@@ -122,6 +131,13 @@ class _Groups:
         totals = np.bincount(self._used_codes, values[self._used], self._size)
         return totals / np.where(self.counts > 0, self.counts, np.nan)
 
+    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
+        lowest = np.full(self._size, np.inf)
+        highest = np.full(self._size, -np.inf)
+        np.minimum.at(lowest, self._used_codes, values[self._used])
+        np.maximum.at(highest, self._used_codes, values[self._used])
+        return lowest, highest
+
     def centred(self, values: Floats) -> tuple[Floats, Floats]:
         mean = self.mean(values)
         return mean, values - mean[self.codes]
@@ -133,12 +149,28 @@ class _Groups:
         return slope, y - slope[self.codes] * x
 
 
-def _lines(groups: _Groups, spreads: Floats, reset_spreads: Floats, tolerance: float) -> Lines:
+def _is_far(estimates: Floats, lowest: Floats, highest: Floats, ratio: float) -> Bools:
+    """An estimate is the spread of a new bond, so it cannot be far from those at which the issuer's bonds trade."""
+    if ratio == np.inf:
+        return np.zeros(len(estimates), dtype=bool)
+    floor = np.minimum(lowest / ratio, lowest * ratio)
+    ceiling = np.maximum(highest / ratio, highest * ratio)
+    return (estimates < floor) | (estimates > ceiling)
+
+
+def _lines(groups: _Groups, spreads: Floats, reset_spreads: Floats, method: Method) -> Lines:
     (mean_x, x), (mean_y, y) = groups.centred(reset_spreads), groups.centred(spreads)
     slope, _ = groups.regress(y, x)
-    intercept, crosses = mean_y - slope * mean_x, np.abs(1 - slope) >= tolerance
-    outcome = np.select([np.isnan(slope), ~crosses], [Outcome.FEW_RESET_SPREADS, Outcome.PARALLEL], Outcome.RANKED)
-    return Lines(groups.counts, intercept, slope, intercept / np.where(crosses, 1 - slope, np.nan), outcome)
+    intercept = mean_y - slope * mean_x
+    crosses = np.abs(1 - slope) >= method.parallel_tolerance
+    estimates = intercept / np.where(crosses, 1 - slope, np.nan)
+    is_far = _is_far(estimates, *groups.extremes(spreads), method.max_estimate_ratio)
+    outcome = np.select(
+        [np.isnan(slope), ~crosses, is_far],
+        [Outcome.FEW_RESET_SPREADS, Outcome.PARALLEL, Outcome.FAR_ESTIMATE],
+        Outcome.RANKED,
+    )
+    return Lines(groups.counts, intercept, slope, np.where(is_far, np.nan, estimates), outcome)
 
 
 def _fits(groups: _Groups, premiums: Floats, buffers: Floats, quadratic: bool) -> tuple[Fits, Floats]:
@@ -173,7 +205,7 @@ def extension_premiums(
     outcome[(outcome == Outcome.RANKED) & (np.abs(spreads) > method.max_spread_bp)] = Outcome.EXTREME_SPREAD
     usable = outcome == Outcome.RANKED
     in_line = usable & (years_to_call > method.near_call_years)
-    issuers = _lines(_Groups(lines, in_line), spreads, reset_spreads, method.parallel_tolerance)
+    issuers = _lines(_Groups(lines, in_line), spreads, reset_spreads, method)
     outcome = np.where(usable, issuers.outcome[lines], outcome)
     estimated = outcome == Outcome.RANKED
     estimates = np.where(estimated, issuers.estimate[lines], np.nan)

@@ -60,6 +60,9 @@ def screen(
     min_years_to_call: Annotated[float, _method("Leave bonds this near a call out of the ranking.")] = 0.0,
     parallel_tolerance: Annotated[float, _method("An issuer's slope this near to 1 gives no estimate.")] = 0.05,
     max_spread_bp: Annotated[float, _method("Leave out spreads beyond this; inf for no limit.")] = 2000.0,
+    max_estimate_ratio: Annotated[
+        float, _method("Leave out an issuer whose estimate is this many times above or below its spreads; or inf.")
+    ] = 2.0,
     dates: Dates = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -83,6 +86,7 @@ def screen(
         min_years_to_call=min_years_to_call,
         parallel_tolerance=parallel_tolerance,
         max_spread_bp=max_spread_bp,
+        max_estimate_ratio=max_estimate_ratio,
         **{name: value for name, value in given.items() if value is not None},
     )
     if results.ranking.empty:

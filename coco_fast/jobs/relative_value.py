@@ -53,6 +53,7 @@ def relative_value(
     min_years_to_call: float = Method.min_years_to_call,
     parallel_tolerance: float = Method.parallel_tolerance,
     max_spread_bp: float = Method.max_spread_bp,
+    max_estimate_ratio: float = Method.max_estimate_ratio,
 ) -> Results:
     """Rank bonds by the extension premium method of Finsterbusch and Henriques, cheapest first.
 
@@ -83,6 +84,9 @@ def relative_value(
     max_spread_bp
         A spread beyond this, of either sign, is left out, since one such bond would decide every other's fair spread.
         The published method has no limit, which is ``math.inf``.
+    max_estimate_ratio
+        An estimate over this many times the highest spread in its issuer's line, or as far below the lowest, is not
+        used, for the same reason. The published method has no limit here either.
 
     Returns
     -------
@@ -95,6 +99,7 @@ def relative_value(
         min_years_to_call=min_years_to_call,
         parallel_tolerance=parallel_tolerance,
         max_spread_bp=max_spread_bp,
+        max_estimate_ratio=max_estimate_ratio,
     )
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"table must be a DataFrame, not {type(table).__name__}")

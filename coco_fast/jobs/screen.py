@@ -139,6 +139,7 @@ def screen(
     min_years_to_call: float = Method.min_years_to_call,
     parallel_tolerance: float = Method.parallel_tolerance,
     max_spread_bp: float = Method.max_spread_bp,
+    max_estimate_ratio: float = Method.max_estimate_ratio,
     max_age: int = MAX_AGE,
     volatility: float = Settings.volatility,
 ) -> Results:
@@ -164,6 +165,8 @@ def screen(
         A line whose slope is nearer than this to 1 gives no estimate.
     max_spread_bp
         A spread beyond this, of either sign, is left out.
+    max_estimate_ratio
+        An estimate over this many times higher or lower than any spread in its issuer's line is not used.
     max_age
         Days for which prices and curves carry forward.
     volatility
@@ -205,6 +208,7 @@ def screen(
         min_years_to_call=min_years_to_call,
         parallel_tolerance=parallel_tolerance,
         max_spread_bp=max_spread_bp,
+        max_estimate_ratio=max_estimate_ratio,
     )
     ranking = ranked.ranking.assign(fair_price=np.nan, **{ranked_on: table[ranked_on]})
     ranking.loc[is_suspect, ["status", "notes"]] = ["no_solution", LEFT_OUT]

@@ -61,7 +61,7 @@ def test_each_date_agrees_with_a_loop_of_polyfits(seed, quadratic):
             "years_to_call": random.uniform(0.1, 9, 120),
         }
     )
-    found = relative_value(table, quadratic=quadratic)
+    found = relative_value(table, quadratic=quadratic, max_estimate_ratio=np.inf)
     for (_, rows), fit in zip(table.groupby("date"), found.universe.itertuples(), strict=True):
         deviations, coefficients = _naive(rows, 1 + quadratic)
         np.testing.assert_allclose(
@@ -100,6 +100,24 @@ def test_one_extreme_spread_does_not_decide_the_fit():
     assert guarded["deviation_bp"].to_numpy()[:9] == pytest.approx(PUBLISHED["published"].to_numpy(), abs=1e-6)
     assert "beyond 2,000 bp" in guarded["notes"][9]
     assert (plain["deviation_bp"] - guarded["deviation_bp"]).abs().min() > 100
+
+
+@pytest.mark.parametrize(("second_spread", "crossing"), [(890, 4400), (940, -600)])
+def test_an_estimate_far_from_the_issuers_spreads_does_not_decide_the_fit(second_spread, crossing):
+    steep = pd.DataFrame(
+        [("steep", 800, 400, False), ("steep", second_spread, 500, False)], columns=PUBLISHED.columns[1:5]
+    )
+    table = pd.concat([PUBLISHED, steep], ignore_index=True)
+    plain = relative_value(table, max_estimate_ratio=np.inf)
+    assert plain.issuers["estimate_bp"].iloc[-1] == pytest.approx(crossing)
+    assert plain.universe["slope"][0] < -1
+
+    guarded = relative_value(table)
+    assert guarded.ranking["deviation_bp"].to_numpy()[:9] == pytest.approx(PUBLISHED["published"].to_numpy(), abs=1e-6)
+    for row in (guarded.issuers.iloc[-1], guarded.ranking.iloc[-1]):
+        assert row["status"] == "no_solution"
+        assert np.isnan(row["estimate_bp"])
+        assert "2 times higher or lower" in row["notes"]
 
 
 def test_an_exact_fit_is_no_ranking():

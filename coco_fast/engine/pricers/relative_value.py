@@ -67,6 +67,7 @@ class RelativeValuePricer(Pricer):
         min_years_to_call: float = Method.min_years_to_call,
         parallel_tolerance: float = Method.parallel_tolerance,
         max_spread_bp: float = Method.max_spread_bp,
+        max_estimate_ratio: float = Method.max_estimate_ratio,
     ) -> None:
         super().__init__(market, settings)
         self._to = choice("spread", spread, SPREADS)
@@ -76,6 +77,7 @@ class RelativeValuePricer(Pricer):
             min_years_to_call=min_years_to_call,
             parallel_tolerance=parallel_tolerance,
             max_spread_bp=max_spread_bp,
+            max_estimate_ratio=max_estimate_ratio,
         )
 
     def _priced_days(self, market: Market) -> list[Wanted]:
