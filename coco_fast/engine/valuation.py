@@ -23,6 +23,8 @@ from coco_fast.errors import InputError
 
 FAULTS = (ArithmeticError, ValueError, LookupError)
 """What one bond's numbers can provoke. It is reported on that bond's rows, and must not cost the others their night."""
+_ROUNDING = 1e-9
+"""In points."""
 
 
 class Wanted(NamedTuple):
@@ -147,8 +149,11 @@ def result_columns(priced: Priced, log: RowLog) -> dict[str, Floats]:
     spread = days.spread_to_exit(values.dirty_price) if values.spread is None else values.spread
     life = days.years_to_exit if values.expected_maturity is None else values.expected_maturity
     triggers = np.full(len(days), np.nan) if values.trigger_probability is None else values.trigger_probability
+    clean_prices = values.dirty_price - days.accrued
+    # A mark at the day's own price must print as that price, which 27.455 less a rounding error does not.
+    clean_prices = np.where(np.abs(clean_prices - days.market_price) < _ROUNDING, days.market_price, clean_prices)
     results = {
-        "clean_price": values.dirty_price - days.accrued,
+        "clean_price": clean_prices,
         "spread_bp": 1e4 * spread,
         "carried_spread_bp": 1e4 * priced.calibration.carried_spread,
         "trigger_probability": triggers,

@@ -14,6 +14,7 @@ from coco_fast.engine.protocol import Basis, Source
 from coco_fast.engine.registry import pricer_class
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Columns, Output, Part, schema, texts
 from coco_fast.engine.valuation import Priced, Valuation
+from coco_fast.measures.challenges import challenge_log
 from coco_fast.measures.monitor import MONITOR, mda_distances, monitor_columns
 
 SOURCES = [source.name.lower() for source in Source]
@@ -79,7 +80,12 @@ class _Marks:
     def __call__(self, valuation: Valuation) -> Iterator[Part]:
         if valuation.model != self.model:
             return
-        status, notes = valuation.log.status_column(), valuation.log.notes_column()
+        log = valuation.log.take(np.arange(len(valuation)))
+        if valuation.priced is not None:
+            challenges = challenge_log(valuation, valuation.priced)
+            log.merge(challenges, valuation.priced.rows)
+            valuation.log.adopt_doubts(challenges, valuation.priced.rows)
+        status, notes = log.status_column(), log.notes_column()
         rows = valuation.unpriced
         columns = {"status": status.take(rows), "notes": notes.take(rows), "source": "", "leaned_on": ""}
         if "market_price" in valuation.columns:

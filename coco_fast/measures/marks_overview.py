@@ -10,7 +10,7 @@ from coco_fast.measures.marks import SOURCES
 MEANINGS = {
     "own": "the day's own price",
     "issuer": "the bank's other bonds",
-    "market": "other banks' bonds",
+    "market": "other banks' bonds, and its own bank's older prices",
     "share": "an old price, the share, CDS and rates",
     "issue": "issue prices alone",
 }

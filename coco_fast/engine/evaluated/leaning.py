@@ -4,11 +4,13 @@ import numpy as np
 
 from coco_fast._arrays import Floats, Ints
 from coco_fast.engine.evaluated.evidence import Evidence
+from coco_fast.kernels.evaluated.inputs import Record
 from coco_fast.models.evaluated.lanes import BlindRun
 from coco_fast.models.evaluated.priors import Priors
 
 _NAMED = 4
 _LEAST_SHARE = 0.005
+_OLD_DAYS = 30
 
 
 class Leaning:
@@ -39,6 +41,14 @@ class Leaning:
         of_market = gains[banks[peers]] / gains.sum() * within_bank
         return (1 - gains[banks[bond]]) * of_market + gains[banks[bond]] * within_bank * (banks[peers] == banks[bond])
 
+    def _label(self, quote: Record, step: int) -> str:
+        """A peer's name, which says so unless its price is a recent one from the market."""
+        label, dates = self._evidence.listings[quote["bond"]].label, self._evidence.dates
+        if quote["at_issue"]:
+            return f"the issue price of {label}"
+        is_old = dates[step] - dates[quote["step"]] > np.timedelta64(_OLD_DAYS, "D")
+        return f"the {dates[quote['step']]} price of {label}" if is_old else label
+
     def describe(self, bond: int, step: int, mark_step: int, level_weight: float) -> str:
         """Such as ``BBVA 6 PERP-24 (XS1) 63%; 3 others 37%``. Issue prices count only through the peers' level."""
         run, priors = self._run, self._priors
@@ -58,7 +68,7 @@ class Leaning:
             shares[is_news] += (1 - level_weight) * moved
         named = np.argsort(-shares, kind="stable")[:_NAMED]
         named = named[shares[named] >= _LEAST_SHARE]
-        parts = [f"{self._evidence.listings[peers[peer]].label} {shares[peer]:.0%}" for peer in named]
+        parts = [f"{self._label(quotes[peer], step)} {shares[peer]:.0%}" for peer in named]
         rest, others = shares.sum() - shares[named].sum(), int(np.count_nonzero(shares)) - len(named)
         if rest >= _LEAST_SHARE:
             parts.append(f"{others} other{'s' * (others > 1)} {rest:.0%}")

@@ -24,6 +24,8 @@ from coco_fast.models.evaluated.priors import Priors
 
 _RECENT_DAYS = 30
 """A peer's price names the source if it is later than the mark, and within these days or half of the mark's age."""
+_TIMING = 0.1
+"""A close that is a hundredth of a trading day early or late is out by a tenth of that day's move."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class Estimates:
     spread, state_deviation, points_deviation
         The estimate, and its two errors: in the state, and in points of price.
     own_spread, own_deviation
-        That of the day's own price where the run may use it, else NaN; and that price's noise in points.
+        That of the day's own price where the run may use it, else NaN; and that price's noise in points,
+        which is wider on a day of a large move.
     mark_date
         Of the latest own price that was used, which may be the issue price.
     passed_over
@@ -181,6 +184,13 @@ class _Surveyor:
         known = index.position(index.codes([self._isins[bond]]), dates, "left" if lag else "right")
         return np.maximum(known - max(lag, 1), -1)
 
+    def _daily_moves(self, earlier: Ints, later: Ints) -> Floats:
+        """The points by which a bond moved between two readings, scaled to one day; 0 from an issue price."""
+        readings = self._evidence.readings
+        trading_days = np.maximum(np.busday_count(readings.dates[earlier], readings.dates[later]), 1)
+        moves = np.abs(readings.prices[later] - readings.prices[earlier]) / np.sqrt(trading_days)
+        return np.where(readings.at_issue[earlier], 0.0, moves)
+
     def _follow(self, run: BlindRun, leaning: Leaning, place: int, bond: int, steps: Ints) -> _Found:
         evidence, readings, lag = self._evidence, self._evidence.readings, self._settings.lag
         dates = evidence.dates[steps]
@@ -204,7 +214,7 @@ class _Surveyor:
             state_deviation=np.sqrt(found["variance"]),
             points_deviation=np.sqrt(found["points_variance"]),
             own_spread=np.where(is_own, evidence.spreads[latest], np.nan),
-            own_deviation=np.sqrt(found["noise_variance"]),
+            own_deviation=np.hypot(np.sqrt(found["noise_variance"]), _TIMING * self._daily_moves(mark, latest)),
             share_loading=found["share_loading"].copy(),
             cds_loading=found["cds_loading"].copy(),
             source=np.select(conditions, [Source.ISSUER, Source.MARKET, Source.SHARE], Source.ISSUE).astype(np.int8),

@@ -114,7 +114,7 @@ class EvaluatedPricer(SpreadPricer):
         remark = "the doubted price of {date} is not used, for this bond or for any other"
         log.doubt(~np.isnat(found.passed_over), remark, date=found.passed_over)
         is_old = days.dates - found.mark_date > np.timedelta64(OLDEST_GOOD_ISSUE_PRICE, "D")
-        doubt = "the mark rests on issue prices alone, this bond's from {date}"
+        doubt = "the mark rests on issue prices alone, and this bond was issued on {date}"
         log.doubt(~is_own & (found.source == Source.ISSUE) & is_old, doubt, date=found.mark_date)
         fit = Evaluation(
             spread=spreads,
@@ -146,7 +146,7 @@ class EvaluatedPricer(SpreadPricer):
         independent_spreads = np.where(is_own, fit.independent_spread, spreads)
         independent = 100 * curves.price(independent_spreads) if is_own.any() else prices
         independent_low, independent_high = _band(curves, independent_spreads, independent, fit)
-        low = np.where(is_own, prices - _DEVIATIONS * fit.own_deviation, independent_low)
+        low = np.where(is_own, np.maximum(prices - _DEVIATIONS * fit.own_deviation, 0.0), independent_low)
         high = np.where(is_own, prices + _DEVIATIONS * fit.own_deviation, independent_high)
 
         log = RowLog(len(days))

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 import coco_fast as cf
 from coco_fast.book.history import Market
 from coco_fast.engine.evaluated import readings
-from coco_fast.engine.evaluated.history import spread_history
 from coco_fast.engine.settings import Settings
+from coco_fast.jobs.history import figures_through_history
 from tests.engine.evaluated.markets import DAYS, ISINS, book_of, book_with, history, log_spreads, night, prices_at
 
 BAND = ["clean_price", "price_low", "price_high"]
@@ -105,8 +105,8 @@ def test_a_night_that_thins_old_prices_stays_near_the_backtest(monkeypatch):
 def test_the_history_of_spreads_is_each_nights():
     logs = log_spreads()
     book = book_with(prices_at(logs, noise=0).drop(columns="B2"))
-    spreads = spread_history(Market(book), Settings()).query("date == @DAYS[40]").set_index("isin")
-    marks = night(book, date=DAYS[40])
-    assert 1e4 * spreads["spread"].to_numpy() == pytest.approx(marks["call_adjusted_spread_bp"].to_numpy())
-    assert spreads["source"].tolist() == marks["source"].tolist()
-    assert spreads["spread"]["A1"] == pytest.approx(np.exp(logs["A1"].iloc[40]))
+    figures = {"spread": lambda _, priced: priced.values.spread}
+    past = figures_through_history(Market(book), Settings(models=["evaluated"], lag=0), figures, None, 1)
+    spreads = past.query("date == @DAYS[40]").set_index("isin")["spread"]
+    assert 1e4 * spreads.to_numpy() == pytest.approx(night(book, date=DAYS[40])["call_adjusted_spread_bp"].to_numpy())
+    assert spreads["A1"] == pytest.approx(np.exp(logs["A1"].iloc[40]))
