@@ -10,19 +10,23 @@ from coco_fast.measures.durations import Durations
 
 HEDGES = ("hedge_shares", "hedge_share_value", "hedge_cds_notional")
 
+CDS_ELASTICITY = 0.5
+"""The relative move in a bond's spread for one in its bank's CDS. At 1, a hedge often adds to the risk."""
+
 _CDS_TIMES = np.linspace(0.0, 5.0, 21)
 
 
 def cds_hedge_ratios(days: BondDays, dirty_prices: Floats, durations: Durations) -> Floats:
-    """Five-year protection to buy for each unit of face, if the bond's spread and the CDS curve move in proportion.
+    """Five-year protection to buy for each unit of face, if the bond's spread follows CDS by `CDS_ELASTICITY`.
 
-    When every spread grows by a small fraction, protection bought at par gains that fraction of its protection leg.
+    When the CDS curve grows by a small fraction, protection bought at par gains that fraction of its protection leg.
     """
     times = np.broadcast_to(_CDS_TIMES, (len(days), len(_CDS_TIMES)))
     defaults = -np.diff(np.exp(-days.survival.integral_by_row(times)), axis=1)
     discounts = np.exp(-days.curves.integral_by_row((times[:, 1:] + times[:, :-1]) / 2))
     protection_legs = (1 - days.cds_recovery) * (defaults * discounts).sum(axis=1)
-    bond_losses = dirty_prices / 100 * durations.spread_duration * np.maximum(durations.spread, 0.0)
+    spread_moves = CDS_ELASTICITY * np.maximum(durations.spread, 0.0)
+    bond_losses = dirty_prices / 100 * durations.spread_duration * spread_moves
     return np.divide(bond_losses, protection_legs, out=np.full(len(days), np.nan), where=protection_legs > 0)
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arrays import Bools, Floats, Ints, Texts
+from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.log import RowLog
+from coco_fast.engine.observe import issue_dates
 from coco_fast.engine.protocol import Needs, Pricer
 from coco_fast.engine.rows import take_rows
 from coco_fast.engine.tables import DATE, NUMBER, TEXT, Output, Part, schema
@@ -148,6 +150,18 @@ def _doubt_wild_figures(figures: dict[str, Floats], rows: Ints, log: RowLog) -> 
     log.adopt_doubts(own, rows)
 
 
+def _losses_on_trigger(days: BondDays, prices: Floats, trigger_prices: Floats, log: RowLog) -> Floats:
+    """The shares received are worth the model's trigger price, or else that of the terms, or else nothing."""
+    recoveries = recovery(days, trigger_prices)
+    if np.isnan(recoveries).any():
+        in_terms = days.term("trigger_price") * days.share_factors(issue_dates(days.bonds)[days.bond])
+        share_prices = np.where(days.spot < in_terms, days.spot, in_terms)
+        recoveries = np.where(np.isnan(recoveries), recovery(days, share_prices), recoveries)
+    remark = "the loss on trigger counts the shares received as worthless, as no price is known for them then"
+    log.note(np.isnan(recoveries), remark)
+    return prices - np.where(np.isnan(recoveries), 100 * (1 - days.term("loss.fraction")), recoveries)
+
+
 def _parts(valuation: Valuation) -> Iterator[Part]:
     yield Part("risk", valuation.unpriced, not_valued(valuation, valuation.unpriced))
     priced, pricer = valuation.priced, valuation.pricer
@@ -163,14 +177,13 @@ def _parts(valuation: Valuation) -> Iterator[Part]:
     figures = dict(zip(_SLOPES, slopes.T, strict=True))
     figures[_GAMMA] = ((moves.up + moves.down) * per_bump**2)[:, SHARE]
     figures[_CARRY] = moves.carry
-    figures[_LOSS] = prices - recovery(days, trigger_prices)
+    figures[_LOSS] = _losses_on_trigger(days, prices, trigger_prices, log)
     _doubt_wild_figures(figures, priced.rows, valuation.log)
     durations = durations_of(valuation, priced)
     figures |= durations.columns()
     figures["cds_hedge_ratio"] = cds_hedge_ratios(days, prices, durations)
 
     log.note(np.isnan(durations.spread), "no call-adjusted spread gives this price, so it has no durations")
-    log.note(np.isnan(figures[_LOSS]), "the model has no trigger price at which to value the shares received")
     log.note(is_eve_of_exit(days), "carry is that of the past day, as a call or maturity is due tomorrow")
     columns = {
         "status": "ok",

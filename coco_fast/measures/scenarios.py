@@ -106,6 +106,9 @@ def _under_shocks(priced: Priced, pricer: Pricer, rows: Ints, shocks: Floats, lo
     is_recovered = np.isfinite(repriced.dirty_price)
     remarks = RowLog(len(rows))
     remarks.note(repriced.triggered & is_recovered, "; the price is the recovery")
+    is_at_market = repriced.triggered & is_recovered & (days.term("loss.converts") > 0)
+    is_at_market &= np.isnan(calibration.trigger_price)
+    remarks.note(is_at_market, "it takes the shares at the scenario's price, which a real trigger would undercut")
     remarks.note(repriced.triggered & ~is_recovered, "; the recovery needs a share and conversion price")
     return {
         "status": log.status_column(),

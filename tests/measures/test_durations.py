@@ -95,9 +95,9 @@ def test_the_shares_offset_a_move_in_the_share(tonight):
     assert tonight.risk[tonight.risk["model"] == "spread"]["hedge_shares"].isna().all()
 
 
-def test_the_protection_offsets_a_widening_of_all_spreads_in_proportion(tonight):
+def test_the_protection_offsets_a_widening_of_cds_that_the_bond_follows_by_half(tonight):
     row, _, no_quotes = tonight.risk[tonight.risk["model"] == "spread"].itertuples()
-    shock = pd.DataFrame({"scenario": ["wider"], "spread_bp": [0.01 * row.call_adjusted_spread_bp]})
+    shock = pd.DataFrame({"scenario": ["wider"], "spread_bp": [0.005 * row.call_adjusted_spread_bp]})
     loss = cf.revalue(book_of(), date=DATE, models=["spread"], scenarios=shock).scenarios["pnl"][0]
     # The premium accrues ACT/360.
     hazard, rate = 0.015 / 0.6, 0.024

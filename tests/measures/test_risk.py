@@ -112,6 +112,30 @@ def test_loss_on_trigger(terms, kept):
     assert row["dirty_price"] - row["loss_on_trigger_pts"] == pytest.approx(kept)
 
 
+@pytest.mark.parametrize(
+    ("terms", "kept", "is_assumed"),
+    [
+        ({}, 100 * 8 / 16, False),
+        ({"trigger_price": None}, 0, True),
+        ({"trigger_price": None, "conversion_fraction": 0.75}, 25, True),
+        ({"trigger_price": None, "conversion_price": None}, 0, True),
+    ],
+)
+def test_loss_on_trigger_under_a_model_without_a_trigger_price(terms, kept, is_assumed):
+    results = cf.revalue(book_of({TODAY: {"price": 95.0}}, [terms]), models=["evaluated"])
+    row = results.risk.iloc[0]
+    assert row["dirty_price"] - row["loss_on_trigger_pts"] == pytest.approx(kept)
+    assert ("shares received as worthless" in row["notes"]) == is_assumed
+    assert results.totals["loss_on_trigger"][0] == pytest.approx(2e6 * (95 - kept) / 100)
+
+
+def test_a_scenario_says_when_it_delivers_shares_at_their_market_price():
+    breach = pd.DataFrame({"scenario": ["breach"], "cet1_pct": [-8], "share_pct": [-50]})
+    rows = cf.revalue(book_of({TODAY: {"price": 95.0}}), models=["credit", "spread"], scenarios=breach).scenarios
+    assert rows["clean_price"].tolist() == pytest.approx([100 * 8 / 16, 100 * 10 / 16])
+    assert rows["notes"].str.contains("shares at the scenario's price").tolist() == [False, True]
+
+
 def test_the_next_call_is_the_first_of_the_calls_table():
     results = cf.revalue(book_of(), models=["credit", "extension"])
     spread = results.valuations["spread_bp"][1] / 1e4
