@@ -19,7 +19,7 @@ _HEADINGS = {
     "price": "price\n%",
     "currency": "currency\n%",
     "costs": "costs\n%",
-    "annual_turnover": "turnover\n% a year",
+    "annual_turnover": "turnover\ntimes a year",
 }
 
 
@@ -70,5 +70,6 @@ def strategy(
     with saved(out, results.tables, excel=excel, page=lambda: report_html(results, loaded)):
         say(f"From {results.settings['start']} to {results.settings['end']}. {verdict(results)}\n")
         names = [name for name in _HEADINGS if results.summary[name].fillna(0).any()]
-        rows = zip(results.summary["portfolio"], *(100 * results.summary[name] for name in names), strict=True)
+        figures = (results.summary[name] * (100 if _HEADINGS[name].endswith("%") else 1) for name in names)
+        rows = zip(results.summary["portfolio"], *figures, strict=True)
         show_table(["", *(_HEADINGS[name] for name in names)], rows, ",.1f")

@@ -12,7 +12,7 @@ from coco_fast.cli.saving import Excel, Out, saved
 
 _SHOWN = 8
 _AMOUNTS = {"market_value": "market value", "value_at_risk": "value at risk", "expected_shortfall": "shortfall"}
-_TESTS = ["period", "days", "exceeded", "rate", "Kupiec p", "Christoffersen p"]
+_TESTS = ["period", "days", "exceeded", "rate %", "Kupiec p", "Christoffersen p"]
 
 
 def value_at_risk(
@@ -66,6 +66,7 @@ def value_at_risk(
                 show_table([heading, *_AMOUNTS.values()], largest.itertuples(index=False), ",.0f")
         if len(results.days) > 1 and len(results.tests):
             say("")
-            show_table(_TESTS, results.tests.itertuples(index=False), ".4f")
+            tests = results.tests.assign(exception_rate=100 * results.tests["exception_rate"])
+            show_table(_TESTS, tests.itertuples(index=False), ".3f")
     if results.days["value_at_risk"].isna().all():
         raise typer.Exit(1)

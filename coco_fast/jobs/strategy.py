@@ -5,6 +5,7 @@ import pandas as pd
 
 from coco_fast._arguments import DateLike, choice, day, number
 from coco_fast._arrays import Bools, Dates, Floats
+from coco_fast._threads import thread_count
 from coco_fast.book.book import Book
 from coco_fast.book.cleaning import Sheet
 from coco_fast.book.history import MAX_AGE, Market
@@ -28,8 +29,9 @@ from coco_fast.jobs.strategy_weights import (
     rule_weights,
     weights_grid,
 )
+from coco_fast.measures.exchange import rate_grid
 from coco_fast.measures.holdings import History, Orders, Prices, follow
-from coco_fast.measures.ledger import Ledger, exchange_rates, filled_forward
+from coco_fast.measures.ledger import Ledger, filled_forward
 from coco_fast.measures.performance import returns_table, summary_table, trades_table
 
 
@@ -66,11 +68,19 @@ def _equal_orders(orders: Orders, is_fresh: Bools) -> Orders:
     return Orders(orders.steps, equal_weights(eligible))
 
 
-def _refuse_unconverted(prices: Prices, orders: Orders, base_currency: str | None) -> None:
-    wanted = orders.weights.any(axis=0) & ~prices.exchange_rates[orders.steps[0] :].any(axis=0)
-    if wanted.any():
-        currency = labels_of(prices.ledger.bonds, "currency")[wanted.argmax()]
+def _refuse_unconverted(bonds: BondSet, lacks_rate: Bools | np.bool_, base_currency: str | None) -> None:
+    if lacks_rate.any():
+        currency = labels_of(bonds, "currency")[lacks_rate.argmax()]
         raise InputError(f"the fx table has no rate from {currency} to the base currency {base_currency}")
+
+
+def _warn_of_unconverted(bonds: BondSet, quotes: Floats, rates: Floats, base_currency: str | None) -> None:
+    """A rule passes over a bond that it cannot convert, which would otherwise go unseen."""
+    is_lost = ~np.isnan(quotes) & np.isnan(rates)
+    if is_lost.any():
+        currencies = ", ".join(sorted(set(labels_of(bonds, "currency")[is_lost.any(axis=0)].tolist())))
+        days = np.count_nonzero(is_lost.any(axis=1))
+        warn(f"the bonds in {currencies} cannot be traded on {days:,} days, for want of a rate to {base_currency}")
 
 
 def _warn(prices: Prices, orders: Orders, history: History, returns: pd.DataFrame) -> None:
@@ -146,14 +156,16 @@ def backtest_strategy(
     cost_pts = number("cost_pts", cost_pts, at_least=0, at_most=10)
     base_currency = checked_currency(base_currency)
     choice("rebalance", rebalance, INTERVALS)
+    threads = thread_count(threads)
 
     bonds = usable_bonds(market)
     dates = _calendar(market, bonds, last)
     quotes = as_grid(bonds, dates, book.prices, market.column("prices", "price"))
     is_doubted = as_grid(bonds, dates, book.prices, book.doubts.mask(book, "prices")) > 0
-    prices = Prices.of(
-        Ledger.of(market, bonds, dates, Settings()), quotes, exchange_rates(market, bonds, dates, base_currency)
-    )
+    exchange = rate_grid(market, labels_of(bonds, "currency"), base_currency, dates)
+    prices = Prices.of(Ledger.of(market, bonds, dates, Settings()), quotes, exchange.rates)
+    if not prices.can_trade.any():
+        _refuse_unconverted(bonds, ~np.isnan(quotes).all(axis=0) & np.isnan(exchange.rates).all(axis=0), base_currency)
     is_fresh = _is_fresh(prices, MAX_AGE)
 
     if rule is None:
@@ -169,11 +181,14 @@ def backtest_strategy(
         raise InputError(f"there are no weights, or no prices that can be traded, from {start or dates[0]} to {last}")
 
     orders = _orders(prices, weight_dates, grid)
-    _refuse_unconverted(prices, orders, base_currency)
+    never_converted = ~prices.exchange_rates[orders.steps[0] :].any(axis=0)
+    _refuse_unconverted(bonds, orders.weights.any(axis=0) & never_converted, base_currency)
     history = follow(prices, orders, cost_pts)
     equal = follow(prices, _equal_orders(orders, is_fresh), cost_pts)
-    returns = returns_table(prices, history, equal, is_doubted, ~is_fresh)
+    returns = returns_table(prices, history, equal, is_doubted, ~is_fresh, exchange)
     _warn(prices, orders, history, returns)
+    if rule is not None:
+        _warn_of_unconverted(bonds, quotes[history.steps], exchange.rates[history.steps], base_currency)
     settings = {
         "rule": rule,
         "cost_pts": cost_pts,

@@ -26,6 +26,8 @@ INTERVALS = {"day": "D", "week": "W", "month": "M", "quarter": "Q"}
 
 _LEAST_TO_RANK = 3
 _MOST_LEVERAGE = 10.0
+_LEFT_OUT = "; the row is left out"
+"""What a book does with a bad row, and a table of weights does not."""
 
 
 def _cheapness(valuation: Valuation, priced: Priced) -> Floats:
@@ -49,8 +51,10 @@ RULES: dict[str, Settings | None] = {
 def checked_weights(sheet: Sheet, findings: Findings, reading: Reading) -> pd.DataFrame:
     """A row that cannot be read is refused, since leaving it out would sell the bond."""
     cleaned = clean(sheet, WEIGHTS, reading.for_table(WEIGHTS.name), findings, {})
-    if serious := [problem for problem in findings.problems if problem.severity in ("fatal", "error")]:
-        raise InputError(str(serious[0]))
+    for problem in findings.problems:
+        is_blank = problem.column == "weight" and _LEFT_OUT in problem.message
+        if is_blank or problem.severity in ("fatal", "error"):
+            raise InputError(str(problem).replace(_LEFT_OUT, ""))
     if cleaned.frame.empty:
         raise InputError("weights has no rows")
     return cleaned.frame

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import DateLike, count, day, number
-from coco_fast._arrays import Floats
+from coco_fast._limits import MAX_SIZE
 from coco_fast._threads import map_in_order
 from coco_fast.book.book import Book
 from coco_fast.book.history import Market
 from coco_fast.book.series import table_dates
-from coco_fast.contracts.bond_set import BondSet
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.results import Results
 from coco_fast.engine.runner import checked_book
@@ -19,6 +18,7 @@ from coco_fast.engine.settings import Settings
 from coco_fast.errors import InputError, warn
 from coco_fast.jobs.history import Figure, as_grid, checked_currency, figures_through_history, last_date, usable_bonds
 from coco_fast.jobs.revalue import valuation_date
+from coco_fast.measures.challenges import challenge_log
 from coco_fast.measures.exceptions import exception_tests
 from coco_fast.measures.ledger import filled_forward
 from coco_fast.measures.mark_history import MarkHistory
@@ -31,18 +31,20 @@ EQUAL_NOTIONAL = 1_000_000.0
 _DAYS_A_TASK = 32
 _MARKS: dict[str, Figure] = {
     "spread": lambda valuation, priced: valuation.columns["spread_bp"][priced.rows] / 1e4,
-    "doubtful": lambda valuation, priced: valuation.log.doubtful[priced.rows],
+    "doubtful": lambda valuation, priced: (
+        valuation.log.doubtful[priced.rows] | challenge_log(valuation, priced).doubtful
+    ),
 }
 
 
-def _notionals(bonds: BondSet, notional: float | None) -> Floats:
+def _common_notional(book: Book, notional: float | None) -> float | None:
+    """What is held of every bond; None if the book's own positions count."""
     if notional is not None:
-        return np.full(len(bonds), number("notional", notional))
-    if np.isnan(bonds.term("notional")).all():
-        message = f"no bond has a notional, so each is taken to be held in {EQUAL_NOTIONAL:,.0f}"
-        warn(message)
-        return np.full(len(bonds), EQUAL_NOTIONAL)
-    return bonds.term("notional")
+        return number("notional", notional, at_least=-MAX_SIZE, at_most=MAX_SIZE)
+    if book.bonds["notional"].notna().any():
+        return None
+    warn(f"no bond has a notional, so each is taken to be held in {EQUAL_NOTIONAL:,.0f}")
+    return EQUAL_NOTIONAL
 
 
 def _history(
@@ -50,7 +52,7 @@ def _history(
 ) -> MarkHistory:
     market = Market(book, with_cds=False)
     bonds = usable_bonds(market)
-    notionals = _notionals(bonds, notional)
+    notionals = bonds.term("notional") if notional is None else np.full(len(bonds), notional)
     held_in = sorted(set(labels_of(bonds, "currency")[np.nan_to_num(notionals) != 0].tolist()))
     if base is None and len(held_in) != 1:
         raise InputError(f"the positions are in {', '.join(held_in) or 'no currency'}, so give base_currency")
@@ -97,6 +99,7 @@ def explain_value_at_risk(
         raise InputError(f"start {first} is after end {last}")
     level = number("level (a decimal)", level, at_least=0.5, at_most=0.999)
     window = count("window", window, at_least=20, limit=100_000)
+    notional = _common_notional(book, notional)
     history = _history(book, last, checked_currency(base_currency), notional, threads)
 
     steps = np.flatnonzero(history.dates <= last)
@@ -110,14 +113,14 @@ def explain_value_at_risk(
     whole = {name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])}
     pnl = next_day_results(history, steps, whole["prices"])
     figures = Figures(**{name: grid[: len(steps)] for name, grid in whole.items()})
-    worth = history.notionals * history.exchange_rates[steps] * figures.prices / 100
+    worth = history.notionals * history.exchange.rates[steps] * figures.prices / 100
 
-    days = days_table(history, steps, figures, worth, pnl)
+    days = days_table(history, steps, figures, worth, pnl, level)
     bonds = contributions(history, steps, figures, worth, pnl)
     amounts = ["market_value", "value_at_risk", "expected_shortfall", "next_pnl"]
     issuers = bonds.groupby(["date", "issuer"], as_index=False)[amounts].sum(min_count=1)
     settings = {"start": str(history.dates[steps[0]]), "end": str(history.dates[steps[-1]]), "level": level}
-    settings |= {"base_currency": history.base_currency, "window": window}
+    settings |= {"base_currency": history.base_currency, "window": window, "notional": notional}
     tables = {"days": days, "bonds": bonds, "issuers": issuers, "tests": exception_tests(days, level)}
     return Results("value_at_risk", settings, tables)
 

@@ -1,11 +1,12 @@
 """Exchange rates into a base currency, with the reason wherever one is lacking or in doubt."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from coco_fast._arrays import Dates, Floats, Texts
+from coco_fast._arrays import Bools, Dates, Floats, Texts
 from coco_fast.book.history import Market
 from coco_fast.engine.doubts import exchange_rate_doubts
 from coco_fast.engine.log import RowLog, Status, after_doubts, doubts_in
@@ -32,6 +33,24 @@ def rates_into(market: Market, source: str, target: str, dates: Dates) -> tuple[
     log.fail(found.stale, Status.STALE_DATA, reason, dated=found.dated, date=dates)
     log.add_doubts(np.arange(len(dates)), exchange_rate_doubts(market, source, target, dates))
     return rates, found.dated, log
+
+
+class RateGrid(NamedTuple):
+    """A row for each date and a column for each bond. A rate is NaN if there is no recent one."""
+
+    rates: Floats
+    is_doubted: Bools
+
+
+def rate_grid(market: Market, currencies: Texts, base: str | None, dates: Dates) -> RateGrid:
+    """Units of the base currency for one of each of these. With no base, every rate is 1."""
+    shape = (len(dates), len(currencies))
+    grid = RateGrid(np.ones(shape), np.zeros(shape, dtype=bool))
+    for currency in set(currencies.tolist()):
+        rates, _, log = rates_into(market, currency, base or currency, dates)
+        grid.rates[:, currencies == currency] = rates[:, None]
+        grid.is_doubted[:, currencies == currency] = log.doubtful[:, None]
+    return grid
 
 
 def exchange_rates(market: Market, currencies: Sequence[str], base: str, date: np.datetime64) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What holding each bond earns through history, apart from its price: interest, the bond's end, and its currency."""
+"""What holding each bond earns through history, apart from its price: interest, and the bond's end."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,7 +11,6 @@ from coco_fast.book.history import Market
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.contracts.ending import ending_of
-from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.observe import observe
 from coco_fast.engine.rows import places_within
 from coco_fast.engine.settings import Settings
@@ -89,12 +88,3 @@ class Ledger:
     @property
     def is_live(self) -> Bools:
         return self.is_issued & ~self.has_ended
-
-
-def exchange_rates(market: Market, bonds: BondSet, dates: Dates, base_currency: str | None) -> Floats:
-    """Units of the base currency for one of each bond's, on each date; NaN without a recent rate. None gives 1."""
-    rates = np.ones((len(dates), len(bonds)))
-    currencies = labels_of(bonds, "currency")
-    for currency in set(currencies.tolist()) - {base_currency} if base_currency else ():
-        rates[:, currencies == currency] = market.fx(currency, str(base_currency), dates)[0][:, None]
-    return rates

@@ -13,7 +13,8 @@ from coco_fast.contracts.bond_set import BondSet
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.settings import Settings
-from coco_fast.measures.ledger import Ledger, exchange_rates, filled_forward
+from coco_fast.measures.exchange import RateGrid, rate_grid
+from coco_fast.measures.ledger import Ledger, filled_forward
 from coco_fast.measures.past_moves import Moves, SpreadMoves, daily_changes
 from coco_fast.measures.tail_losses import TENORS, Scenarios
 
@@ -42,8 +43,8 @@ class MarkHistory:
         return np.where(self.ledger.is_live & (age <= MAX_AGE), filled_forward(self.marked_spreads), np.nan)
 
     @cached_property
-    def exchange_rates(self) -> Floats:
-        return exchange_rates(self.market, self.bonds, self.dates, self.base_currency)
+    def exchange(self) -> RateGrid:
+        return rate_grid(self.market, labels_of(self.bonds, "currency"), self.base_currency, self.dates)
 
     @cached_property
     def currencies(self) -> tuple[Ints, list[str]]:
@@ -81,7 +82,7 @@ class MarkHistory:
     @cached_property
     def currency_moves(self) -> Moves:
         one_bond_each = np.unique(self.currencies[0], return_index=True)[1]
-        changes = daily_changes(np.log(self.exchange_rates[:, one_bond_each]), self.dates)
+        changes = daily_changes(np.log(self.exchange.rates[:, one_bond_each]), self.dates)
         return Moves.of(self._without_slips("fx", changes, "pair"))
 
     @cached_property

@@ -7,11 +7,16 @@ from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats
 from coco_fast._text import TEXT
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.log import RowLog
+from coco_fast.measures.exchange import RateGrid
 from coco_fast.measures.holdings import History, Prices
 
 PARTS = ("carry", "price", "currency", "costs")
 _LEAST_YEARS = 0.5
 """A shorter run is not scaled up to a year."""
+_LONGEST_GAP = 35
+"""In days. A book may be priced only once a month."""
+_MOST_STALE = 0.25
+"""A day is in doubt if more than this share of the portfolio is held at old prices."""
 
 
 def _drawdowns(values: Floats) -> Floats:
@@ -28,7 +33,7 @@ def _weights(prices: Prices, history: History) -> Floats:
     return worth / np.where(history.value > 0, history.value, np.nan)[:, None]
 
 
-def _log(prices: Prices, history: History, is_doubted: Bools, is_stale: Bools) -> RowLog:
+def _log(prices: Prices, history: History, is_doubted: Bools, is_stale: Bools, exchange: RateGrid) -> RowLog:
     """A day's return rests on the prices of the bonds held into it, both of that day and of the day before."""
     ledger, steps = prices.ledger, history.steps
     names = labels_of(ledger.bonds, "name")
@@ -41,22 +46,34 @@ def _log(prices: Prices, history: History, is_doubted: Bools, is_stale: Bools) -
         write = log.doubt if doubt else log.note
         write(cells.any(axis=1), text, name=names[first], others=others, note=ledger.end_notes[first])
 
-    rests_on_doubt = (is_doubted | np.roll(is_doubted, 1, axis=0))[steps] & held
-    rests_on_doubt |= is_doubted[steps] & (history.bought != 0)
-    tell(rests_on_doubt, "a price of {name}{others} is in doubt; coco-fast check says why", doubt=True)
+    def resting_on(cells: Bools) -> Bools:
+        return (cells | np.roll(cells, 1, axis=0))[steps] & held | cells[steps] & (history.bought != 0)
+
+    tell(resting_on(is_doubted), "a price of {name}{others} is in doubt; coco-fast check says why", doubt=True)
+    rate = "the exchange rate for {name}{others}"
+    tell(resting_on(exchange.is_doubted), f"{rate} is in doubt; coco-fast check says why", doubt=True)
+    tell(resting_on(np.isnan(exchange.rates)), f"{rate} is too old on this day or the one before", doubt=True)
+    stale_shares = np.abs(_weights(prices, history) * is_stale[steps]).sum(axis=1)
+    text = "{share:.0%} of the portfolio is held at old prices"
+    log.doubt(stale_shares > _MOST_STALE, text, share=np.round(stale_shares, 2))
     ends = held & ledger.has_ended[steps]
     unknown = np.isnan(ledger.end_prices)
     tell(ends & unknown, "{name}{others} leaves at its last price: {note}", doubt=True)
     tell(ends & ~unknown & (ledger.end_notes != ""), "{name}{others}: {note}", doubt=False)
     tell(held & ~ends & is_stale[steps], "{name}{others} is held at an old price or exchange rate", doubt=False)
+    gaps = np.diff(ledger.dates, prepend=ledger.dates[0]).astype(np.int64)[steps]
+    text = "this return covers {days} days, in which the book has no bond prices"
+    log.note(held.any(axis=1) & (gaps > _LONGEST_GAP), text, days=gaps)
     log.note(history.value <= 0, "the capital is lost, so the backtest ends")
     return log
 
 
-def returns_table(prices: Prices, history: History, equal: History, is_doubted: Bools, is_stale: Bools) -> pd.DataFrame:
+def returns_table(
+    prices: Prices, history: History, equal: History, is_doubted: Bools, is_stale: Bools, exchange: RateGrid
+) -> pd.DataFrame:
     """Each date's return and its parts, as shares of the value on the date before."""
     before = history.value_before
-    log = _log(prices, history, is_doubted, is_stale)
+    log = _log(prices, history, is_doubted, is_stale, exchange)
     equal_values = np.full(len(before), np.nan)
     equal_values[: len(equal.value)] = equal.value[: len(before)]
     notes = ["; ".join(filter(None, pair)) for pair in zip(log.doubts(), log.notes(), strict=True)]

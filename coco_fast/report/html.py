@@ -135,8 +135,10 @@ def report_html(results: Results, book: Book) -> str:
         name, make = _OTHER_PAGES[results.job]
         dates = dict.fromkeys((results.settings["start"], results.settings["end"]))
         facts = f"{results.settings['rule']} rule" if results.settings.get("rule") else ""
-        is_assumed = results.job == "value_at_risk" and book.bonds["notional"].isna().all()
-        caveat = "The book has no notionals, so these figures are for equal amounts of every bond" if is_assumed else ""
+        notional = results.settings.get("notional")
+        caveat = "" if notional is None else f"These figures are for a notional of {notional:,.0f} in every bond"
+        if caveat and book.bonds["notional"].isna().all():
+            caveat += ", since the book has no notionals"
         sections = [*make(results), Section("Inputs", book_problems(book))]
         return _page(f"{name}, {' to '.join(dates)}", facts, book, sections, Writer({}, (), ()), caveat=caveat)
     report = Report(results.job, results.settings, book)

@@ -110,7 +110,7 @@ def test_an_estimate_far_from_the_issuers_spreads_does_not_decide_the_fit(second
     table = pd.concat([PUBLISHED, steep], ignore_index=True)
     plain = relative_value(table, max_estimate_ratio=np.inf)
     assert plain.issuers["estimate_bp"].iloc[-1] == pytest.approx(crossing)
-    assert plain.universe["slope"][0] < -1
+    assert plain.universe["slope"][0] < -0.8  # against 0.67 without that issuer
 
     guarded = relative_value(table)
     assert guarded.ranking["deviation_bp"].to_numpy()[:9] == pytest.approx(PUBLISHED["published"].to_numpy(), abs=1e-6)

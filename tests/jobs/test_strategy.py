@@ -108,6 +108,35 @@ def test_the_currency_effect_is_apart():
         cf.backtest_strategy(book, weights=weights(A=1), base_currency="CHF")
 
 
+def test_a_doubted_or_old_exchange_rate_puts_its_days_in_doubt():
+    days = pd.bdate_range("2021-03-01", periods=40)
+    fx = pd.DataFrame({"date": days, "pair": "EURUSD", "rate": 1.2 + 0.002 * np.sin(np.arange(40))})
+    fx.loc[10, "rate"] = 1.5
+    prices = {name: 100 + 0.1 * np.sin(np.arange(40)) for name in "AB"}
+    book = book_of(prices, days, fx.drop(range(21, 30)), A={"currency": "USD"})
+    returns = cf.backtest_strategy(book, weights=weights(days[0], A=0.1, B=0.9), base_currency="EUR").returns
+    notes = returns[returns["quality"] == "doubtful"].set_index("date")["notes"]
+    assert notes.index.tolist() == [*days[10:12], *days[26:31]]
+    assert notes[:2].str.contains("rate for .* is in doubt").all() and notes[2:].str.contains("is too old").all()
+    with pytest.warns(cf.DataWarning, match="bonds in USD cannot be traded on 4 days, for want of a rate to EUR"):
+        cf.backtest_strategy(book, rule="equal", base_currency="EUR")
+
+
+def test_a_return_across_a_long_gap_says_so():
+    book = book_of({"A": [100, 100.5, 101]}, ["2021-03-01", "2021-03-02", "2021-06-10"])
+    notes = cf.backtest_strategy(book, weights=weights("2021-03-01", A=1)).returns["notes"]
+    assert notes.tolist() == ["", "this return covers 100 days, in which the book has no bond prices"]
+
+
+def test_a_portfolio_at_old_prices_is_in_doubt():
+    days = pd.bdate_range("2021-03-01", periods=12)
+    moving = 100 + 0.1 * np.sin(np.arange(12))
+    book = book_of({"A": moving, "B": np.where(np.arange(12) < 3, moving, np.nan)}, days)
+    for weight, doubtful_days in ((0.1, 0), (0.5, 4)):
+        returns = cf.backtest_strategy(book, weights=weights(days[0], A=1 - weight, B=weight)).returns
+        assert (returns["quality"] == "doubtful").sum() == doubtful_days
+
+
 def test_a_signal_of_pure_bid_ask_noise_earns_nothing():
     days = pd.bdate_range("2019-01-01", periods=400)
     noise = np.random.default_rng(7).choice([-0.25, 0.25], (len(days), 12))
@@ -156,7 +185,10 @@ def test_cheap_against_dear_moves_a_third(seed, bonds):
     [
         ({}, "either weights or a rule"),
         ({"weights": weights(Z=1)}, "weights, Z: the book has no such bond"),
-        ({"weights": weights(A="half")}, "row 1, column weight"),
+        ({"weights": weights(A="half")}, "row 1, column weight(?!.*left out)"),
+        ({"weights": weights(A=1, B=np.nan)}, "row 2, column weight: no value$"),
+        ({"rule": "equal", "threads": 0}, "threads"),
+        ({"rule": "equal", "base_currency": "CHF"}, "no rate from EUR to the base currency CHF"),
         ({"weights": weights(DAYS[-1], A=1)}, "no bond price follows"),
         ({"rule": "momentum"}, "rule must be one of"),
         ({"rule": "equal", "cost_pts": 25}, "cost_pts"),

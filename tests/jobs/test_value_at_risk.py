@@ -81,6 +81,30 @@ def test_a_write_off_is_in_the_next_days_result(book):
     assert found.days["exceeded"][0]
 
 
+def test_a_doubted_or_old_exchange_rate_puts_the_day_in_doubt(book):
+    spoilt = copy.copy(book)
+    spoilt.fx = book.fx[~book.fx["date"].between("2015-11-30", "2015-12-08")].copy()
+    spoilt.fx.loc[(spoilt.fx["date"] == START) & (spoilt.fx["pair"] == "EURUSD"), "rate"] *= 1.3
+    found = cf.explain_value_at_risk(spoilt, start="2015-11-20", end="2015-12-09", base_currency="EUR", notional=5e5)
+    notes = found.days.set_index("date").query("quality == 'doubtful'")["notes"]
+    assert notes.index.strftime("%m-%d").tolist() == ["11-23", "11-24", "12-07", "12-08"]
+    assert notes[:2].str.contains("from USD to EUR of this day or the next is in doubt").all()
+    assert notes[2:].str.contains("from USD to EUR is missing or too old").all()
+    assert found.settings["notional"] == 5e5
+
+
+def test_a_volatility_from_long_ago_is_in_doubt(book):
+    silent = copy.copy(book)
+    silent.prices = book.prices[book.prices["date"] <= "2015-10-20"]
+    days = cf.value_at_risk(silent, start="2015-11-19", end="2015-11-20", base_currency="EUR")
+    assert days["notes"].str.contains("doubt: the volatility is that of 2015-10-20").tolist() == [False, True]
+
+
+def test_a_window_too_short_for_the_level_is_in_doubt(book):
+    day = cf.value_at_risk(book, end=START, base_currency="EUR", window=30).iloc[0]
+    assert day["quality"] == "doubtful" and "a 99% figure needs 100 past days, and this rests on 30" in day["notes"]
+
+
 def test_a_young_bond_takes_its_banks_changes_or_else_the_markets():
     changes = np.array([[np.nan, 1, 3, np.nan, 8], [5, np.nan, np.nan, 2, np.nan]])
     assert peers_changes(changes, np.array(["A", "A", "A", "B", "C"])).tolist() == [[2, 2, 2, 3, 8], [5, 5, 5, 2, 3.5]]
@@ -114,7 +138,12 @@ def test_the_tests_agree_with_likelihood_ratios_from_scipy():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({}, "in EUR, USD, so give base_currency"), ({"level": 99}, "level"), ({"base_currency": "euro"}, "code")],
+    [
+        ({}, "in EUR, USD, so give base_currency"),
+        ({"level": 99}, "level"),
+        ({"base_currency": "euro"}, "code"),
+        ({"notional": 1e308}, "notional"),
+    ],
 )
 def test_bad_arguments_are_named(book, arguments, message):
     with pytest.raises(cf.InputError, match=message):
