@@ -97,7 +97,11 @@ def bond_values(
             raise InputError(
                 f"--{name.replace('_', '-')} is a decimal, 0.05 for 5% or 500 bp, so it cannot be {given[name]:g}"
             )
-    return read_toml(parameters) if parameters else {}, _assigned(assignments or []) | given
+    assigned = _assigned(assignments or [])
+    for name in sorted(assigned.keys() & given.keys()):
+        if isinstance(assigned[name], dict):
+            raise InputError(f"--set gives {name} a table of values, but --{name.replace('_', '-')} takes just one")
+    return read_toml(parameters) if parameters else {}, assigned | given
 
 
 def _numbers(name: str, text: str) -> list[float]:

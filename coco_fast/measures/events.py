@@ -11,12 +11,9 @@ from coco_fast.book.coupons import coupon_rates
 from coco_fast.book.history import Market
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.contracts.dates import day_numbers
-from coco_fast.contracts.ending import Ending, ending_of
+from coco_fast.contracts.ending import Ending, calls_just_before, ending_of
 from coco_fast.contracts.schedule import schedule_of
 from coco_fast.contracts.terms import Bond
-
-_LONGEST_CLOSURE = 6
-"""Days by which holidays may put off the payment of a call."""
 
 
 class Held(NamedTuple):
@@ -100,7 +97,7 @@ class _Interest:
 def _last_day_of_interest(bond: Bond, ending: Ending) -> np.datetime64:
     """A call that is paid after a holiday earns nothing for the delay."""
     schedule = schedule_of(bond)
-    just_before = schedule.exits[(schedule.exits < ending.date) & (schedule.exits >= ending.date - _LONGEST_CLOSURE)]
+    just_before = calls_just_before(schedule, ending.date)
     return just_before[-1] if len(just_before) and schedule.call_price_on(ending.date) is None else ending.date
 
 

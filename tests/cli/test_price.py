@@ -94,6 +94,7 @@ def test_a_triggered_bond_gives_valid_json():
         (f"{NORDEA} --trigger-price -1", None, "trigger_price must be at least 0"),
         ("--call-times 5,x", None, "--call-times must be numbers"),
         ("--set shock", None, "line of TOML"),
+        ("--set spot.x=1 --spot 10", None, "gives spot a table"),
         ("--parameters absent.toml", None, "absent.toml cannot be read"),
         ("", "spot = ", "not valid TOML"),
         ("", "volatilty = 0.3", "did you mean volatility?"),

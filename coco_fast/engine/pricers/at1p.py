@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from coco_fast._arguments import number
+from coco_fast._arguments import flag, number
 from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints, Texts
 from coco_fast.book.history import Market
 from coco_fast.contracts.cds import dated_schedules, standard_maturities
@@ -18,7 +18,6 @@ from coco_fast.engine.pricers.capital import fail_at_level, fail_breached, loss_
 from coco_fast.engine.protocol import Calibration, Details, Fit, Needs, Pricer, Values
 from coco_fast.engine.rows import gather_rows, rows_by_group, take_rows
 from coco_fast.engine.settings import Settings
-from coco_fast.errors import InputError
 from coco_fast.kernels.curves import START
 from coco_fast.market.curves import RateCurve, pack
 from coco_fast.models.at1p.firm_value import BARRIER, checked_barrier, fit_volatilities
@@ -127,9 +126,7 @@ class At1pPricer(Pricer):
         self._barrier, self._slope = checked_barrier(barrier, barrier_slope)
         self._call_ratio = number("at1p's call_ratio", call_ratio, at_least=0, at_most=1)
         self._assumed_ratio = number("at1p's assumed_ratio", assumed_ratio, above=0, at_most=1)
-        if not isinstance(use_marks, bool):
-            raise InputError(f"at1p's use_marks must be true or false, not {use_marks!r}")
-        if not use_marks:
+        if not flag("at1p's use_marks", use_marks):
             self.needs = self.needs & ~Needs.MARK  # type: ignore[misc]
 
     def _steps(self, days: BondDays) -> _Steps:
