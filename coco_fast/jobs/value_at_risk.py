@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from coco_fast._arguments import DateLike, count, day, number
+from coco_fast._arrays import Dates, Floats
 from coco_fast._limits import MAX_SIZE
 from coco_fast._threads import map_in_order
 from coco_fast.book.book import Book
 from coco_fast.book.history import Market
 from coco_fast.book.series import table_dates
+from coco_fast.contracts.bond_set import BondSet
+from coco_fast.contracts.ending import ending_of
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.results import Results
 from coco_fast.engine.runner import checked_book
@@ -47,6 +50,15 @@ def _common_notional(book: Book, notional: float | None) -> float | None:
     return EQUAL_NOTIONAL
 
 
+def _with_last_end(bonds: BondSet, notionals: Floats, dates: Dates) -> Dates:
+    """No mark follows the end of the last positions, but a write-off of them all is a result that must be judged."""
+    endings = [ending_of(bond) for bond, size in zip(bonds.terms, np.nan_to_num(notionals), strict=True) if size]
+    end_dates = [ending.date for ending in endings if ending]
+    if end_dates and len(end_dates) == len(endings) and dates[-1] < max(end_dates) <= dates[-1] + LONGEST_STEP:
+        return np.append(dates, max(end_dates))
+    return dates
+
+
 def _history(
     book: Book, last: np.datetime64, base: str | None, notional: float | None, threads: int | None
 ) -> MarkHistory:
@@ -64,6 +76,7 @@ def _history(
         raise InputError(
             f"no bond can be marked on any date up to {last}; coco-fast revalue --model evaluated says why"
         )
+    dates = _with_last_end(bonds, notionals, dates)
     spreads = as_grid(bonds, dates, marks, marks["spread"].to_numpy())
     is_doubtful = filled_forward(as_grid(bonds, dates, marks, marks["doubtful"].to_numpy())) > 0
     return MarkHistory(market, bonds, dates, base or held_in[0], notionals, spreads, is_doubtful)
@@ -102,7 +115,7 @@ def explain_value_at_risk(
     notional = _common_notional(book, notional)
     history = _history(book, last, checked_currency(base_currency), notional, threads)
 
-    steps = np.flatnonzero(history.dates <= last)
+    steps = np.flatnonzero((history.dates <= last) & ~np.isnan(history.marked_spreads).all(axis=1))
     steps = steps[-1:] if first is None else steps[history.dates[steps] >= first]
     if not steps.size:
         raise InputError(f"no bond can be marked from {first or history.dates[0]} to {last}")

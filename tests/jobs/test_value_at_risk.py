@@ -81,6 +81,14 @@ def test_a_write_off_is_in_the_next_days_result(book):
     assert found.days["exceeded"][0]
 
 
+def test_a_write_off_of_the_whole_book_is_an_exception(book):
+    failing = book.until(START)
+    failing.bonds = book.bonds.assign(end_date=pd.Timestamp("2015-11-26"), end_price=0.0)
+    day = cf.value_at_risk(failing, base_currency="EUR").iloc[0]
+    assert day["date"] == pd.Timestamp(START) and day["exceeded"]
+    assert day["next_pnl"] == pytest.approx(-day["market_value"])
+
+
 def test_a_doubted_or_old_exchange_rate_puts_the_day_in_doubt(book):
     spoilt = copy.copy(book)
     spoilt.fx = book.fx[~book.fx["date"].between("2015-11-30", "2015-12-08")].copy()
