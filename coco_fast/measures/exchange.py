@@ -79,7 +79,9 @@ def earlier_rates(market: Market, today: pd.DataFrame, since: np.datetime64, use
 
 
 def warn_of_rates(rates: pd.DataFrame, held_in: Sequence[str], what: str = "value") -> None:
-    """Of those rates behind a position that are lacking or in doubt."""
+    """Of those rates behind a position that are lacking or in doubt. A base with no rate at all may be a slip."""
+    if not held_in and len(rates) and rates["rate"].isna().all():
+        warn(f"no {what} can be given in {rates['base_currency'].iloc[0]}: {rates['notes'].iloc[0]}")
     for currency, base, status, notes in zip(*(rates[name] for name in _LAYOUT.names[1:5]), strict=True):
         if currency in held_in and status != "ok":
             message = f"the {what} in {base} leaves out the positions in {currency}: {notes}"

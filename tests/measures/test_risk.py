@@ -241,3 +241,8 @@ def test_a_write_down_gains_with_the_share_and_loses_with_volatility_and_spread(
     assert row["delta_pts_per_share_pct"] >= 0
     assert row["vega_pts_per_vol_pct"] <= 0
     assert row["spread_pts_per_bp"] < 0
+
+
+def test_a_base_currency_with_no_rate_draws_a_warning_even_without_positions():
+    with pytest.warns(cf.DataWarning, match="no value can be given in NAN: no EURNAN rate"):
+        cf.revalue(book_of(bonds=[{"notional": None}]), models=["credit"], base_currency="NAN")

@@ -44,7 +44,7 @@ class CreditDerivativeResult(Tabular):
 
 def recovery(trigger_price: Floats, conversion_price: Floats, fraction: Floats | float) -> Floats:
     """R = 1 − α + α·min(S*/Cp, 1). An infinite Cp is a write-down; a floor gives the same R as a fixed price."""
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return (
             1 - fraction + fraction * np.where(trigger_price >= conversion_price, 1.0, trigger_price / conversion_price)
         )
