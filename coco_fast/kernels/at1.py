@@ -26,6 +26,7 @@ from coco_fast.kernels.at1_grid import (
     STENCIL,
     STRIKE,
     TARGET,
+    UNTIL_MISSED,
     VARIANCE,
     WRITTEN_UP,
     YEARS,
@@ -222,10 +223,11 @@ def _take_called(live: Floats, calls: Floats, slot: int, absorbs: Lanes) -> Lane
 
 
 @helper
-def _forward(work: Work, count: int, slots: int, until_missed: bool, results: Floats) -> None:
-    """Follow the bond to its end, or to its first missed coupon."""
+def _forward(work: Work, count: int, slots: int, results: Floats) -> None:
+    """Follow the bond to its end; or in the lanes that have UNTIL_MISSED, to its first missed coupon."""
     live, plan = work.live, work.plan
     absorbs = load(work.bond, 0, ABSORBS)
+    until_missed = load(work.bond, 0, UNTIL_MISSED)
     life = non_viable = missed = triggered = every(0.0)
     _start(work)
     for step in range(count):
@@ -235,19 +237,35 @@ def _forward(work: Work, count: int, slots: int, until_missed: bool, results: Fl
         non_viable += load(plan, step, KILLING) * average.shaped
         # A step of no length, which a longer neighbour adds, still rounds the densities.
         triggered = if_above(years, 0.0, absorbs * load(live, 0, VALUE) * load(live, 0, WIDTH), triggered)
-        if until_missed and any_positive(load(plan, step, IS_COUPON_DATE)):
-            missed += _take_missed(live, load(plan, step, IS_COUPON_DATE), absorbs)
+        may_miss = until_missed * load(plan, step, IS_COUPON_DATE)
+        if any_positive(may_miss):
+            missed += _take_missed(live, may_miss, absorbs)
         if any_positive(load(plan, step, PAR)):
             slots -= 1
-            called = _take_called(live, work.calls, slots, absorbs)
-            if not until_missed:
-                store(plan, step, CALLED, called)
-    if until_missed:
-        store(results, 0, _MISSED, missed)
+            store(plan, step, CALLED, _take_called(live, work.calls, slots, absorbs))
+    store(results, 0, _TRIGGERED, triggered)
+    store(results, 0, _NON_VIABLE, non_viable)
+    store(results, 0, _LIFE, life)
+    store(results, 0, _MISSED, missed)
+
+
+@helper
+def _find_probabilities(work: Work, count: int, slots: int, used: int, with_missed: bool, results: Floats) -> None:
+    """The chance of a missed coupon takes a pass of its own, unless each row has a copy in a spare lane."""
+    has_copies = 2 * used <= LANES
+    missed = every(0.0)
+    if with_missed and not has_copies:
+        store(work.bond, 0, UNTIL_MISSED, 1.0)
+        _forward(work, count, slots, results)
+        missed = load(results, 0, _MISSED)
+    for lane in range(LANES):
+        work.bond[0, UNTIL_MISSED, lane] = 1.0 if with_missed and lane >= used else 0.0
+    _forward(work, count, slots, results)
+    if has_copies:
+        for lane in range(used):
+            results[0, _MISSED, lane] = results[0, _MISSED, used + lane]
     else:
-        store(results, 0, _TRIGGERED, triggered)
-        store(results, 0, _NON_VIABLE, non_viable)
-        store(results, 0, _LIFE, life)
+        store(results, 0, _MISSED, missed)
 
 
 @helper
@@ -309,7 +327,7 @@ def value_at1(
     for first_row in range(0, len(terms), LANES):
         used = min(LANES, len(terms) - first_row)
         for lane in range(LANES):
-            row = first_row + min(lane, used - 1)
+            row = first_row + lane % used
             block.rows[lane] = row
             block.first_steps[lane] = steps.firsts[sources[row]]
             block.step_counts[lane] = step_counts[row]
@@ -324,8 +342,8 @@ def value_at1(
         for lane in range(used):
             _read_price(work, lane, weights, results)
             results[0, _MOVE, lane] = _move_to(work, lane, terms[first_row + lane, TARGET], weights)
-        for forward_pass in range(wanted):
-            _forward(work, count, slots, forward_pass == 1, results)
+        if wanted >= PROBABILITIES:
+            _find_probabilities(work, count, slots, used, wanted == EVERYTHING, results)
 
         for lane in range(used):
             row = first_row + lane

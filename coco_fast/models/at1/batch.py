@@ -15,7 +15,7 @@ from coco_fast.kernels.at1 import Outputs
 from coco_fast.kernels.compiler.lanes import LANES
 from coco_fast.kernels.schedules import Schedules
 from coco_fast.models.at1 import calibration
-from coco_fast.models.at1.solver import PARTS, Inputs, Solver, exits_left, lane_order
+from coco_fast.models.at1.solver import PARTS, Inputs, Solver, lane_order
 
 _MOST_ROWS_PER_BLOCK = 512
 _FEWEST_ROWS_PER_BLOCK = 32
@@ -120,17 +120,20 @@ def details(schedules: Schedules, inputs: Inputs, fit: Fit, refinement: int = 1,
     """The valuation, with the parts of the price, its derivatives in the share price and the chance of each call."""
     columns = np.empty((len(Outputs._fields), len(inputs)))
     parts = np.empty((len(PARTS), len(inputs)))
-    calls = np.zeros((len(inputs), exits_left(schedules, inputs).max(initial=0)))
+    calls_by_block: list[tuple[Ints, Floats]] = []
 
     def work(solver: Solver, rows: Ints) -> None:
         trigger_price = fit.trigger_price[rows]
         carried_spread = fit.carried_spread[rows]
         solution = solver.solve(trigger_price, carried_spread, missed_coupons=True)
         columns[:, rows] = solution.outputs
-        calls[rows, : solution.calls.shape[1]] = solution.calls
+        calls_by_block.append((rows, solution.calls))
         parts[:, rows] = solver.split(trigger_price, carried_spread, solution.outputs.price)
 
     _in_blocks(work, schedules, inputs, refinement, threads)
+    calls = np.zeros((len(inputs), max((chances.shape[1] for _, chances in calls_by_block), default=0)))
+    for rows, chances in calls_by_block:
+        calls[rows, : chances.shape[1]] = chances
     outputs = Outputs(*columns)
     return Details(
         **vars(_valuation(outputs)),

@@ -74,7 +74,9 @@ def _distinct_schedules(
 ) -> tuple[list[Periods], Ints]:
     """The schedules among these rows, and the position of each row's own."""
     keys = np.column_stack([rows[name][index] for name in ("coupons_per_year", "maturity", "reset_spread")])
-    distinct, bonds = np.unique(keys, axis=0, return_inverse=True)
+    distinct, bonds = keys[:1], np.zeros(len(keys), np.int64)
+    if (keys != distinct).any():
+        distinct, bonds = np.unique(keys, axis=0, return_inverse=True)
     schedules = [
         schedule_in_years(frequency, maturity, margin, calls, first_reset, reset_years)
         for frequency, maturity, margin in distinct

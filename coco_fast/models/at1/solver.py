@@ -1,5 +1,6 @@
 """The way from the AT1 model's inputs to its kernels, for a block of valuations of any bonds."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -13,7 +14,7 @@ from coco_fast.errors import InputError
 from coco_fast.kernels.at1 import EVERYTHING, PRICE, PROBABILITIES, Outputs, value_at1
 from coco_fast.kernels.at1_grid import BOND_FIELDS, PLAN_FIELDS, Terms, Work
 from coco_fast.kernels.at1_steps import STEP_FIELDS, Steps, lay_out_steps, most_steps
-from coco_fast.kernels.compiler.lanes import LANES, lane_array
+from coco_fast.kernels.compiler.lanes import LANES
 from coco_fast.kernels.curves import RATE
 from coco_fast.kernels.diffusion import GRID_FIELDS
 from coco_fast.kernels.exits import FirstExit, find_exits
@@ -90,11 +91,11 @@ class Inputs:
 
 
 def no_hazards(rows: int) -> Floats:
-    return np.tile([[0.0], [0.0], [np.nan]], (rows, 1, 1))
+    return np.full((rows, 3, 1), [[0.0], [0.0], [np.nan]])
 
 
 def _for_kernel(column: np.ndarray, kind: type) -> np.ndarray:
-    return np.require(column, kind, ["C", "W"])
+    return np.array(column, kind, order="C")
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,10 +135,6 @@ def _outlook(schedules: Schedules, inputs: Inputs) -> _Outlook:
     )
 
 
-def exits_left(schedules: Schedules, inputs: Inputs) -> Ints:
-    return _outlook(schedules, inputs).exits_left
-
-
 def lane_order(schedules: Schedules, inputs: Inputs) -> Ints:
     """The rows with like ones together, since a register does all that any of its rows needs."""
     if len(inputs) <= LANES:
@@ -173,18 +170,25 @@ def _lay_out(schedules: Schedules, inputs: Inputs, refinement: int) -> Steps:
 def _work(cells: int, steps: int, call_slots: int) -> Work:
     within_limit("the size of the grid for the call probabilities", call_slots * (cells + 1) * LANES, MAX_ARRAY_CELLS)
     all_nodes = cells + 1 + cells // 2
-    shapes = lane_array(all_nodes, 1)
-    return Work(
-        live=lane_array(cells + 1, GRID_FIELDS),
-        dormant=lane_array(all_nodes, GRID_FIELDS),
-        positions=lane_array(all_nodes, 1),
-        shapes=shapes,
-        flat_shapes=shapes.reshape(-1),
-        start=lane_array(cells + 1, 1),
-        plan=lane_array(steps, PLAN_FIELDS),
-        bond=lane_array(1, BOND_FIELDS),
-        calls=lane_array(call_slots, cells + 1),
-    )
+    sizes = {
+        "live": (cells + 1, GRID_FIELDS),
+        "dormant": (all_nodes, GRID_FIELDS),
+        "positions": (all_nodes, 1),
+        "shapes": (all_nodes, 1),
+        "start": (cells + 1, 1),
+        "plan": (steps, PLAN_FIELDS),
+        "bond": (1, BOND_FIELDS),
+        "calls": (call_slots, cells + 1),
+    }
+    # The kernel writes before it reads, so nothing is cleared. No vector straddles two cache lines.
+    room = np.empty((sum(map(math.prod, sizes.values())) + 1) * LANES)
+    start = -(room.ctypes.data // room.itemsize) % LANES
+    arrays = {}
+    for name, (items, item_fields) in sizes.items():
+        end = start + items * item_fields * LANES
+        arrays[name] = room[start:end].reshape(items, item_fields, LANES)
+        start = end
+    return Work(**arrays, flat_shapes=arrays["shapes"].reshape(-1))
 
 
 class Solver:
@@ -203,7 +207,7 @@ class Solver:
         self._cells = CELLS * refinement
         self._exits = int(outlook.exits_left.max())
         self._steps = _lay_out(schedules, inputs, refinement)
-        self._step_counts = np.diff(self._steps.firsts)
+        self._step_counts = self._steps.firsts[1:] - self._steps.firsts[:-1]
 
     def _terms(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float) -> Terms:
         given = self.inputs
@@ -241,7 +245,7 @@ class Solver:
 
         # Rows share a register only if they take the same grids.
         grids = (2 * self.sharp[rows] + (terms.written_up > 0))[order]
-        for grid in np.unique(grids):
+        for grid in set(grids.tolist()):
             group = order[grids == grid]
             cells = self._cells * (2 if self.sharp[rows[group[0]]] else 1)
             longest = step_counts[group].max()
@@ -272,12 +276,12 @@ class Solver:
         standing = np.where(terms.distance > 0, 1.0, 0.0)
         # Interpolation can leave a probability a hair outside its range.
         outputs = found._replace(
-            trigger_probability=np.where(standing, np.clip(found.trigger_probability, 0, 1), 1.0),
-            non_viability_probability=standing * np.clip(found.non_viability_probability, 0, 1),
-            missed_coupon_probability=standing * np.clip(found.missed_coupon_probability, 0, 1),
+            trigger_probability=np.where(standing, found.trigger_probability.clip(0, 1), 1.0),
+            non_viability_probability=standing * found.non_viability_probability.clip(0, 1),
+            missed_coupon_probability=standing * found.missed_coupon_probability.clip(0, 1),
             expected_life=standing * np.maximum(found.expected_life, 0),
         )
-        return Solution(outputs, standing[:, None] * np.clip(solution.calls, 0, 1))
+        return Solution(outputs, standing[:, None] * solution.calls.clip(0, 1))
 
     def split(self, trigger_price: Floats, carried_spread: Floats, price: Floats) -> Floats:
         """The `PARTS` of each row's price: the riskless bond to the next call, and what each risk in turn takes off."""
@@ -287,11 +291,11 @@ class Solver:
         triggerable = mortal._replace(intensity=zeros)
         riskless = triggerable._replace(distance=zeros + np.inf, written_up=zeros)
         stages = Terms(*np.concatenate([riskless, triggerable, mortal, cancellable], axis=1))
-        called = self._run(np.tile(self.rows, 4), stages, PRICE).outputs.price
+        called = self._run(np.concatenate([self.rows] * 4), stages, PRICE).outputs.price
 
         uncarried = price.copy()
         carried = np.flatnonzero(carried_spread)
         if carried.size:
             uncarried[carried] = self.price(carried, trigger_price[carried], 0.0)
-        prices = np.vstack([called.reshape(4, -1), uncarried, price])
-        return np.vstack([prices[0], prices[:-1] - prices[1:]])
+        prices = np.concatenate([called, uncarried, price]).reshape(len(PARTS), -1)
+        return np.concatenate([prices[:1], prices[:-1] - prices[1:]])

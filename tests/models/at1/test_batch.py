@@ -9,7 +9,7 @@ import coco_fast as cf
 from coco_fast.contracts.bond_set import BondSet
 from coco_fast.contracts.dates import day_numbers
 from coco_fast.models.at1 import batch, calibration
-from coco_fast.models.at1.solver import Inputs, Solver, exits_left
+from coco_fast.models.at1.solver import Inputs, Solver
 
 TERMS = {"issue_date": "2018-03-02", "coupon": 0.06}
 CALLABLE = TERMS | {"first_call_date": "2023-03-02", "reset_spread": 0.04}
@@ -145,7 +145,7 @@ def test_an_announced_call_ends_the_bond_at_its_price():
     days = day_numbers(["2023-01-19", "2023-01-20"]).astype(float)
     rows = plain_rows(bonds, np.zeros(2, int), days)
     found = batch.details(bonds.packed, rows, fixed(0.0, rows))
-    assert exits_left(bonds.packed, rows)[0] > 1 == exits_left(bonds.packed, rows)[1]
+    assert found.calls.shape[1] > 1 == batch.details(bonds.packed, rows[1:], fixed(0.0, rows[1:])).calls.shape[1]
     coupon = 0.06 / announced.coupons_per_year
     expected = [(1 + coupon) * np.exp(-0.02 * 42 / 365), (1.01 + coupon) * np.exp(-0.02 * 41 / 365)]
     assert found.price == pytest.approx(expected, abs=1e-9)
