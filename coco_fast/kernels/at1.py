@@ -13,6 +13,7 @@ from coco_fast.kernels.at1_grid import (
     ABSORBS,
     CALLED,
     CLOSING,
+    DISTANCE,
     DRIFT,
     HAS_CURVE,
     HAZARD,
@@ -67,7 +68,7 @@ PRICE, PROBABILITIES, EVERYTHING = range(3)
 
 
 class Outputs(NamedTuple):
-    """The columns of the ``out`` matrix. Derivatives are with respect to ln S."""
+    """The rows of the ``out`` matrix. Derivatives are with respect to ln S."""
 
     price: Floats
     slope: Floats
@@ -197,29 +198,25 @@ def _backward(work: Work, count: int, keep_calls: bool) -> int:
 
 
 @helper
-def _take_missed(live: Floats, coupon_date: Lanes, absorbs: Lanes) -> Lanes:
-    """Remove the paths on which a coupon is cancelled, and return their probability."""
-    missed = every(0.0)
+def _take_ended(live: Floats, calls: Floats, slot: int, may_miss: Lanes, absorbs: Lanes) -> tuple[Lanes, Lanes]:
+    """Remove the paths on which a coupon is cancelled, and then, if there is a slot, those on which the bond is called.
+
+    Returns the probability of each.
+    """
+    missed = called = every(0.0)
+    standing = 1.0 - absorbs
     for i in range(len(live)):
         density = load(live, i, VALUE)
-        standing = 1.0 - absorbs if i == 0 else every(1.0)
-        lost = density * coupon_date * (1.0 - load(live, i, ON_COUPON_DATE)) * standing
+        lost = density * standing * may_miss * (1.0 - load(live, i, ON_COUPON_DATE))
         missed += lost * load(live, i, WIDTH)
-        store(live, i, VALUE, density - lost)
-    return missed
-
-
-@helper
-def _take_called(live: Floats, calls: Floats, slot: int, absorbs: Lanes) -> Lanes:
-    """Remove the paths on which the bond is called, and return their probability."""
-    called = every(0.0)
-    store(calls, slot, 0, load(calls, slot, 0) * (1.0 - absorbs))
-    for i in range(len(live)):
-        density = load(live, i, VALUE)
-        leaving = density * load(calls, slot, i)
-        called += leaving * load(live, i, WIDTH)
-        store(live, i, VALUE, density - leaving)
-    return called
+        density -= lost
+        if slot >= 0:
+            leaving = density * standing * load(calls, slot, i)
+            called += leaving * load(live, i, WIDTH)
+            density -= leaving
+        store(live, i, VALUE, density)
+        standing = every(1.0)
+    return missed, called
 
 
 @helper
@@ -238,11 +235,13 @@ def _forward(work: Work, count: int, slots: int, results: Floats) -> None:
         # A step of no length, which a longer neighbour adds, still rounds the densities.
         triggered = if_above(years, 0.0, absorbs * load(live, 0, VALUE) * load(live, 0, WIDTH), triggered)
         may_miss = until_missed * load(plan, step, IS_COUPON_DATE)
-        if any_positive(may_miss):
-            missed += _take_missed(live, may_miss, absorbs)
-        if any_positive(load(plan, step, PAR)):
+        is_exit = any_positive(load(plan, step, PAR))
+        if is_exit:
             slots -= 1
-            store(plan, step, CALLED, _take_called(live, work.calls, slots, absorbs))
+        if is_exit or any_positive(may_miss):
+            newly_missed, called = _take_ended(live, work.calls, slots if is_exit else -1, may_miss, absorbs)
+            missed += newly_missed
+            store(plan, step, CALLED, called)
     store(results, 0, _TRIGGERED, triggered)
     store(results, 0, _NON_VIABLE, non_viable)
     store(results, 0, _LIFE, life)
@@ -312,22 +311,50 @@ def _read_price(work: Work, lane: int, weights: Floats, results: Floats) -> None
     results[0, _CURVATURE, lane] = (up - 2.0 * price + down) / (shift * shift)
 
 
+@inline
+def _chance(probability: float) -> float:
+    """Interpolation can leave a probability a hair outside its range."""
+    return 0.0 if probability < 0.0 else 1.0 if probability > 1.0 else probability
+
+
+@helper
+def _write_results(results: Floats, lane: int, has_triggered: bool, out: Floats, row: int) -> None:
+    for field in range(len(out)):
+        out[field, row] = results[0, field, lane]
+    for field in (_PRICE, _LIFE):
+        if out[field, row] < 0.0:
+            out[field, row] = 0.0
+    for field in (_TRIGGERED, _NON_VIABLE, _MISSED):
+        out[field, row] = _chance(out[field, row])
+    if has_triggered:
+        out[_TRIGGERED, row] = 1.0
+        out[_NON_VIABLE, row] = out[_MISSED, row] = out[_LIFE, row] = 0.0
+
+
 @kernel
 def value_at1(
-    steps: Steps, sources: Ints, step_counts: Ints, terms: Floats, wanted: int, work: Work, out: Floats, calls: Floats
+    steps: Steps,
+    sources: Ints,
+    step_counts: Ints,
+    terms: Floats,
+    rows: Ints,
+    wanted: int,
+    work: Work,
+    out: Floats,
+    calls: Floats,
 ) -> None:
-    """Value each row of ``terms`` on the steps of the row that ``sources`` names, up to the exit at its step count.
+    """Value these ``rows``, each on the steps of the row that ``sources`` names, up to the exit at its step count.
 
     Either every row can be written up, or none can. With the probabilities, ``calls`` receives the chance of
     redemption at each exit that is still open.
     """
-    results = np.zeros((1, out.shape[1], LANES))
+    results = np.zeros((1, len(out), LANES))
     weights = np.empty(STENCIL)
     block = Block(np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.empty(LANES, np.int64))
-    for first_row in range(0, len(terms), LANES):
-        used = min(LANES, len(terms) - first_row)
+    for first_row in range(0, len(rows), LANES):
+        used = min(LANES, len(rows) - first_row)
         for lane in range(LANES):
-            row = first_row + lane % used
+            row = rows[first_row + lane % used]
             block.rows[lane] = row
             block.first_steps[lane] = steps.firsts[sources[row]]
             block.step_counts[lane] = step_counts[row]
@@ -341,15 +368,15 @@ def value_at1(
         slots = _backward(work, count, wanted >= PROBABILITIES)
         for lane in range(used):
             _read_price(work, lane, weights, results)
-            results[0, _MOVE, lane] = _move_to(work, lane, terms[first_row + lane, TARGET], weights)
+            results[0, _MOVE, lane] = _move_to(work, lane, terms[TARGET, block.rows[lane]], weights)
         if wanted >= PROBABILITIES:
             _find_probabilities(work, count, slots, used, wanted == EVERYTHING, results)
 
         for lane in range(used):
-            row = first_row + lane
-            for column in range(out.shape[1]):
-                out[row, column] = results[0, column, lane]
-            for step in range(step_counts[row] if wanted >= PROBABILITIES else 0):
+            row = block.rows[lane]
+            has_triggered = terms[DISTANCE, row] <= 0.0
+            _write_results(results, lane, has_triggered, out, row)
+            for step in range(step_counts[row] if wanted >= PROBABILITIES and not has_triggered else 0):
                 source = block.first_steps[lane] + step
                 if steps.table[source, REDEMPTION] > 0.0:
-                    calls[row, as_int(steps.table[source, EXIT])] = work.plan[step, CALLED, lane]
+                    calls[row, as_int(steps.table[source, EXIT])] = _chance(work.plan[step, CALLED, lane])

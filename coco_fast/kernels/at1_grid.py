@@ -27,7 +27,7 @@ from coco_fast.kernels.maths import exp, log
 
 
 class Terms(NamedTuple):
-    """The columns of the ``terms`` matrix, whose rows are valuations. Amounts are per unit of face."""
+    """The rows of the ``terms`` matrix, a number for each valuation. Amounts are per unit of face."""
 
     distance: Floats
     """ln(S/S*); infinite without a trigger."""
@@ -52,7 +52,7 @@ class Terms(NamedTuple):
 
 
 (
-    _DISTANCE, _DIVIDEND_YIELD, _VOLATILITY, _RECOVERY, _INTENSITY, _ELASTICITY, _NON_VIABILITY_RECOVERY,
+    DISTANCE, _DIVIDEND_YIELD, _VOLATILITY, _RECOVERY, _INTENSITY, _ELASTICITY, _NON_VIABILITY_RECOVERY,
     _CANCELLATION, _WRITTEN_UP, _WRITE_UP, _CALL_MARGIN, _CARRIED_SPREAD, TARGET,
 ) = range(len(Terms._fields))  # fmt: skip
 
@@ -170,33 +170,33 @@ def _extent(distance: float, horizon: float, deviation: float, drift: float) -> 
 def _describe_bond(work: Work, lane: int, terms: Floats, row: int, table: Floats, last_step: int) -> None:
     bond = work.bond
     horizon = table[last_step, TIME]
-    volatility = terms[row, _VOLATILITY]
-    fall = terms[row, _DIVIDEND_YIELD] + 0.5 * volatility**2
+    volatility = terms[_VOLATILITY, row]
+    fall = terms[_DIVIDEND_YIELD, row] + 0.5 * volatility**2
     drift = table[last_step, RATE_INTEGRAL] - fall * horizon
-    barrier = -terms[row, _DISTANCE]
+    barrier = -terms[DISTANCE, row]
     bottom, top, centre, width = _extent(-barrier, horizon, volatility * math.sqrt(horizon), drift)
     lowest = _asinh((bottom - centre) / width)
     spacing = (_asinh((top - centre) / width) - lowest) / (len(work.live) - 1)
-    cancelled_at = (_asinh((barrier + terms[row, _CANCELLATION] - centre) / width) - lowest) / spacing
-    written_up_at = (_asinh((barrier + terms[row, _WRITE_UP] - centre) / width) - lowest) / spacing
-    has_curve = terms[row, _INTENSITY] > 0.0 and not math.isnan(table[last_step, HAZARD_INTEGRAL])
+    cancelled_at = (_asinh((barrier + terms[_CANCELLATION, row] - centre) / width) - lowest) / spacing
+    written_up_at = (_asinh((barrier + terms[_WRITE_UP, row] - centre) / width) - lowest) / spacing
+    has_curve = terms[_INTENSITY, row] > 0.0 and not math.isnan(table[last_step, HAZARD_INTEGRAL])
 
     bond[0, ABSORBS, lane] = 1.0 if bottom == barrier else 0.0
-    bond[0, RECOVERY, lane] = terms[row, _RECOVERY]
-    bond[0, NON_VIABILITY_RECOVERY, lane] = terms[row, _NON_VIABILITY_RECOVERY]
-    bond[0, WRITTEN_UP, lane] = terms[row, _WRITTEN_UP]
+    bond[0, RECOVERY, lane] = terms[_RECOVERY, row]
+    bond[0, NON_VIABILITY_RECOVERY, lane] = terms[_NON_VIABILITY_RECOVERY, row]
+    bond[0, WRITTEN_UP, lane] = terms[_WRITTEN_UP, row]
     bond[0, HAS_CURVE, lane] = 1.0 if has_curve else 0.0
     bond[0, VARIANCE, lane] = volatility**2
     bond[0, _FALL, lane] = fall
-    bond[0, _SCALE, lane] = terms[row, _INTENSITY]
-    bond[0, _POWER, lane] = -terms[row, _ELASTICITY]
-    bond[0, _MARGIN, lane] = terms[row, _CALL_MARGIN]
+    bond[0, _SCALE, lane] = terms[_INTENSITY, row]
+    bond[0, _POWER, lane] = -terms[_ELASTICITY, row]
+    bond[0, _MARGIN, lane] = terms[_CALL_MARGIN, row]
     bond[0, _BOTTOM, lane] = bottom
     bond[0, _CENTRE, lane] = centre
     bond[0, _HALF_WIDTH, lane] = 0.5 * width
     bond[0, _FIRST_GROWTH, lane] = exp(lowest)
     bond[0, _RATIO, lane] = exp(spacing)
-    bond[0, _CANCELLED_AT, lane] = cancelled_at if terms[row, _CANCELLATION] > 0.0 else -math.inf
+    bond[0, _CANCELLED_AT, lane] = cancelled_at if terms[_CANCELLATION, row] > 0.0 else -math.inf
     bond[0, _WRITTEN_UP_AT, lane] = written_up_at
 
 
@@ -273,7 +273,7 @@ def _fill_plan(work: Work, table: Floats, terms: Floats, block: Block, count: in
     plan, bond = work.plan, work.bond
     _copy_steps(plan, table, block, count)
     for lane in range(LANES):
-        carried = terms[block.rows[lane], _CARRIED_SPREAD]
+        carried = terms[_CARRIED_SPREAD, block.rows[lane]]
         if carried != 0.0:
             for step in range(count):
                 plan[step, CLOSING, lane] *= exp(-carried * plan[step, YEARS, lane])

@@ -62,13 +62,17 @@ def _rows_per_block(rows: int, refinement: int, threads: int | None) -> int:
 def _in_blocks(
     work: Callable[[Solver, Ints], None], schedules: Schedules, inputs: Inputs, refinement: int, threads: int | None
 ) -> None:
+    rows_per_block = _rows_per_block(len(inputs), refinement, threads)
+    if 0 < len(inputs) <= LANES:
+        work(Solver(schedules, inputs, refinement), np.arange(len(inputs)))
+        return
     order = lane_order(schedules, inputs)
 
     def work_on(block: slice) -> None:
         rows = order[block]
         work(Solver(schedules, inputs[rows], refinement), rows)
 
-    for_blocks(work_on, len(order), _rows_per_block(len(order), refinement, threads), threads)
+    for_blocks(work_on, len(order), rows_per_block, threads)
 
 
 def calibrate(

@@ -69,11 +69,14 @@ class At1Result(Tabular):
     call_probabilities: Floats
 
 
+_SCALARS = [field.name for field in fields(At1Result)[:-1]]
+
+
 def _distinct_schedules(
     rows: Rows, index: Ints, calls: Floats, first_reset: float | None, reset_years: float
 ) -> tuple[list[Periods], Ints]:
     """The schedules among these rows, and the position of each row's own."""
-    keys = np.column_stack([rows[name][index] for name in ("coupons_per_year", "maturity", "reset_spread")])
+    keys = np.array([rows[name][index] for name in ("coupons_per_year", "maturity", "reset_spread")]).T
     distinct, bonds = keys[:1], np.zeros(len(keys), np.int64)
     if (keys != distinct).any():
         distinct, bonds = np.unique(keys, axis=0, return_inverse=True)
@@ -91,13 +94,13 @@ def _inputs(rows: Rows, index: Ints, bonds: Ints, hazards: Floats) -> Inputs:
         day=np.zeros(len(index)),
         next_exit=np.zeros(len(index), np.int64),
         curves=rows.curves[index],
-        hazards=hazards[index],
+        hazards=hazards[rows["survival"][index].astype(np.int64)],
         **given,
     )
 
 
-def _result_rows(found: batch.Details, face: Floats, exit_counts: Ints, call_count: int) -> Floats:
-    """The numbers of `At1Result` in order, then the chance of each call, then of maturity."""
+def _results(found: batch.Details, face: Floats, exit_counts: Ints, call_count: int) -> Floats:
+    """The numbers of `At1Result` in order, then the chance of each call, then of maturity: a row for each."""
     amounts = found.parts | {"price": found.price, "delta": found.delta, "gamma": found.gamma}
     figures = vars(found) | {name: face * amount for name, amount in amounts.items()}
     # A call on the day of maturity is no exit of its own, so the last exit has no fixed column.
@@ -106,7 +109,7 @@ def _result_rows(found: batch.Details, face: Floats, exit_counts: Ints, call_cou
     redemptions[:, : found.calls.shape[1]] = found.calls
     redemptions[each, exit_counts - 1] = 0.0
     redemptions[:, -1] = found.calls[each, exit_counts - 1]
-    return np.column_stack([*(figures[field.name] for field in fields(At1Result)[:-1]), redemptions])
+    return np.concatenate([[figures[name] for name in _SCALARS], redemptions.T])
 
 
 def at1(
@@ -241,17 +244,17 @@ def at1(
         conversion_floor=conversion_floor,
         conversion_fraction=conversion_fraction,
     )
-    hazards = (no_hazards(1) if survival is None else survival.rows)[np.nan_to_num(rows["survival"]).astype(np.int64)]
+    hazards = no_hazards(1) if survival is None else survival.rows
 
-    scalars = len(fields(At1Result)) - 1
+    scalars = len(_SCALARS)
     within_limit("the number of results", len(rows.curves) * (scalars + len(calls) + 1), MAX_ARRAY_CELLS)
-    out = np.full((len(rows.curves), scalars + len(calls) + 1), np.nan)
+    out = np.full((scalars + len(calls) + 1, len(rows.curves)), np.nan)
     whole = np.flatnonzero(~np.isnan([*rows.columns.values(), rows.curves[:, RATE, 0]]).any(axis=0))
     if whole.size:
         periods, bonds = _distinct_schedules(rows, whole, calls, reset_time, reset_every)
         schedules = pack_periods(periods)
         fit = batch.Fit(trigger_price=rows["trigger_price"][whole], carried_spread=np.zeros(len(whole)))
         found = batch.details(schedules, _inputs(rows, whole, bonds, hazards), fit, refinement, threads)
-        out[whole] = _result_rows(found, rows["face"][whole], np.diff(schedules.first_exits)[bonds], len(calls))
-    results = (shaped(np.ascontiguousarray(x), rows.shape) for x in out.T[:scalars])
-    return At1Result(*results, out[:, scalars:].reshape(*rows.shape, len(calls) + 1))  # type: ignore[call-arg, arg-type]
+        out[:, whole] = _results(found, rows["face"][whole], np.diff(schedules.first_exits)[bonds], len(calls))
+    results = (shaped(figure, rows.shape) for figure in out[:scalars])
+    return At1Result(*results, out[scalars:].T.reshape(*rows.shape, len(calls) + 1))  # type: ignore[call-arg, arg-type]

@@ -137,8 +137,6 @@ def _outlook(schedules: Schedules, inputs: Inputs) -> _Outlook:
 
 def lane_order(schedules: Schedules, inputs: Inputs) -> Ints:
     """The rows with like ones together, since a register does all that any of its rows needs."""
-    if len(inputs) <= LANES:
-        return np.arange(len(inputs))
     periods = np.diff(schedules.first_periods)[inputs.bond]
     exits = np.diff(schedules.first_exits)[inputs.bond]
     return np.lexsort((inputs.day, inputs.bond, exits, periods, _outlook(schedules, inputs).kind))
@@ -208,56 +206,60 @@ class Solver:
         self._exits = int(outlook.exits_left.max())
         self._steps = _lay_out(schedules, inputs, refinement)
         self._step_counts = self._steps.firsts[1:] - self._steps.firsts[:-1]
-
-    def _terms(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float) -> Terms:
-        given = self.inputs
-        nearness = trigger_price / given.spot[rows]
-        elasticity = given.non_viability_elasticity[rows]
-        fraction = given.conversion_fraction[rows]
-        can_write_up = np.isfinite(given.write_up_ratio[rows])
-        with np.errstate(divide="ignore"):
-            distance = -np.log(nearness)
-        return Terms(
-            distance=distance,
-            dividend_yield=given.dividend_yield[rows],
-            volatility=given.volatility[rows],
-            recovery=recovery(trigger_price, given.conversion_price[rows], fraction),
-            intensity=np.where(self.has_curve[rows], 1.0, given.non_viability_intensity[rows] * nearness**elasticity),
-            elasticity=elasticity,
-            non_viability_recovery=given.non_viability_recovery[rows],
-            cancellation=np.log(given.cancellation_ratio[rows]),
-            written_up=fraction * can_write_up,
-            write_up=np.log(np.where(can_write_up, given.write_up_ratio[rows], 1.0)),
-            call_margin=given.call_margin[rows],
-            carried_spread=np.zeros(len(rows)) + carried_spread,
-            target=np.full(len(rows), np.nan),
+        can_write_up = np.isfinite(inputs.write_up_ratio)
+        unknown = np.full(len(inputs), np.nan)
+        self._own_terms = np.array(
+            Terms(
+                distance=unknown,
+                dividend_yield=inputs.dividend_yield,
+                volatility=inputs.volatility,
+                recovery=unknown,
+                intensity=inputs.non_viability_intensity,
+                elasticity=inputs.non_viability_elasticity,
+                non_viability_recovery=inputs.non_viability_recovery,
+                cancellation=np.log(inputs.cancellation_ratio),
+                written_up=inputs.conversion_fraction * can_write_up,
+                write_up=np.log(np.where(can_write_up, inputs.write_up_ratio, 1.0)),
+                call_margin=inputs.call_margin,
+                carried_spread=unknown,
+                target=unknown,
+            )
         )
 
-    def _run(self, rows: Ints, terms: Terms, wanted: int, coarseness: int = 1) -> Solution:
+    def _terms(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float) -> Floats:
+        """The matrix of `Terms` for these rows."""
+        given = self.inputs
+        matrix = self._own_terms.take(rows, axis=1)
+        terms = Terms(*matrix)
+        nearness = trigger_price / given.spot[rows]
+        with np.errstate(divide="ignore"):
+            terms.distance[:] = -np.log(nearness)
+        terms.recovery[:] = recovery(trigger_price, given.conversion_price[rows], given.conversion_fraction[rows])
+        terms.intensity[:] = np.where(self.has_curve[rows], 1.0, terms.intensity * nearness**terms.elasticity)
+        terms.carried_spread[:] = carried_spread
+        return matrix
+
+    def _run(self, rows: Ints, matrix: Floats, wanted: int, coarseness: int = 1) -> Solution:
+        terms = Terms(*matrix)
+        can_write_up = terms.written_up > 0
         # A bond that is sure to be called has no life after its next exit, unless it may be written down by then.
-        ends_early = np.isinf(terms.call_margin) & (terms.written_up == 0)
+        ends_early = np.isinf(terms.call_margin) & ~can_write_up
         step_counts = np.where(ends_early, self._steps.to_first_exit[rows], self._step_counts[rows])
         order = np.lexsort((step_counts, self._kinds[rows]))
-        matrix = np.ascontiguousarray(np.array(terms).T)
         exits = self._exits if wanted >= PROBABILITIES else 0
-        out = np.empty((len(rows), len(Outputs._fields)))
-        calls = np.empty((len(rows), exits))
+        out = np.empty((len(Outputs._fields), len(rows)))
+        calls = np.zeros((len(rows), exits))
 
         # Rows share a register only if they take the same grids.
-        grids = (2 * self.sharp[rows] + (terms.written_up > 0))[order]
+        grids = (2 * self.sharp[rows] + can_write_up)[order]
         for grid in set(grids.tolist()):
             group = order[grids == grid]
             cells = self._cells * (2 if self.sharp[rows[group[0]]] else 1)
-            longest = step_counts[group].max()
+            longest = int(step_counts[group].max())
             # Lanes need not meet their exits on the same step.
             work = _work(cells // coarseness, longest, min(min(LANES, len(group)) * exits, longest))
-            group_out = np.empty((len(group), out.shape[1]))
-            group_calls = np.zeros((len(group), exits))
-            value_at1(self._steps, rows[group], step_counts[group], matrix[group], wanted, work, group_out, group_calls)
-            out[group] = group_out
-            calls[group] = group_calls
-        outputs = Outputs(*out.T)
-        return Solution(outputs._replace(price=np.maximum(outputs.price, 0.0)), calls)
+            value_at1(self._steps, rows, step_counts, matrix, group, wanted, work, out, calls)
+        return Solution(Outputs(*out), calls)
 
     def price(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float, coarseness: int = 1) -> Floats:
         """The prices of these rows, which may repeat. The number of cells is divided by ``coarseness``."""
@@ -265,36 +267,30 @@ class Solver:
 
     def survey(self, rows: Ints, trigger_price: Floats, targets: Floats, coarseness: int) -> Outputs:
         """The prices, and how they change with the share: their derivatives, and the move that gives each target."""
-        terms = self._terms(rows, trigger_price, 0.0)._replace(target=targets)
-        return self._run(rows, terms, PRICE, coarseness).outputs
+        matrix = self._terms(rows, trigger_price, 0.0)
+        Terms(*matrix).target[:] = targets
+        return self._run(rows, matrix, PRICE, coarseness).outputs
 
     def solve(self, trigger_price: Floats, carried_spread: Floats | float, missed_coupons: bool = False) -> Solution:
         """Every row's price and probabilities."""
-        terms = self._terms(self.rows, trigger_price, carried_spread)
-        solution = self._run(self.rows, terms, EVERYTHING if missed_coupons else PROBABILITIES)
-        found = solution.outputs
-        standing = np.where(terms.distance > 0, 1.0, 0.0)
-        # Interpolation can leave a probability a hair outside its range.
-        outputs = found._replace(
-            trigger_probability=np.where(standing, found.trigger_probability.clip(0, 1), 1.0),
-            non_viability_probability=standing * found.non_viability_probability.clip(0, 1),
-            missed_coupon_probability=standing * found.missed_coupon_probability.clip(0, 1),
-            expected_life=standing * np.maximum(found.expected_life, 0),
-        )
-        return Solution(outputs, standing[:, None] * solution.calls.clip(0, 1))
+        matrix = self._terms(self.rows, trigger_price, carried_spread)
+        return self._run(self.rows, matrix, EVERYTHING if missed_coupons else PROBABILITIES)
 
     def split(self, trigger_price: Floats, carried_spread: Floats, price: Floats) -> Floats:
         """The `PARTS` of each row's price: the riskless bond to the next call, and what each risk in turn takes off."""
-        zeros = np.zeros(len(self.rows))
-        cancellable = self._terms(self.rows, trigger_price, 0.0)._replace(call_margin=zeros + np.inf)
-        mortal = cancellable._replace(cancellation=zeros)
-        triggerable = mortal._replace(intensity=zeros)
-        riskless = triggerable._replace(distance=zeros + np.inf, written_up=zeros)
-        stages = Terms(*np.concatenate([riskless, triggerable, mortal, cancellable], axis=1))
-        called = self._run(np.concatenate([self.rows] * 4), stages, PRICE).outputs.price
+        rows = np.concatenate([self.rows] * 4)
+        matrix = self._terms(rows, trigger_price[rows], 0.0)
+        # Four bonds that are sure to be called: with no risk, then the trigger, non-viability and cancellation too.
+        stages = Terms(*matrix.reshape(len(matrix), 4, -1))
+        stages.call_margin[:] = np.inf
+        stages.cancellation[:3] = 0.0
+        stages.intensity[:2] = 0.0
+        stages.distance[0] = np.inf
+        stages.written_up[0] = 0.0
+        called = self._run(rows, matrix, PRICE).outputs.price
 
         uncarried = price.copy()
-        carried = np.flatnonzero(carried_spread)
+        carried = carried_spread.nonzero()[0]
         if carried.size:
             uncarried[carried] = self.price(carried, trigger_price[carried], 0.0)
         prices = np.concatenate([called, uncarried, price]).reshape(len(PARTS), -1)
