@@ -63,9 +63,6 @@ from coco_fast.kernels.diffusion import (
     step_forward,
 )
 
-PRICE, PROBABILITIES, EVERYTHING = range(3)
-"""What to compute. Each takes one more pass than the last."""
-
 
 class Outputs(NamedTuple):
     """The rows of the ``out`` matrix. Derivatives are with respect to ln S."""
@@ -82,6 +79,13 @@ class Outputs(NamedTuple):
 
 
 _PRICE, _SLOPE, _CURVATURE, _MOVE, _TRIGGERED, _NON_VIABLE, _LIFE, _MISSED = range(len(Outputs._fields))
+
+
+class _Use(NamedTuple):
+    """How many lanes hold rows, and how many of those, at the front, are followed forwards. The rest hold copies."""
+
+    used: int
+    followed: int
 
 
 @helper
@@ -249,20 +253,20 @@ def _forward(work: Work, count: int, slots: int, results: Floats) -> None:
 
 
 @helper
-def _find_probabilities(work: Work, count: int, slots: int, used: int, with_missed: bool, results: Floats) -> None:
-    """The chance of a missed coupon takes a pass of its own, unless each row has a copy in a spare lane."""
-    has_copies = 2 * used <= LANES
+def _find_probabilities(work: Work, count: int, slots: int, lanes: _Use, with_missed: bool, results: Floats) -> None:
+    """The chance of a missed coupon takes a pass of its own, unless each followed row has a copy in a spare lane."""
+    has_copies = lanes.used + lanes.followed <= LANES
     missed = every(0.0)
     if with_missed and not has_copies:
         store(work.bond, 0, UNTIL_MISSED, 1.0)
         _forward(work, count, slots, results)
         missed = load(results, 0, _MISSED)
     for lane in range(LANES):
-        work.bond[0, UNTIL_MISSED, lane] = 1.0 if with_missed and lane >= used else 0.0
+        work.bond[0, UNTIL_MISSED, lane] = 1.0 if with_missed and lane >= lanes.used else 0.0
     _forward(work, count, slots, results)
     if has_copies:
-        for lane in range(used):
-            results[0, _MISSED, lane] = results[0, _MISSED, used + lane]
+        for lane in range(lanes.followed):
+            results[0, _MISSED, lane] = results[0, _MISSED, lanes.used + lane]
     else:
         store(results, 0, _MISSED, missed)
 
@@ -331,6 +335,17 @@ def _write_results(results: Floats, lane: int, has_triggered: bool, out: Floats,
         out[_NON_VIABLE, row] = out[_MISSED, row] = out[_LIFE, row] = 0.0
 
 
+@helper
+def _use_of_lanes(rows: Ints, first: int, followed_rows: int) -> _Use:
+    used = min(LANES, len(rows) - first)
+    followed = as_int(0)
+    while followed < used and rows[first + followed] < followed_rows:
+        followed += 1
+    if 2 * followed <= LANES:
+        used = min(used, LANES - followed)
+    return _Use(used, followed)
+
+
 @kernel
 def value_at1(
     steps: Steps,
@@ -338,45 +353,47 @@ def value_at1(
     step_counts: Ints,
     terms: Floats,
     rows: Ints,
-    wanted: int,
+    with_missed: bool,
     work: Work,
     out: Floats,
     calls: Floats,
 ) -> None:
-    """Value these ``rows``, each on the steps of the row that ``sources`` names, up to the exit at its step count.
+    """Price these ``rows``, each on the steps of the row that ``sources`` names, up to the exit at its step count.
 
-    Either every row can be written up, or none can. With the probabilities, ``calls`` receives the chance of
-    redemption at each exit that is still open.
+    Either all of them can be written up, or none can. Those that ``calls`` has room for must come first, and are also
+    followed forwards: they get the probabilities, the life, and the chance of redemption at each open exit.
     """
     results = np.zeros((1, len(out), LANES))
     weights = np.empty(STENCIL)
     block = Block(np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.empty(LANES, np.int64))
-    for first_row in range(0, len(rows), LANES):
-        used = min(LANES, len(rows) - first_row)
+    first = as_int(0)
+    while first < len(rows):
+        lanes = _use_of_lanes(rows, first, len(calls))
         for lane in range(LANES):
-            row = rows[first_row + lane % used]
+            row = rows[first + lane % lanes.used]
             block.rows[lane] = row
             block.first_steps[lane] = steps.firsts[sources[row]]
             block.step_counts[lane] = step_counts[row]
+        first += lanes.used
         count = set_up(work, steps, sources, terms, block)
 
         has_curve = any_positive(load(work.bond, 0, HAS_CURVE))
-        if has_curve or wanted >= PROBABILITIES:
+        if has_curve or lanes.followed:
             place_start(work, weights)
         if has_curve:
             _fit_to_curve(work, count)
-        slots = _backward(work, count, wanted >= PROBABILITIES)
-        for lane in range(used):
+        slots = _backward(work, count, lanes.followed > 0)
+        for lane in range(lanes.used):
             _read_price(work, lane, weights, results)
             results[0, _MOVE, lane] = _move_to(work, lane, terms[TARGET, block.rows[lane]], weights)
-        if wanted >= PROBABILITIES:
-            _find_probabilities(work, count, slots, used, wanted == EVERYTHING, results)
+        if lanes.followed:
+            _find_probabilities(work, count, slots, lanes, with_missed, results)
 
-        for lane in range(used):
+        for lane in range(lanes.used):
             row = block.rows[lane]
             has_triggered = terms[DISTANCE, row] <= 0.0
             _write_results(results, lane, has_triggered, out, row)
-            for step in range(step_counts[row] if wanted >= PROBABILITIES and not has_triggered else 0):
+            for step in range(step_counts[row] if lane < lanes.followed and not has_triggered else 0):
                 source = block.first_steps[lane] + step
                 if steps.table[source, REDEMPTION] > 0.0:
                     calls[row, as_int(steps.table[source, EXIT])] = _chance(work.plan[step, CALLED, lane])

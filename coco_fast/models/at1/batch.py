@@ -114,7 +114,7 @@ def value(schedules: Schedules, inputs: Inputs, fit: Fit, refinement: int = 1, t
     columns = np.empty((len(Outputs._fields), len(inputs)))
 
     def work(solver: Solver, rows: Ints) -> None:
-        columns[:, rows] = solver.solve(fit.trigger_price[rows], fit.carried_spread[rows]).outputs
+        columns[:, rows] = solver.solve(fit.trigger_price[rows], fit.carried_spread[rows])
 
     _in_blocks(work, schedules, inputs, refinement, threads)
     return _valuation(Outputs(*columns))
@@ -127,12 +127,9 @@ def details(schedules: Schedules, inputs: Inputs, fit: Fit, refinement: int = 1,
     calls_by_block: list[tuple[Ints, Floats]] = []
 
     def work(solver: Solver, rows: Ints) -> None:
-        trigger_price = fit.trigger_price[rows]
-        carried_spread = fit.carried_spread[rows]
-        solution = solver.solve(trigger_price, carried_spread, missed_coupons=True)
+        solution, parts[:, rows] = solver.explain(fit.trigger_price[rows], fit.carried_spread[rows])
         columns[:, rows] = solution.outputs
         calls_by_block.append((rows, solution.calls))
-        parts[:, rows] = solver.split(trigger_price, carried_spread, solution.outputs.price)
 
     _in_blocks(work, schedules, inputs, refinement, threads)
     calls = np.zeros((len(inputs), max((chances.shape[1] for _, chances in calls_by_block), default=0)))

@@ -11,7 +11,7 @@ from coco_fast._arguments import numbers
 from coco_fast._arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 from coco_fast._limits import MAX_ARRAY_CELLS, within_limit
 from coco_fast.errors import InputError
-from coco_fast.kernels.at1 import EVERYTHING, PRICE, PROBABILITIES, Outputs, value_at1
+from coco_fast.kernels.at1 import Outputs, value_at1
 from coco_fast.kernels.at1_grid import BOND_FIELDS, PLAN_FIELDS, Terms, Work
 from coco_fast.kernels.at1_steps import STEP_FIELDS, Steps, lay_out_steps, most_steps
 from coco_fast.kernels.compiler.lanes import LANES
@@ -239,16 +239,19 @@ class Solver:
         terms.carried_spread[:] = carried_spread
         return matrix
 
-    def _run(self, rows: Ints, matrix: Floats, wanted: int, coarseness: int = 1) -> Solution:
+    def _run(
+        self, rows: Ints, matrix: Floats, coarseness: int = 1, followed: int = 0, with_missed: bool = False
+    ) -> Solution:
+        """Every row gets a price, and the first ``followed`` get probabilities too."""
         terms = Terms(*matrix)
         can_write_up = terms.written_up > 0
         # A bond that is sure to be called has no life after its next exit, unless it may be written down by then.
         ends_early = np.isinf(terms.call_margin) & ~can_write_up
         step_counts = np.where(ends_early, self._steps.to_first_exit[rows], self._step_counts[rows])
-        order = np.lexsort((step_counts, self._kinds[rows]))
-        exits = self._exits if wanted >= PROBABILITIES else 0
+        order = np.lexsort((step_counts, self._kinds[rows], np.arange(len(rows)) >= followed))
+        exits = self._exits if followed else 0
         out = np.empty((len(Outputs._fields), len(rows)))
-        calls = np.zeros((len(rows), exits))
+        calls = np.zeros((followed, exits))
 
         # Rows share a register only if they take the same grids.
         grids = (2 * self.sharp[rows] + can_write_up)[order]
@@ -258,40 +261,45 @@ class Solver:
             longest = int(step_counts[group].max())
             # Lanes need not meet their exits on the same step.
             work = _work(cells // coarseness, longest, min(min(LANES, len(group)) * exits, longest))
-            value_at1(self._steps, rows, step_counts, matrix, group, wanted, work, out, calls)
+            value_at1(self._steps, rows, step_counts, matrix, group, with_missed, work, out, calls)
         return Solution(Outputs(*out), calls)
 
     def price(self, rows: Ints, trigger_price: Floats, carried_spread: Floats | float, coarseness: int = 1) -> Floats:
         """The prices of these rows, which may repeat. The number of cells is divided by ``coarseness``."""
-        return self._run(rows, self._terms(rows, trigger_price, carried_spread), PRICE, coarseness).outputs.price
+        return self._run(rows, self._terms(rows, trigger_price, carried_spread), coarseness).outputs.price
 
     def survey(self, rows: Ints, trigger_price: Floats, targets: Floats, coarseness: int) -> Outputs:
         """The prices, and how they change with the share: their derivatives, and the move that gives each target."""
         matrix = self._terms(rows, trigger_price, 0.0)
         Terms(*matrix).target[:] = targets
-        return self._run(rows, matrix, PRICE, coarseness).outputs
+        return self._run(rows, matrix, coarseness).outputs
 
-    def solve(self, trigger_price: Floats, carried_spread: Floats | float, missed_coupons: bool = False) -> Solution:
-        """Every row's price and probabilities."""
+    def solve(self, trigger_price: Floats, carried_spread: Floats) -> Outputs:
+        """Every row's price and probabilities, but for that of a missed coupon."""
         matrix = self._terms(self.rows, trigger_price, carried_spread)
-        return self._run(self.rows, matrix, EVERYTHING if missed_coupons else PROBABILITIES)
+        return self._run(self.rows, matrix, followed=len(self.rows)).outputs
 
-    def split(self, trigger_price: Floats, carried_spread: Floats, price: Floats) -> Floats:
-        """The `PARTS` of each row's price: the riskless bond to the next call, and what each risk in turn takes off."""
-        rows = np.concatenate([self.rows] * 4)
-        matrix = self._terms(rows, trigger_price[rows], 0.0)
-        # Four bonds that are sure to be called: with no risk, then the trigger, non-viability and cancellation too.
-        stages = Terms(*matrix.reshape(len(matrix), 4, -1))
+    def explain(self, trigger_price: Floats, carried_spread: Floats) -> tuple[Solution, Floats]:
+        """Every figure of each row, and the `PARTS` of its price: the riskless bond, and what each risk takes off."""
+        count = len(self.rows)
+        rows = np.concatenate([self.rows] * 5)
+        matrix = self._terms(rows, trigger_price[rows], carried_spread[rows])
+        # After the bond itself come four that are sure to be called: one riskless, then each with one more risk.
+        stages = Terms(*matrix.reshape(len(matrix), 5, count)[:, 1:])
+        stages.carried_spread[:] = 0.0
         stages.call_margin[:] = np.inf
         stages.cancellation[:3] = 0.0
         stages.intensity[:2] = 0.0
         stages.distance[0] = np.inf
         stages.written_up[0] = 0.0
-        called = self._run(rows, matrix, PRICE).outputs.price
+        found = self._run(rows, matrix, followed=count, with_missed=True)
+        outputs = Outputs(*(figure[:count] for figure in found.outputs))
+        price = outputs.price
+        called = found.outputs.price[count:]
 
         uncarried = price.copy()
         carried = carried_spread.nonzero()[0]
         if carried.size:
             uncarried[carried] = self.price(carried, trigger_price[carried], 0.0)
         prices = np.concatenate([called, uncarried, price]).reshape(len(PARTS), -1)
-        return np.concatenate([prices[:1], prices[:-1] - prices[1:]])
+        return Solution(outputs, found.calls), np.concatenate([prices[:1], prices[:-1] - prices[1:]])

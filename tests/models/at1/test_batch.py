@@ -108,9 +108,9 @@ def test_a_write_down_takes_one_rough_solve_and_two_full_ones(monkeypatch):
     solves = []
     run = Solver._run
 
-    def counted(solver, some, terms, wanted, coarseness=1):
+    def counted(solver, some, terms, coarseness):
         solves.extend([coarseness] * len(some))
-        return run(solver, some, terms, wanted, coarseness)
+        return run(solver, some, terms, coarseness)
 
     monkeypatch.setattr(Solver, "_run", counted)
     batch.calibrate(BONDS.packed, rows, np.array([0.9, 1.0, 1.05]))
