@@ -58,6 +58,37 @@ def test_a_variable_set_in_some_rounds_of_a_loop_is_read_in_others():
     assert [compiled(count) for count in range(1, 9)] == [wander(count) for count in range(1, 9)]
 
 
+def test_ranges_count_as_in_python():
+    def tally(start, stop):
+        total = 0
+        for number in range(start, stop):
+            total = 3 * total + number
+        for number in range(stop):
+            total = 5 * total + number
+        for number in range(stop, start, -2):
+            total = 7 * total + number
+        return total
+
+    compiled = uncached(tally)
+    for ends in itertools.product([-3, 0, 1, 4], repeat=2):
+        assert compiled(*ends) == tally(*ends)
+
+
+def test_an_error_deep_in_a_kernel_reaches_python():
+    @helper
+    def fill(out, step):
+        for place in range(0, len(out), step):
+            out[place] = 1.0
+
+    middle = helper(lambda out, step: fill(out, step))
+    compiled = uncached(lambda out, step: middle(out, step))
+    out = np.zeros(3)
+    compiled(out, 2)
+    assert list(out) == [1.0, 0.0, 1.0]
+    with pytest.raises(ValueError, match="must not be zero"):
+        compiled(out, 0)
+
+
 class Pair(NamedTuple):
     given: np.ndarray
     other: np.ndarray

@@ -27,6 +27,13 @@ class KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, ll_module: Any) -> None:
         """Left to the optimisation of the whole kernel, which repeats these passes."""
 
+    def _optimize_final_module(self) -> None:
+        """Without Numba's preliminary round, which serves to cancel counts of references. Kernels keep few."""
+        passes = self._codegen._module_pass_manager()
+        # From Numba 0.62 on, the passes come with a builder.
+        manager, *builder = passes if isinstance(passes, tuple) else [passes]
+        manager.run(self._final_module, *builder)
+
 
 class InnerLibrary(KernelLibrary):
     """For a function that only kernels call."""

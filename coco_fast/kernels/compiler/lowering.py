@@ -7,7 +7,7 @@ but writing, parsing and clearing it is slow. This uses Numba's private names, s
 import operator
 from typing import Any
 
-from numba.core import cgutils, ir, types
+from numba.core import callconv, cgutils, ir, types
 from numba.core.lowering import Lower
 
 from coco_fast.kernels.compiler.variables import index_kinds, owning_variables, settled_variables
@@ -71,6 +71,57 @@ class BriefLower(Lower):
         function = typing.resolve_value_type(op)
         generate = self.context.get_function(function, typing.resolve_function_type(function, signature.args, {}))
         return self.context.cast(self.builder, generate(self.builder, operands), signature.return_type, resty)
+
+    def _lower_call_normal(self, fnty: Any, expr: Any, signature: Any) -> Any:
+        """A callee reports an error straight to this function's caller, since no kernel catches one."""
+        if not isinstance(fnty, types.Dispatcher) or isinstance(signature.return_type, types.Optional):
+            return super()._lower_call_normal(fnty, expr, signature)
+        builder = self.builder
+        compiled = fnty.dispatcher.overloads[signature.args]
+        self.context.add_linking_libs([compiled.library])
+        callee = self.context.declare_function(self.module, compiled.fndesc)
+        given = self.fold_call_args(fnty, signature, expr.args, expr.vararg, expr.kws)
+        arguments = self.context.get_arg_packer(compiled.fndesc.argtypes).as_arguments(builder, given)
+        # Every function takes the place for its result, then the place for its error, and returns a code.
+        result = cgutils.alloca_once(builder, callee.args[0].type.pointee)
+        code = builder.call(callee, [result, self.function.args[1], *arguments])
+        has_no_result = builder.icmp_signed("!=", code, callconv.RETCODE_OK)
+        has_failed = builder.and_(has_no_result, builder.icmp_signed("!=", code, callconv.RETCODE_NONE))
+        with builder.if_then(has_failed, likely=False):
+            builder.ret(code)
+        return self.context.get_returned_value(builder, signature.return_type, builder.load(result))
+
+    def lower_expr(self, resty: Any, expr: Any) -> Any:
+        if expr.op == "getiter" and self._counts_up_by_one(expr.value):
+            return self._start_counting(resty, self.loadvar(expr.value.name))
+        return super().lower_expr(resty, expr)
+
+    def _counts_up_by_one(self, variable: Any) -> bool:
+        if self.typeof(variable.name) != types.range_state64_type or variable.name not in self._in_registers:
+            return False
+        assignment = self._cur_ir_block.find_variable_assignment(variable.name)
+        call = assignment and assignment.value
+        if not isinstance(call, ir.Expr) or call.op != "call" or call.vararg:
+            return False
+        return getattr(self.typeof(call.func.name), "typing_key", None) is range and len(call.args) < 3
+
+    def _start_counting(self, kind: Any, numbers: Any) -> Any:
+        """The iterator of a range with no step, whose length needs no division."""
+        builder = self.builder
+        start, stop, step = (builder.extract_value(numbers, field) for field in range(3))
+        length = builder.sub(stop, start)
+        length = builder.select(builder.icmp_signed(">", length, length.type(0)), length, length.type(0))
+        fields = {
+            "iter": cgutils.alloca_once_value(builder, start),
+            "stop": stop,
+            "step": step,
+            "count": cgutils.alloca_once_value(builder, length),
+        }
+        model = self.context.data_model_manager[kind]
+        iterator = self.context.get_constant_undef(kind)
+        for name, value in fields.items():
+            iterator = model.set(builder, iterator, value, name)
+        return iterator
 
     def _is_plain_item(self, array: Any, index: Any) -> bool:
         kind = self.typeof(array.name)

@@ -63,6 +63,8 @@ class KernelCompiler(CompilerBase):
             # These would keep every statement alive, for the collector to search ever after.
             compiled.fndesc.typemap = compiled.fndesc.calltypes = None
             self.state.clear()
+            # What this function leaves is quickest to free now, while it is in the processor's cache.
+            gc.collect(0)
         return compiled
 
     def define_pipelines(self) -> Any:
