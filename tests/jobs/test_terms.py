@@ -143,7 +143,9 @@ def test_a_mark_fitted_to_a_call_within_days_is_not_stretched_to_a_later_announc
     rows = cf.backtest(book, models=["credit", "spread"], start="2019-03-13").valuations.set_index("model")
     assert rows["clean_price"].between(price, 101.7).all()
     # Only a model of extension can tell that a discount was for the risk of one.
-    assert rows["quality"].to_dict() == {"credit": "good" if notice else "doubtful", "spread": "good"}
+    is_far = rows["notes"].str.contains("doubt: the mark is from before the call was announced")
+    assert is_far.to_dict() == {"credit": not notice, "spread": False}
+    assert rows.loc["spread", "quality"] == "good"
 
 
 @pytest.mark.parametrize(

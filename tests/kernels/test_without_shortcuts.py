@@ -95,28 +95,30 @@ def test_all_three_ways_give_the_same_figures():
         np.testing.assert_allclose([float(word) for word in printed.split()], compiled["figures"], rtol=1e-5)
 
 
-@pytest.fixture(scope="module")
-def small_book(tmp_path_factory):
+def write_small_book(folder, model):
     """One bond with CDS quotes and CET1 ratios, and a short life: a perpetual's grids take the interpreter long."""
-    folder = tmp_path_factory.mktemp("book")
+    if model == "relative-value":  # It has no grid, and needs peers.
+        cf.write_book(cf.example_book(bonds=6, issuers=2, days=30), folder)
+        return
     cf.write_book(cf.example_book(bonds=1, issuers=1, days=30), folder)
     terms = pd.read_csv(folder / "bonds.csv")
     issued = pd.Timestamp(terms["issue_date"].iloc[0])
     terms["first_call_date"] = f"{issued + pd.DateOffset(years=1):%Y-%m-%d}"
     terms["maturity_date"] = f"{issued + pd.DateOffset(years=2):%Y-%m-%d}"
     terms.to_csv(folder / "bonds.csv", index=False)
-    return folder
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", built_in_names("pricer"))
-def test_a_small_book_is_valued_with_the_compiler_off(model, small_book, tmp_path):
+def test_a_small_book_is_valued_with_the_compiler_off(model, tmp_path):
+    small_book, out = tmp_path / "book", tmp_path / "out"
+    write_small_book(small_book, model)
     book = cf.read_book(small_book)
     last = f"{book.shares['date'].max():%Y-%m-%d}"
-    command = [sys.executable, "-m", "coco_fast", "backtest", small_book, "--out", tmp_path, "--from", last]
+    command = [sys.executable, "-m", "coco_fast", "backtest", small_book, "--out", out, "--from", last]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     ended = subprocess.run([*command, "--model", model], env=environment, capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (0, "")
-    plain = cf.read_results(tmp_path).valuations
-    assert list(plain["status"]) == ["ok"]
+    plain = cf.read_results(out).valuations
+    assert list(plain["status"]) == ["ok"] * len(book.bonds)
     pd.testing.assert_frame_equal(plain, cf.backtest(book, models=[model], start=last).valuations, rtol=1e-7)
