@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from scipy.special import ndtri
-from scipy.stats import multivariate_normal
 
 from coco_fast import credit
 from coco_fast.errors import InputError, NoSolutionError
 from coco_fast.market.cds_bootstrap import bootstrap_survival
 from coco_fast.market.survival import SurvivalCurve
+from tests.bivariate_normal import both_below
 from tests.credit import naive
 from tests.credit.handbook import BP, CURVE_A, check, exactly
 
@@ -133,6 +133,6 @@ def test_protection_from_a_correlated_seller_agrees_with_simulated_default_times
     entity, seller = credit.simulate_default_times(survival=curves, correlation=0.6, paths=1_000_000).T
     paid, life = 0.6 * (entity < np.minimum(seller, 5)), np.minimum(np.minimum(entity, seller), 5) * 365 / 360
     assert abs(np.mean(paid - exact.spread * life)) < 4 * np.std(paid - exact.spread * life) / 1000
-    both = multivariate_normal.cdf(ndtri(curves.default_probability(5)), cov=[[1, 0.6], [0.6, 1]])
+    both = both_below(*ndtri(curves.default_probability(5)), correlation=0.6)
     assert exact.joint_default_probability == pytest.approx(both, abs=1e-8)
     assert exact.default_correlation == pytest.approx(np.corrcoef(entity < 5, seller < 5)[0, 1], abs=0.005)

@@ -69,7 +69,7 @@ def test_a_trigger_in_the_terms_wins_and_can_be_hit():
         assert 0 < below.sum() < len(rows)
         assert (rows["trigger_price"] == 19).all()
         assert (rows["status"] == np.where(below, "triggered", "ok")).all()
-        assert rows["clean_price"].isna().equals(below)
+        assert rows["clean_price"].isna().tolist() == below.tolist()
 
 
 @pytest.mark.parametrize(

@@ -185,7 +185,8 @@ def test_the_ranking_is_that_of_the_screen(book):
     screened = screen(book, min_years_to_call=relative_value.MIN_YEARS_TO_CALL)
     ours = relative_value.spreads_to_call(book, screened.settings["date"], 7).set_index("isin")
     theirs = screened.ranking.set_index("isin").dropna(subset=["spread_to_call_bp", "years_to_call"])
-    pd.testing.assert_frame_equal(ours, theirs[list(ours)], check_like=True, check_dtype=False, rtol=1e-9)
+    any_text_type = {"check_dtype": False, "check_index_type": False}
+    pd.testing.assert_frame_equal(ours, theirs[list(ours)], check_like=True, rtol=1e-9, **any_text_type)
 
 
 def test_the_split_is_drawn_for_any_model_that_gives_one(book, revaluation):

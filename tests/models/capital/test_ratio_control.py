@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from scipy.stats import multivariate_normal
 
 import coco_fast as cf
+from tests.bivariate_normal import both_below
 from tests.models.test_control_variates import assert_honest
 
 TERMS = cf.CocoTerms(coupon=0.07125, maturity=5, loss=cf.LossAbsorption(kind="conversion", conversion_floor=20))
@@ -83,8 +83,10 @@ def test_it_agrees_with_the_plain_simulation(changes):
 def test_two_quarters_without_jumps_are_a_bivariate_normal(drift, reversion, volatility, second_trigger):
     kept, process = 1 - reversion, cf.RatioProcess(drift=drift, reversion=reversion, volatility=volatility)
     first = kept * 0.09 + drift
-    covariance = volatility**2 * np.array([[1, kept], [kept, 1 + kept**2]])
-    survives = multivariate_normal([-first, -kept * first - drift], covariance).cdf([-0.07, -second_trigger])
+    second = kept * first + drift
+    widening = np.hypot(1, kept)
+    buffers = ((first - 0.07) / volatility, (second - second_trigger) / (volatility * widening))
+    survives = both_below(*buffers, correlation=kept / widening)
     found = value(terms=replace(TERMS, maturity=0.5), ratio_process=process, trigger=[0.07, second_trigger], paths=2)
 
     assert found.trigger_probability == approx(1 - survives, abs=1e-9)
