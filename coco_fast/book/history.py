@@ -14,7 +14,7 @@ from coco_fast.book.bonds import Listing, bonds_of
 from coco_fast.book.book import Book
 from coco_fast.book.curve_history import CurveHistory
 from coco_fast.book.curve_names import is_of_curve
-from coco_fast.book.series import NO_DATE, AsOf, SeriesIndex, last_filled
+from coco_fast.book.series import NO_DATE, AsOf, SeriesIndex, distinct_labels, labels_of, last_filled
 from coco_fast.book.series import as_of as as_of
 from coco_fast.kernels.curves import RATE
 from coco_fast.market.curves import DiscountCurve
@@ -80,7 +80,7 @@ class CurveDays:
 
 
 def _by_category(column: pd.Series, convert: Callable[[str], Any], kind: Any) -> np.ndarray:
-    labels = pd.Categorical(column.array, copy=False)
+    labels = labels_of(column)
     return np.array([convert(label) for label in labels.categories.tolist()], dtype=kind)[labels.codes]
 
 
@@ -150,7 +150,7 @@ class Market:
         return Series(series.dates, series.values / 100)
 
     def has_cds(self, issuer: str) -> bool:
-        return self._with_cds and issuer in self.once("cds issuers", lambda: set(self.book.cds["issuer"].unique()))
+        return self._with_cds and issuer in self.once("cds issuers", lambda: distinct_labels(self.book.cds["issuer"]))
 
     @property
     def shares(self) -> ShareHistory:

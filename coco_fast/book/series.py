@@ -57,6 +57,17 @@ def table_dates(table: pd.DataFrame) -> Dates:
     return (seconds // _SECONDS_PER_DAY).view("datetime64[D]")
 
 
+def labels_of(column: pd.Series) -> pd.Categorical:
+    """A column of names. In a book it is categorical already, and `pandas.Categorical` would code it again."""
+    return column.array if isinstance(column.dtype, pd.CategoricalDtype) else pd.Categorical(column)
+
+
+def distinct_labels(column: pd.Series) -> set[str]:
+    """Quick where a name goes on for many rows."""
+    labels = labels_of(column)
+    return set(labels[run_starts(labels.codes)].tolist())
+
+
 class SeriesIndex:
     """Where each series lies in a table that is sorted by series and date. A *code* is a series' number, or −1."""
 
@@ -69,7 +80,7 @@ class SeriesIndex:
 
     @classmethod
     def of_table(cls, table: pd.DataFrame, key: str) -> Self:
-        labels = pd.Categorical(table[key].array, copy=False)
+        labels = labels_of(table[key])
         starts = run_starts(labels.codes)
         names = labels.categories[labels.codes[starts]].tolist()
         return cls(names, np.diff(starts, append=len(table)), table_dates(table))

@@ -1,6 +1,8 @@
 """The coco-fast program: its commands and exit codes."""
 
+import atexit
 import functools
+import gc
 import io
 import os
 import sys
@@ -32,6 +34,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "import": import_.import_,
     "warmup": warmup.warmup,
 }
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -95,7 +99,14 @@ _with_commands(app, COMMANDS)
 app.add_typer(_with_commands(typer.Typer(help=study.HELP, no_args_is_help=True), study.STUDIES), name="study")
 
 
+def _collect_garbage_seldom() -> None:
+    """Walking through the libraries' objects, as they are imported and again at exit, slows every short run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_garbage_seldom()
     # For what Typer prints itself: help, and errors that quote an argument.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

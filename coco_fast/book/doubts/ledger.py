@@ -9,7 +9,7 @@ import pandas as pd
 
 from coco_fast._arrays import Bools, Floats, Ints
 from coco_fast.book.doubts.record import FOR_EVER, Doubt, Origin, series_columns, series_keys
-from coco_fast.book.series import run_starts, table_dates
+from coco_fast.book.series import labels_of, run_starts, table_dates
 from coco_fast.book.tables import TABLES
 
 
@@ -39,8 +39,7 @@ class Ledger:
 
     def labels(self, name: str) -> pd.Categorical:
         if name not in self._labels:
-            cells = self.frame[name].array
-            self._labels[name] = cells if isinstance(cells, pd.Categorical) else pd.Categorical(cells)
+            self._labels[name] = labels_of(self.frame[name])
         return self._labels[name]
 
     def has_label(self, name: str, test: Callable[[str], bool]) -> Bools:

@@ -8,7 +8,7 @@ import pandas as pd
 from coco_fast._arrays import Bools, Dates, Floats, Ints
 from coco_fast.book.doubts.blind import BlindDoubts
 from coco_fast.book.history import Market
-from coco_fast.book.series import SeriesIndex, day_keys
+from coco_fast.book.series import SeriesIndex, day_keys, labels_of
 from coco_fast.engine.rows import take_rows
 from coco_fast.kernels.evaluated.inputs import CDS, DRIVERS, SHARE, SHARE_VARIATION, SLOW_SHARE
 from coco_fast.market.tenors import tenor_years
@@ -60,7 +60,7 @@ class _CdsChanges:
 
         series: Ints = issuers
         for name in ("currency", "tenor", "seniority"):
-            labels = pd.Categorical(table[name].array)
+            labels = labels_of(table[name])
             series = series * (len(labels.categories) + 1) + labels.codes + 1
         order = np.lexsort((days, series))
         later, earlier = order[1:], order[:-1]
@@ -68,7 +68,7 @@ class _CdsChanges:
         follows &= self._issuers.dates[later] - self._issuers.dates[earlier] <= _LONGEST_GAP
         later, earlier = later[follows], earlier[follows]
 
-        tenors = pd.Categorical(table["tenor"].array)
+        tenors = labels_of(table["tenor"])
         years = np.array([tenor_years(tenor) for tenor in tenors.categories], dtype=np.float64)
         # Short tenors move many times as much, so they count only when there is nothing else.
         weights = np.exp(-4 * np.log(years / TENOR) ** 2)[tenors.codes[later]]
