@@ -1,6 +1,6 @@
 """Whole jobs on one thread against an earlier commit: ``python -m bench.release [COMMIT or FOLDER]``.
 
-Each side runs in a process of its own, after a small run that compiles its kernels.
+Each side runs in a process of its own, after a small run that compiles its kernels. The sides take turns.
 """
 
 import json
@@ -9,10 +9,10 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-
-from bench.processes import row
+from statistics import median
 
 RELEASE = "26bb729"
+ROUNDS = 5
 ROOT = Path(__file__).parents[1]
 
 # Every tenth bond of the example, over its whole history, stands for the whole in the slow model.
@@ -42,14 +42,24 @@ def timings(folder, *arguments):
     return json.loads(subprocess.check_output([sys.executable, "-c", TIMING, *arguments], cwd=folder, env=environment))
 
 
+def row(what, rounds, then, now, unit, target):
+    """``then`` and ``now`` name a job and one of its figures."""
+    scale = {"s": 1, "µs": 1e6}[unit]
+    slow = [scale * earlier[then[0]][then[1]] for earlier, _ in rounds]
+    fast = [scale * later[now[0]][now[1]] for _, later in rounds]
+    ratios = [one / other for one, other in zip(slow, fast, strict=True)]
+    ratio = f"**{median(ratios):.1f}x** ({min(ratios):.1f} to {max(ratios):.1f})"
+    print(f"| {what} | {median(slow):.3g} {unit} | {median(fast):.3g} {unit} | {ratio} | {target} |")
+
+
 def compare(earlier):
-    then, now = timings(earlier), timings(ROOT, "evaluated")
-    print("| what | then | against | now | ratio | target |\n" + "|---" * 6 + "|")
+    timings(ROOT, "evaluated")  # the whole example reaches kernels that the small run does not
+    rounds = [(timings(earlier), timings(ROOT, "evaluated")) for _ in range(ROUNDS)]
+    print("| what | then | now | ratio | target |\n" + "|---" * 5 + "|")
     for run in ("first", "best"):
-        row(f"`cf.revalue` of the example, {run} of four", then["revalue"][run], "the same", now["revalue"][run], "10x")
-    for model, target in (("at1", "3x"), ("evaluated", "8x")):
-        slow, fast = 1e6 * then["at1"]["a row"], 1e6 * now[model]["a row"]
-        row("a row of an `at1` backtest", slow, f"`{model}`", fast, target, "µs")
+        row(f"`cf.revalue` of the example, {run} of four", rounds, ("revalue", run), ("revalue", run), "s", "10x")
+    row("a row of an `at1` backtest", rounds, ("at1", "a row"), ("at1", "a row"), "µs", "3x")
+    row("the same against a row of `evaluated`", rounds, ("at1", "a row"), ("evaluated", "a row"), "µs", "8x")
 
 
 if __name__ == "__main__":
