@@ -50,8 +50,8 @@ _GAMMA, _CARRY, _LOSS = "gamma_pts_per_share_pct2", "carry_pts_per_day", "loss_o
 FIGURES = (_SLOPES[0], _GAMMA, *_SLOPES[1:], _CARRY, _LOSS)
 """The figures that add up over positions. Each is in points: price per 100 of face."""
 
-_BEYOND_REASON = dict(zip(_SLOPES, (10.0, 10.0, 1.0, 1.0, 2.0, 100.0), strict=True)) | {_GAMMA: 10.0, _CARRY: 5.0}
-"""Sizes at which an everyday move in the input would move the price by tens of points."""
+_BEYOND_REASON = dict(zip(_SLOPES, (2.0, 5.0, 1.0, 1.0, 2.0, 100.0), strict=True)) | {_GAMMA: 1.0, _CARRY: 5.0}
+"""Sizes at which an everyday move in the input would move the price by five or ten points, or more."""
 
 SPREAD_FIGURES = (*DURATIONS, "call_adjusted_spread_bp", "cds_hedge_ratio")
 """The figures that come from the spread model, whichever model gave the price."""

@@ -282,6 +282,13 @@ def test_a_delta_beyond_all_reason(bank_book):
         assert "price of 11." in price and "delta_pts_per_share_pct" in figure and "beyond all reason" in figure
 
 
+def test_a_calm_bond_that_loses_nine_points_for_one_of_volatility_is_doubted(bank_book):
+    night = cf.revalue(bank_book.select(SWISS), date="2021-09-16", models=["extension", "at1"])
+    extension, at1 = (night.risk.set_index("model").loc[model] for model in ("extension", "at1"))
+    assert extension["vega_pts_per_vol_pct"] < -8 and doubts_in(extension["notes"])[0].startswith("vega")
+    assert at1["vega_pts_per_vol_pct"] > -2 and at1["quality"] == "good"
+
+
 @pytest.mark.parametrize(("name", "crash"), [("asx-book", "2020-03"), ("swiss-book", "2023-03")])
 def test_real_books_are_not_buried_in_false_alarms(shared_data, name, crash):
     rows = cf.backtest(cf.read_book(shared_data / name), **CREDIT).valuations.query("status == 'ok'")
