@@ -37,8 +37,8 @@ class _EntryPoint:
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         try:
             return self._compiled(*args, **kwargs)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            # Kernels touch no files, so the cache is full or damaged, and the kernel has not begun.
+        except (OSError, EOFError, ImportError, pickle.UnpicklingError):
+            # Kernels touch no files, so the cache is full, damaged or another build's, and the kernel has not begun.
             self._compiled = self.uncached
             return self._compiled(*args, **kwargs)
 
