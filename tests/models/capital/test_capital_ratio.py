@@ -1,5 +1,4 @@
 import math
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from coco_fast.errors import InputError
 from coco_fast.market.curves import DiscountCurve
 from coco_fast.models.capital.capital_ratio import capital_ratio_model
 from coco_fast.models.capital.ratio_processes import RatioProcess, ShareProcess
+from tests.memory import peak_bytes
 from tests.models.capital.naive_capital_ratio import present_values
 
 TERMS = CocoTerms(coupon=0.07125, maturity=5, loss=LossAbsorption(kind="conversion", conversion_floor=20))
@@ -151,11 +151,7 @@ def test_threads_change_no_bit(options):
 
 def test_memory_does_not_grow_with_the_paths():
     def peak(paths):
-        tracemalloc.start()
-        value(terms=replace(TERMS, maturity=0.5), paths=paths, threads=1)
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return most
+        return peak_bytes(lambda: value(terms=replace(TERMS, maturity=0.5), paths=paths, threads=1))
 
     peak(100)
     assert peak(10_000_000) < peak(100_000) + 20_000

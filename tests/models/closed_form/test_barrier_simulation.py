@@ -1,5 +1,4 @@
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from scipy import stats
 from coco_fast.errors import InputError
 from coco_fast.models.closed_form.barrier_simulation import simulate_barrier
 from coco_fast.models.closed_form.trigger import trigger_probability
+from tests.memory import peak_bytes
 
 NORDEA = {
     "spot": 82.6,
@@ -77,11 +77,7 @@ def test_elements_share_their_draws_and_a_gap_spoils_only_its_own():
 
 def test_memory_does_not_grow_with_the_paths():
     def peak(paths):
-        tracemalloc.start()
-        simulate_barrier(**NORDEA, steps=2, paths=paths, threads=1)
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return most
+        return peak_bytes(lambda: simulate_barrier(**NORDEA, steps=2, paths=paths, threads=1))
 
     peak(100)
     assert peak(10_000_000) < peak(100_000) + 20_000
