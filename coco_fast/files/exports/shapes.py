@@ -66,10 +66,17 @@ def _with_like_blocks(sheet: Sheet, places: list[int]) -> list[int]:
 def refuse_stray_values(
     chosen: Sequence[heads.Heading], headings: Sequence[heads.Heading], dates: Sequence[int]
 ) -> None:
-    """Values to the left of all dates are only safe where the file has no blocks."""
-    on_the_right = {heading.header for heading in headings if dates and heading.place > dates[0]} - {""}
-    for heading in chosen:
-        if dates and heading.place < dates[0] and (len(dates) > 1 or heading.header in on_the_right):
+    """Values to the left of all dates are only safe where the file has no blocks.
+
+    Such a column need not be chosen itself. If one like it is, that one is paired with another block's dates and name.
+    """
+    if not dates:
+        return
+    on_the_right = {heading.header for heading in headings if heading.place > dates[0]} - {""}
+    chosen_headers = {heading.header for heading in chosen} - {""}
+    alike = [heading for heading in headings if heading.header in chosen_headers and len(dates) > 1]
+    for heading in (*chosen, *alike):
+        if heading.place < dates[0] and (len(dates) > 1 or heading.header in on_the_right):
             raise InputError(f"the column {heading.name!r} has no dates to its left, as the other blocks have")
 
 

@@ -310,6 +310,11 @@ REFUSED = {
     "a bank of a like name": (f"Date,Alpha UK\n{D1},1\n", {"table": "shares", "currency": "GBp"}, "give --issuer"),
     "another bond": (f"Security,{A} Corp\nDate,PX_LAST\n{D1},95\n", PRICES | {"isin": B}, f"none for {B}, only {A}"),
     "dates after the values": (f"{A},,{B},\nLast,Date,Last,Date\n95,{D1},88,{D2}\n", PRICES, "no dates to its left"),
+    "names over dates after the values": (
+        f",{A},,,{B}\nPX_LAST,Date,,PX_LAST,Date\n95,{D1},,88,{D2}\n",
+        PRICES,
+        "no dates to its left",
+    ),
     "only yields": (f"{A} Corp,\nDate,YLD_YTM_MID\n{D1},7.1\n", PRICES, "no column looks like the price"),
     "bid and ask": (f"Date,2Y Bid,2Y Ask\n{D1},2.4,2.6\n", ZERO, "of EUR 2Y; name one with --column"),
     "two curves": (two("Date,2Y swap rate,2Y Bund"), ZERO, "of EUR 2Y; name one with --column"),
