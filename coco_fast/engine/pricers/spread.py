@@ -12,6 +12,7 @@ from coco_fast.engine.log import RowLog, Status
 from coco_fast.engine.protocol import Calibration, Details, Fit, Needs, Pricer, Values
 from coco_fast.engine.settings import Settings
 from coco_fast.engine.spreads import SpreadRules
+from coco_fast.errors import warn
 from coco_fast.models.spread.solver import CALL_MARGIN, SPREAD_VOLATILITY
 
 
@@ -43,6 +44,11 @@ class SpreadPricer(Pricer):
     ) -> None:
         super().__init__(market, settings)
         self.spread_rules = SpreadRules.checked(spread_volatility, call_margin, refinement)
+        if settings.spread_volatility != Settings.spread_volatility and "extension" not in settings.models:
+            warn(
+                "the setting spread_volatility is for the extension model, which this run does not use. For spread or "
+                "evaluated, give it among that model's parameters"
+            )
 
     def spreads(self, days: BondDays, calibration: Calibration) -> Floats:
         """Each row's s. A model that finds it in another way overrides this."""

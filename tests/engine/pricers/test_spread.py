@@ -74,3 +74,9 @@ def test_it_says_why_half_price_cannot_serve():
 def test_a_bad_parameter_is_named():
     with pytest.raises(ValueError, match="spread_volatility"):
         cf.revalue(book_of(92.0), date=DATES[-1], models=["spread"], parameters={"spread": {"spread_volatility": 0}})
+
+
+@pytest.mark.parametrize("model", ["spread", "evaluated"])
+def test_the_extension_models_volatility_is_not_ignored_in_silence(model):
+    with pytest.warns(cf.DataWarning, match="spread_volatility is for the extension model"):
+        cf.revalue(book_of(92.0), date=DATES[-1], models=[model], spread_volatility=0.1)
