@@ -10,7 +10,7 @@ from coco_fast._arrays import Dates, Floats, Numbers
 from coco_fast._display import Tabular
 from coco_fast.analytics.quotes import RESETS
 from coco_fast.analytics.trades import BondsLike, DatesLike, Trades
-from coco_fast.contracts.dates import as_dates
+from coco_fast.contracts.dates import ONE_DAY, as_dates
 from coco_fast.contracts.terms import Bond
 from coco_fast.errors import InputError
 from coco_fast.kernels.accrued import accrued_amounts
@@ -176,7 +176,7 @@ def cash_flows(
     end, price = _redemption(trades, to)
 
     first = int(schedule.period_on(as_dates(int(trades.settlement_days[0]))))
-    last = int(schedule.period_on(end - 1))
+    last = int(schedule.period_on(end - ONE_DAY))
     flows, from_spot = np.empty((3, len(schedule.dates))), choice("resets", resets, RESETS) == "spot"
     project_day(
         schedule.periods, first, trades.days[0], trades.coupons_at_settlement()[0], curve.rows, from_spot, flows

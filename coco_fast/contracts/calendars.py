@@ -80,7 +80,7 @@ def add_business_days(dates: Dates, days: int, calendar: str) -> Dates:
     """The date a number of business days later, on a calendar with a canonical name. No date may be NaT."""
     if days == 0 or not dates.size:
         return dates
-    span = np.array([dates.min(), dates.max() + 7 * days + 14])
+    span = np.array([dates.min(), dates.max() + np.timedelta64(7 * days + 14, "D")])
     first_year, last_year = np.clip(span.astype("datetime64[Y]").astype(int) + 1970, 1900, 2200).tolist()
     # From a holiday, the next business day is the first one counted.
     return np.busday_offset(dates, days, roll="backward", busdaycal=_business_days(calendar, first_year, last_year))

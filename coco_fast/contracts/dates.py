@@ -14,6 +14,8 @@ DAY_COUNTS = ("30/360", "30/360 US", "30E/360", "ACT/ACT", "ACT/360", "ACT/365F"
 DAYS_APART = 2**24
 """Added to a day number once for each earlier bond or series, this puts the dates of all in one sorted list."""
 
+ONE_DAY = np.timedelta64(1, "D")
+
 _MANY = 1000
 
 
@@ -41,7 +43,7 @@ def month_and_day(dates: Any) -> tuple[Ints, Ints]:
 
 
 def is_month_end(dates: Any) -> Bools:
-    return month_and_day(as_dates(dates) + np.timedelta64(1, "D"))[1] == 1
+    return month_and_day(as_dates(dates) + ONE_DAY)[1] == 1
 
 
 def add_months(dates: Any, months: ArrayLike, *, month_end: bool = False) -> Dates:
@@ -49,7 +51,7 @@ def add_months(dates: Any, months: ArrayLike, *, month_end: bool = False) -> Dat
     month, day = month_and_day(dates)
     target = month + np.asarray(months, dtype=np.int64)
     first, following = (as_dates(np.asarray(index).astype("datetime64[M]")) for index in (target, target + 1))
-    last = following - np.timedelta64(1, "D")
+    last = following - ONE_DAY
     return last if month_end else np.minimum(first + (day - 1).astype("timedelta64[D]"), last)
 
 

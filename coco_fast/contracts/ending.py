@@ -6,10 +6,11 @@ import numpy as np
 
 from coco_fast._arrays import Dates
 from coco_fast.contracts.calendars import add_business_days
+from coco_fast.contracts.dates import ONE_DAY
 from coco_fast.contracts.schedule import Schedule, schedule_of
 from coco_fast.contracts.terms import Bond
 
-_LONGEST_CLOSURE = 6
+_LONGEST_CLOSURE = np.timedelta64(6, "D")
 """Days."""
 
 
@@ -60,6 +61,6 @@ def _call_price(bond: Bond, date: np.datetime64) -> float | None:
     if (price := schedule.call_price_on(date)) is not None:
         return price
     for due in calls_just_before(schedule, date):
-        if add_business_days(np.array([due - 1]), 1, bond.settlement_calendar)[0] == date:
+        if add_business_days(np.array([due - ONE_DAY]), 1, bond.settlement_calendar)[0] == date:
             return schedule.call_price_on(due)
     return None

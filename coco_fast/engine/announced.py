@@ -11,6 +11,7 @@ import numpy as np
 
 from coco_fast._arrays import Floats
 from coco_fast.contracts.bond_set import BondSet
+from coco_fast.contracts.dates import ONE_DAY
 from coco_fast.engine.bond_days import BondDays
 from coco_fast.engine.protocol import Calibration, Needs, Pricer
 from coco_fast.engine.rows import gather_rows, take_rows
@@ -24,7 +25,7 @@ def _as_if_known(days: BondDays) -> BondDays:
     terms = [
         bond
         if bond.call_announced_date is None
-        else replace(bond, call_announced_date=np.datetime64(bond.issue_date) + 1)
+        else replace(bond, call_announced_date=np.datetime64(bond.issue_date) + ONE_DAY)
         for bond in days.bonds.terms
     ]
     bonds = BondSet(terms)

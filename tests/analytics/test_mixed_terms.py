@@ -168,7 +168,7 @@ def test_with_resets_between_coupons_the_cash_flows_discount_to_the_price(days, 
     dates = {"issue_date": "2024-11-19", "first_coupon_date": "2025-03-31", "first_call_date": "2026-08-28"}
     terms = {"coupon": 0.075, "coupons_per_year": 2, "reset_spread": 0.03, "reset_years": 1, "call_every_months": 7}
     bond = cf.Bond(**dates, **terms, day_count=day_count, ex_dividend_days=ex_days)
-    curve, today = peer.our_curve(ZERO_RATES), bond.issue_date + days
+    curve, today = peer.our_curve(ZERO_RATES), bond.issue_date + np.timedelta64(days, "D")
     asked = {"date": today, "rate": curve, "current_coupon": 0.06, "previous_coupon": 0.04}
     for to in ("call", "perpetuity"):
         flows = cf.cash_flows(bond, to=to, **asked)

@@ -89,7 +89,10 @@ def test_the_worst_exit_is_the_worst_of_every_day_of_a_schedule():
     calls = [("2025-03-01", "2026-03-01", 103), ("2026-03-01", "2027-06-10", 101.5), ("2028-02-15", None, 100)]
     bond = cf.Bond(**HALF_YEARLY, call_schedule=calls)
     today = np.datetime64("2025-07-01")
-    days = [*np.arange(today + 30, np.datetime64("2027-06-11")), *np.array(["2028-02-15", "2030-02-15"], "M8[D]")]
+    days = [
+        *np.arange(today + np.timedelta64(30, "D"), np.datetime64("2027-06-11")),
+        *np.array(["2028-02-15", "2030-02-15"], "M8[D]"),
+    ]
     flows = [cf.cash_flows(bond, date=today, to=day) for day in days]
     assert [flows[place].principal[-1] for place in (0, 213, -2)] == approx([103, 101.5, 100])
     for spread in (-0.05, -0.02, 0.0, 0.02, 0.05):

@@ -129,7 +129,7 @@ def test_accrual_of_many_bonds_at_once_is_that_of_each_schedule():
 )
 def test_prices_come_back_and_the_worst_is_the_lowest(days, price, to, months, day_count):
     bond = replace(AT1, call_every_months=months, day_count=day_count)
-    shared = {"date": AT1.issue_date + days, "rate": CURVE, "current_coupon": 0.06}
+    shared = {"date": AT1.issue_date + np.asarray(days, "timedelta64[D]"), "rate": CURVE, "current_coupon": 0.06}
     for solve, invert, name in (
         (yield_from_clean_price, clean_price_from_yield, "bond_yield"),
         (z_spread_from_clean_price, clean_price_from_z_spread, "z_spread"),

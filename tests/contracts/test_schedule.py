@@ -19,7 +19,7 @@ DAY_COUNTS = {
     "ACT/365F": ql.Actual365Fixed(),
 }
 month_ends = st.builds(
-    lambda month, back: np.datetime64(month, "M").astype("datetime64[D]") - back,
+    lambda month, back: np.datetime64(month, "M").astype("datetime64[D]") - np.timedelta64(back, "D"),
     st.integers(500, 700),
     st.integers(0, 4),
 )

@@ -104,7 +104,7 @@ def test_maturity_limits(termination, latest, limits):
 
     assert deliverable(limits[0]) == [True, True, False]
     assert deliverable(limits[0], transferability="conditional") == [False, True, False]
-    assert deliverable(np.datetime64(limits[2]) + 1) == [False, False, False]
+    assert deliverable(np.datetime64(limits[2]) + np.timedelta64(1, "D")) == [False, False, False]
 
 
 def test_what_counts_as_a_credit_event():

@@ -105,7 +105,7 @@ def _issue_terms(bonds: Ledger, isins: Sequence[str]) -> tuple[list[str], Ints, 
     places = {isin: place for place, isin in enumerate(bonds.frame["isin"].tolist())}
     rows = np.array([places.get(isin, -1) for isin in isins], dtype=np.int64)
     issuers = [*bonds.frame["issuer"].tolist(), ""]
-    issued = np.append(bonds.frame["issue_date"].to_numpy("datetime64[D]"), np.datetime64("NaT"))[rows]
+    issued = np.append(bonds.frame["issue_date"].to_numpy("datetime64[D]"), np.datetime64("NaT", "D"))[rows]
     prices = np.append(bonds.column("issue_price"), np.nan)[rows]
     levels = np.log(np.where((prices > 20) & (prices < 200), prices, 100.0))
     return [issuers[row] for row in rows], np.where(np.isnat(issued), 0, issued.view(np.int64)), levels

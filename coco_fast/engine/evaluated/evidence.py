@@ -11,6 +11,7 @@ from coco_fast.book.bonds import Listing
 from coco_fast.book.doubts.blind import BlindDoubts
 from coco_fast.book.history import Market
 from coco_fast.contracts.bond_set import BondSet
+from coco_fast.contracts.dates import ONE_DAY
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.calendar import all_dates
 from coco_fast.engine.evaluated.drivers import bank_series, doubted_curve_days, rate_series
@@ -30,7 +31,7 @@ _LONG_EXTENSION_DAYS = 1825
 
 def _steps(dates: Dates) -> Records:
     days = dates.view(np.int64)
-    weekdays = np.busday_count(np.datetime64(0, "D"), dates + 1)
+    weekdays = np.busday_count(np.datetime64(0, "D"), dates + ONE_DAY)
     steps = records(STEP, len(dates))
     steps.day = days
     steps.clock = (weekdays + _WEEKEND_DAY * (days - weekdays)) / _DAYS_OF_A_YEAR

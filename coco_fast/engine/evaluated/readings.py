@@ -10,6 +10,7 @@ from coco_fast._arrays import Bools, Dates, Floats, Ints
 from coco_fast._threads import for_blocks
 from coco_fast.book.history import Market, is_built
 from coco_fast.contracts.bond_set import BondSet
+from coco_fast.contracts.dates import ONE_DAY
 from coco_fast.engine.bond_days import BondDays, labels_of
 from coco_fast.engine.marks import AT_ISSUE
 from coco_fast.engine.observe import issue_dates, observe
@@ -48,7 +49,7 @@ def prices_in_life(market: Market, bonds: BondSet, end_dates: Dates, is_hidden: 
     index, issued = market.index("prices"), issue_dates(bonds)
     codes = index.codes(labels_of(bonds, "isin"))
     firsts = index.position(codes, issued, "left")
-    ends = index.position(codes, np.minimum(end_dates, last + 1), "left")
+    ends = index.position(codes, np.minimum(end_dates, last + ONE_DAY), "left")
     counts = np.where(is_hidden, 0, np.maximum(ends - firsts, 0)) + (issued <= last)
     bond, places = places_within(counts)
     rows = np.where(places == 0, AT_ISSUE, firsts[bond] + places - 1)
