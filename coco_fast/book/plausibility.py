@@ -15,6 +15,7 @@ from coco_fast.book.cells.labels import PENCE
 from coco_fast.book.cleaning import Cleaned, shown
 from coco_fast.book.series import label_runs
 from coco_fast.book.tables import OBSERVED, TABLES
+from coco_fast.contracts.dates import ONE_DAY
 
 _FRACTION = "looks like a fraction, but the column is in percent"
 _PERCENT = "looks like a percentage, but the column is in basis points"
@@ -64,7 +65,7 @@ SHARE_UNITS = (
 
 def latest_credible_day() -> np.datetime64:
     """Tomorrow by UTC, which somewhere is already today."""
-    return np.datetime64("now", "D") + np.timedelta64(1, "D")
+    return np.datetime64("now", "D") + ONE_DAY
 
 
 def latest_credible_date(table: pd.DataFrame) -> np.datetime64:

@@ -10,6 +10,7 @@ import numpy as np
 from coco_fast._arguments import DateLike
 from coco_fast.contracts.checks import date, real
 from coco_fast.contracts.cycles import day_number
+from coco_fast.contracts.dates import ONE_DAY
 from coco_fast.errors import InputError
 
 
@@ -59,5 +60,5 @@ def checked_calls(name: str, rows: Any) -> tuple[Call, ...]:
         if day_number(opens) < day_number(call.to_date) or opens == call.from_date:
             raise InputError(f"{name} has two rows for {opens}; end the earlier one with its to_date")
         if opens == call.to_date:
-            calls[place] = Call(call.from_date, opens - np.timedelta64(1, "D"), call.price)
+            calls[place] = Call(call.from_date, opens - ONE_DAY, call.price)
     return tuple(calls)

@@ -11,7 +11,6 @@ from coco_fast.contracts.schedule import Schedule, schedule_of
 from coco_fast.contracts.terms import Bond
 
 _LONGEST_CLOSURE = np.timedelta64(6, "D")
-"""Days."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from coco_fast._arguments import choice, count, dates_argument, day, flag, number
 from coco_fast._display import Tabular
-from coco_fast.contracts.dates import add_months
+from coco_fast.contracts.dates import ONE_DAY, add_months
 from coco_fast.errors import InputError
 
 _CLAUSES = ("old-r", "mod-r", "mod-mod-r", "no-r")
@@ -258,7 +258,7 @@ def settlement_dates(
     if notice is not None and notice_by is not None and notice > notice_by:
         raise InputError(f"settlement_notice_date {notice} is after its deadline, {notice_by}")
     return SettlementDates(
-        cover_starts=trade + np.timedelta64(1, "D"),
+        cover_starts=trade + ONE_DAY,
         fees_settle=_business_days_after(trade, 3, holidays),
         event_notice_by=end + np.timedelta64(14, "D"),
         settlement_notice_by=notice_by,

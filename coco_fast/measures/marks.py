@@ -9,6 +9,7 @@ import pandas as pd
 from coco_fast._text import TEXT as TEXT_TYPE
 from coco_fast.book.bonds import names_of
 from coco_fast.book.book import Book
+from coco_fast.contracts.dates import ONE_DAY
 from coco_fast.engine.bond_days import labels_of
 from coco_fast.engine.protocol import Basis, Source
 from coco_fast.engine.registry import pricer_class
@@ -62,7 +63,7 @@ def _priced_columns(valuation: Valuation, priced: Priced) -> Columns:
         **{name: known[name] for name in ("clean_price", "price_low", "price_high", "market_price") if name in known},
         "name": texts(labels_of(days.bonds, "name").tolist(), days.bond),
         "source": texts(SOURCES, basis.source),
-        "mark_age_days": (days.dates - basis.mark_dates) / np.timedelta64(1, "D"),
+        "mark_age_days": (days.dates - basis.mark_dates) / ONE_DAY,
         "independent_price": independent,
         "independent_low": basis.independent_low - days.accrued,
         "independent_high": basis.independent_high - days.accrued,

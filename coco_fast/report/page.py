@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from coco_fast.contracts.dates import ONE_DAY
 from coco_fast.report.charts import Chart
 from coco_fast.report.svg import svg_figure
 from coco_fast.report.ticks import signed
@@ -147,7 +148,7 @@ def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
     if table is None:
         return []
     columns = [
-        ((x.to_numpy() - np.datetime64(0, "D")) / np.timedelta64(1, "D") if x.dtype.kind == "M" else x).tolist()
+        ((x.to_numpy() - np.datetime64(0, "D")) / ONE_DAY if x.dtype.kind == "M" else x).tolist()
         for _, x in table.items()
     ]
     names = list(map(str, table.columns))
